@@ -1,0 +1,206 @@
+//! Nested integration: over s at each t, and then over t. The inner nodes follow the ridge.
+
+use super::table::{Row, Table};
+use super::target::{Density, Slices, Target};
+use super::Prior;
+use crate::geo::search::{eta_start, within, Search};
+use crate::quadrature::{integrate, Curve, Plan, Sample};
+use crate::{Error, Result};
+use rayon::prelude::*;
+
+/// More mass than this where nothing can be computed is a failure, not an error to report.
+const MOST_LOST: f64 = 2e-3;
+
+/// What the integral over s leaves at one t.
+pub struct Section {
+    pub log_mass: f64,
+    pub row: Row,
+    watched: Vec<f64>,
+    error: f64,
+    lost: f64,
+    evaluations: usize,
+}
+
+impl Sample for Section {
+    fn log_density(&self) -> f64 {
+        self.log_mass
+    }
+
+    fn watched(&self) -> &[f64] {
+        &self.watched
+    }
+}
+
+pub struct Surface {
+    /// The marginal law of t.
+    pub curve: Curve,
+    /// One for each node of the curve.
+    pub sections: Vec<Section>,
+    pub error: f64,
+    pub evaluations: usize,
+}
+
+/// The posterior of a thinned likelihood, which shows where the full one lies.
+struct Guide<'a> {
+    table: Table<'a>,
+    thinning: f64,
+}
+
+impl Guide<'_> {
+    /// Quantiles, spread wider to cover the sampling error of the thinning.
+    fn widened(&self, quantile: impl Fn(f64) -> f64) -> Vec<f64> {
+        let (centre, sd) = (quantile(0.0), 0.5 * (quantile(1.0) - quantile(-1.0)));
+        let factor = (0.5 * self.thinning.sqrt()).min(0.5 / sd).max(1.25);
+        [-4.5, -2.7, -0.9, 0.9, 2.7, 4.5]
+            .iter()
+            .map(|&u| centre + factor * (quantile(u) - centre))
+            .collect()
+    }
+
+    fn phi_start(&self) -> Vec<f64> {
+        self.widened(|u| self.table.curve.quantile(crate::special::normal_cdf(u)))
+    }
+
+    fn eta_start(&self, t: f64) -> Option<Vec<f64>> {
+        let nodes = &self.table.curve.nodes;
+        let row = (nodes[0]..=nodes[nodes.len() - 1]).contains(&t).then(|| self.table.row(t))?;
+        Some(self.widened(|u| row.at(u).log_eta()))
+    }
+}
+
+impl Section {
+    pub fn new(
+        target: &Target,
+        slices: &Slices,
+        start: Option<Vec<f64>>,
+        tolerance: f64,
+    ) -> Option<Self> {
+        let (log_mass, row, error, lost, evaluations) = match target.fixed_eta() {
+            Some(eta) => {
+                let evaluation = target.evaluate(slices, &[eta]).pop()??;
+                (evaluation.log_density, Row::single(target, &evaluation), 0.0, 0.0, 1)
+            }
+            None => {
+                let start = start.unwrap_or_else(|| eta_start(slices.data.as_ref()));
+                let plan =
+                    Plan { start, support: [-600.0, 600.0], tolerance, batch: 1, most_nodes: 96 };
+                let inner = integrate(&plan, |s| {
+                    target.monitor.check()?;
+                    Ok(target.evaluate(slices, &s.iter().map(|s| s.exp()).collect::<Vec<_>>()))
+                })
+                .ok()?;
+                (
+                    inner.curve.log_mass,
+                    Row::tabulate(target, &inner),
+                    inner.error,
+                    inner.lost.min(1e3),
+                    inner.samples.len(),
+                )
+            }
+        };
+        let watched = if target.density == Density::Posterior { row.watched() } else { Vec::new() };
+        Some(Self { log_mass, row, watched, error, lost, evaluations })
+    }
+}
+
+impl Surface {
+    pub fn new(target: &Target) -> Result<Self> {
+        let search = Search::new(target.model, target.backend.correlation(), 0.1);
+        let Some((backend, thinning)) = target.backend.pilot() else {
+            check_tail(target, &search)?;
+            return Self::integrate(target, &search, None, target.spec.tolerance);
+        };
+        let thinned = target.with_backend(backend.as_ref());
+        check_tail(&thinned, &search)?;
+        let pilot = Self::integrate(&thinned, &search, None, 0.03)
+            .ok()
+            .filter(|_| target.density == Density::Posterior);
+        let guide =
+            pilot.as_ref().map(|surface| Guide { table: Table::new(&thinned, surface), thinning });
+        Self::integrate(target, &search, guide.as_ref(), target.spec.tolerance)
+    }
+
+    fn integrate(
+        target: &Target,
+        search: &Search,
+        guide: Option<&Guide>,
+        tolerance: f64,
+    ) -> Result<Self> {
+        let [mut low, high] = target.spec.phi.map(f64::ln);
+        if target.spec.prior.measure().is_some() && search.floor < high {
+            low = low.max(search.floor);
+        }
+        let start =
+            within(&guide.map_or_else(|| search.start.clone(), Guide::phi_start), [low, high]);
+        let most_nodes = if target.model.family.is_compact() { 400 } else { 120 };
+        let plan =
+            Plan { start, support: [low, high], tolerance: 0.65 * tolerance, batch: 2, most_nodes };
+        let section = |&t: &f64| {
+            let slices = (t <= search.wall && target.monitor.check().is_ok())
+                .then(|| target.slices(t))??;
+            let section = Section::new(
+                target,
+                &slices,
+                guide.and_then(|guide| guide.eta_start(t)),
+                0.25 * tolerance,
+            );
+            target.monitor.step().ok().and(section)
+        };
+        let outer = integrate(&plan, |t| {
+            let sections = t.par_iter().with_max_len(1).map(section).collect();
+            target.monitor.check().map(|()| sections)
+        })?;
+
+        let (curve, sections) = (outer.curve, outer.samples);
+        let average = |value: fn(&Section) -> f64| -> f64 {
+            let share = |k: usize| {
+                curve.marginal.at(curve.nodes[k + 1]).0 - curve.marginal.at(curve.nodes[k]).0
+            };
+            // Each end of an interval counts by its density.
+            let end = |k: usize, other: usize| {
+                value(&sections[k]) / (1.0 + (curve.heights[other] - curve.heights[k]).exp())
+            };
+            (0..sections.len() - 1).map(|k| share(k) * (end(k, k + 1) + end(k + 1, k))).sum()
+        };
+        let lost = outer.lost + average(|section| section.lost);
+        if lost > MOST_LOST {
+            let is_endless = curve.nodes[curve.nodes.len() - 1] > search.wall - 1.0;
+            return Err(if is_endless { Error::Improper } else { Error::Singular });
+        }
+        let error = outer.error + average(|section| section.error) + lost;
+        Ok(Self {
+            error,
+            evaluations: sections.iter().map(|section| section.evaluations).sum(),
+            curve,
+            sections,
+        })
+    }
+}
+
+/// Refuses a density that levels off as phi grows, however far below its peak it does so.
+/// The reference posterior always falls (Berger et al. 2001).
+fn check_tail(target: &Target, search: &Search) -> Result<()> {
+    let is_reference = matches!(
+        (&target.spec.prior, &target.degrees),
+        (Prior::Reference, _) | (Prior::Ordonez, None)
+    );
+    if target.spec.phi[1].is_finite() || (is_reference && target.density == Density::Posterior) {
+        return Ok(());
+    }
+    let probe = |&t: &f64| {
+        Some((
+            t,
+            Section::new(target, &target.slices(t)?, None, 1e-3)
+                .filter(|section| section.lost < 0.01)?
+                .log_mass,
+        ))
+    };
+    let heights: Vec<(f64, f64)> = search.probes.par_iter().filter_map(probe).collect();
+    target.monitor.check()?;
+    match heights[..] {
+        [.., (near, before), (far, after)] if (after - before) / (far - near) > -0.02 => {
+            Err(Error::Improper)
+        }
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,24 @@
+//! Regression for point data with spatially correlated errors.
+//!
+//! A `Backend` does the linear algebra at given covariance parameters, exactly or by Vecchia's
+//! approximation. Everything above it is written once for both.
+
+mod backend;
+pub mod bayes;
+mod exact;
+pub mod field;
+mod information;
+pub mod leave_out;
+pub mod ml;
+mod model;
+pub mod predict;
+mod rule;
+mod search;
+mod shrinkage;
+pub mod simulate;
+mod trend;
+pub mod variogram;
+mod vecchia;
+
+pub use model::{Approx, Data, Model, Nugget};
+pub use rule::{Node, Rule};

@@ -1,0 +1,133 @@
+//! The trend in an orthonormal basis F = X M, which makes the units and offsets of X harmless.
+//!
+//! Coefficients in that basis are called gamma, so beta = M gamma.
+
+use crate::linalg::{add_product, column, dot, product, times};
+use faer::{Mat, MatRef};
+
+pub struct Trend {
+    /// F. When the constant is in the span of X, it is the last column.
+    pub basis: Mat<f64>,
+    /// M.
+    pub to_beta: Mat<f64>,
+    pub has_constant: bool,
+    /// log |X'X|.
+    pub log_det: f64,
+    /// F'y.
+    pub least_squares: Vec<f64>,
+    /// y - F F'y.
+    pub residuals: Vec<f64>,
+}
+
+/// Takes the span of `basis` out of `vector`, and gives what it took. The second round restores
+/// the orthogonality that rounding loses in the first.
+fn project_out(basis: &Mat<f64>, columns: usize, vector: &mut [f64]) -> Vec<f64> {
+    let mut shares = vec![0.0; columns];
+    for j in (0..columns).chain(0..columns) {
+        let direction = basis.col_as_slice(j);
+        let share = dot(direction, vector);
+        vector.iter_mut().zip(direction).for_each(|(value, d)| *value -= share * d);
+        shares[j] += share;
+    }
+    shares
+}
+
+impl Trend {
+    /// Columns that are aliased with earlier ones get no basis vector.
+    pub fn new(x: MatRef<f64>, y: &[f64]) -> Self {
+        let (n, p) = x.shape();
+        let (mut basis, mut to_beta) = (Mat::zeros(n, p), Mat::zeros(p, p));
+        let (mut rank, mut log_det) = (0, 0.0);
+        for j in 0..p {
+            let mut vector: Vec<f64> = x.col(j).iter().copied().collect();
+            let shares = project_out(&basis, rank, &mut vector);
+            let norm = column(&vector).norm_l2();
+            if norm <= 1e-14 * x.col(j).norm_l2() {
+                continue;
+            }
+            for (k, taken) in times(to_beta.get(.., ..rank), &shares).into_iter().enumerate() {
+                to_beta[(k, rank)] = (f64::from(u8::from(k == j)) - taken) / norm;
+            }
+            basis.col_as_slice_mut(rank).iter_mut().zip(&vector).for_each(|(f, v)| *f = v / norm);
+            (rank, log_det) = (rank + 1, log_det + 2.0 * norm.ln());
+        }
+        basis.truncate(n, rank);
+        to_beta.truncate(p, rank);
+
+        let unit = (n as f64).sqrt().recip();
+        let mut constant = vec![unit; n];
+        let shares = project_out(&basis, rank, &mut constant);
+        let has_constant = column(&constant).norm_l2() < 1e-9;
+        if has_constant {
+            for matrix in [&mut basis, &mut to_beta] {
+                turn_into_last_column(matrix, &shares);
+            }
+            basis.col_as_slice_mut(rank - 1).fill(unit);
+        }
+        let mut residuals = y.to_vec();
+        let least_squares = project_out(&basis, rank, &mut residuals);
+        Self { basis, to_beta, has_constant, log_det, least_squares, residuals }
+    }
+
+    pub fn rows(&self) -> usize {
+        self.basis.nrows()
+    }
+
+    pub fn columns(&self) -> usize {
+        self.basis.ncols()
+    }
+
+    /// m = n - p.
+    pub fn contrasts(&self) -> usize {
+        self.rows() - self.columns()
+    }
+
+    /// Rows of a model matrix, in the basis.
+    pub fn express(&self, x: MatRef<f64>) -> Mat<f64> {
+        product(x, self.to_beta.as_ref())
+    }
+
+    /// Whether the row alone decides some coefficient, so that the others cannot predict it.
+    pub fn is_indispensable(&self, row: usize) -> bool {
+        self.basis.row(row).squared_norm_l2() > 1.0 - 1e-10
+    }
+}
+
+/// Reflects the columns so that the last becomes `matrix * direction`, for a unit `direction`.
+fn turn_into_last_column(matrix: &mut Mat<f64>, direction: &[f64]) {
+    let last = direction.len() - 1;
+    let sign = direction[last].signum();
+    let mut normal = direction.to_vec();
+    normal[last] += sign;
+    let image = product(matrix.as_ref(), column(&normal));
+    add_product(
+        matrix.as_mut(),
+        -2.0 / dot(&normal, &normal),
+        image.as_ref(),
+        column(&normal).transpose(),
+    );
+    matrix.col_as_slice_mut(last).iter_mut().for_each(|value| *value *= -sign);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn finds_the_constant_in_a_factor_without_an_intercept() {
+        let x = Mat::from_fn(9, 3, |i, j| {
+            if j == 0 {
+                (i as f64).sin()
+            } else {
+                f64::from(u8::from(i % 2 + 1 == j))
+            }
+        });
+        let trend = Trend::new(x.as_ref(), &[1.0; 9]);
+        assert!(trend.has_constant && !Trend::new(x.get(.., ..2), &[1.0; 9]).has_constant);
+        assert!((trend.express(x.as_ref()) - &trend.basis).norm_max() < 1e-14);
+        assert!(
+            (trend.basis.transpose() * &trend.basis - Mat::<f64>::identity(3, 3)).norm_max()
+                < 1e-14
+        );
+    }
+}

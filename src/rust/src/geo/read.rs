@@ -1,0 +1,101 @@
+//! The core's types for point data, read from the lists that a fit stores.
+
+use crate::input::{Fields, Malformed, Read};
+use objspatial_core::correlation::Family;
+use objspatial_core::distance::Extent;
+use objspatial_core::geo::bayes::{Errors, Prior, Proper, Spec};
+use objspatial_core::geo::predict::Member;
+use objspatial_core::geo::{Approx, Data, Model, Node, Nugget, Rule};
+
+pub fn family(fields: &Fields) -> Read<Family> {
+    let correlation = fields.list("correlation")?;
+    Ok(match correlation.text("family")? {
+        "exponential" => Family::Exponential,
+        "gaussian" => Family::Gaussian,
+        "spherical" => Family::Spherical,
+        "circular" => Family::Circular,
+        "matern" => Family::Matern(correlation.number("kappa")?),
+        "powexp" => Family::PowerExponential(correlation.number("kappa")?),
+        "cauchy" => Family::Cauchy(correlation.number("kappa")?),
+        _ => return Err(Malformed),
+    })
+}
+
+pub fn approx(fields: &Fields) -> Read<Approx> {
+    Ok(fields
+        .optional("neighbours", Fields::count)?
+        .map_or(Approx::Exact, |neighbours| Approx::Vecchia { neighbours }))
+}
+
+pub fn model(fields: &Fields) -> Read<Model> {
+    let model = fields.list("model")?;
+    let [nearest, farthest] = model.pair("extent")?;
+    Ok(Model {
+        data: Data { sites: model.sites("sites")?, y: model.numbers("y")?, x: model.matrix("x")? },
+        extent: Extent { nearest, farthest },
+        family: family(&model)?,
+        nugget: model.optional("nugget_ratio", Fields::number)?.map_or(Nugget::Free, Nugget::Fixed),
+        approx: approx(&model)?,
+    })
+}
+
+pub fn spec(fields: &Fields, name: &str) -> Read<Spec> {
+    let spec = fields.list(name)?;
+    let prior = match spec.text("name")? {
+        "reference" => Prior::Reference,
+        "jeffreys" => Prior::JeffreysRule,
+        "jeffreys_independent" => Prior::JeffreysIndependent,
+        "ordonez" => Prior::Ordonez,
+        "vague" => Prior::Vague { power: spec.number("a")? },
+        "proper" => Prior::Proper(Proper {
+            beta_sd: spec.numbers("beta_sd")?,
+            sigma2: spec.pair("sigma2")?,
+            tau2: spec.optional("tau2", Fields::pair)?.unwrap_or([f64::NAN; 2]),
+        }),
+        _ => return Err(Malformed),
+    };
+    let errors = spec
+        .optional("nu", Fields::pair)?
+        .map_or(Errors::Gaussian, |[lower, upper]| Errors::Student { lower, upper });
+    Ok(Spec { prior, errors, phi: spec.pair("phi")?, tolerance: spec.number("tolerance")? })
+}
+
+pub fn rule(fields: &Fields) -> Read<Rule> {
+    let rule = fields.list("rule")?;
+    let table = rule.matrix("nodes")?;
+    if table.ncols() != 4 {
+        return Err(Malformed);
+    }
+    let node = |i: usize| Node {
+        phi: table[(i, 0)],
+        eta: table[(i, 1)],
+        sigma2: Some(table[(i, 2)]).filter(|sigma2| !sigma2.is_nan()),
+        weight: table[(i, 3)],
+    };
+    Ok(Rule {
+        nodes: (0..table.nrows()).map(node).collect(),
+        df: rule.number("df")?,
+        beta_sd: rule.optional("beta_sd", Fields::numbers)?,
+    })
+}
+
+pub fn member(fields: &Fields) -> Read<Member> {
+    Ok(Member {
+        model: model(fields)?,
+        rule: rule(fields)?,
+        weight: fields.number("weight")?,
+        sites: fields.sites("sites")?,
+        x: fields.matrix("x")?,
+        offset: fields.numbers("offset")?,
+    })
+}
+
+pub fn seed(fields: &Fields) -> Read<u64> {
+    Ok(fields.number("seed")? as u64)
+}
+
+/// R gives the first replicate and the last, counted from 1.
+pub fn replicates(fields: &Fields) -> Read<std::ops::Range<usize>> {
+    let [first, last] = fields.pair("replicates")?;
+    Ok((first as usize).saturating_sub(1)..last as usize)
+}

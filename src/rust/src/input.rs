@@ -1,0 +1,80 @@
+//! Reads the fields of an R list into owned values.
+
+use extendr_api::prelude::*;
+use objspatial_core::distance::{points, Point};
+use objspatial_core::Mat;
+
+/// A field that is missing or of the wrong type. R checks its arguments first, so only a fit
+/// that was edited by hand leads here.
+pub struct Malformed;
+
+pub type Read<T> = std::result::Result<T, Malformed>;
+
+pub struct Fields(Vec<(&'static str, Robj)>);
+
+impl Fields {
+    pub fn new(list: &Robj) -> Read<Self> {
+        Ok(Self(list.as_list().ok_or(Malformed)?.iter().collect()))
+    }
+
+    fn get(&self, name: &str) -> Read<&Robj> {
+        self.0
+            .iter()
+            .find(|field| field.0 == name && !field.1.is_null())
+            .map(|field| &field.1)
+            .ok_or(Malformed)
+    }
+
+    /// Reads a field that may be `NULL`.
+    pub fn optional<T>(
+        &self,
+        name: &str,
+        read: impl Fn(&Self, &str) -> Read<T>,
+    ) -> Read<Option<T>> {
+        self.get(name).ok().map(|_| read(self, name)).transpose()
+    }
+
+    pub fn list(&self, name: &str) -> Read<Self> {
+        Self::new(self.get(name)?)
+    }
+
+    pub fn lists(&self, name: &str) -> Read<Vec<Self>> {
+        self.get(name)?.as_list().ok_or(Malformed)?.values().map(|list| Self::new(&list)).collect()
+    }
+
+    pub fn text(&self, name: &str) -> Read<&str> {
+        self.get(name)?.as_str().ok_or(Malformed)
+    }
+
+    pub fn flag(&self, name: &str) -> Read<bool> {
+        self.get(name)?.as_bool().ok_or(Malformed)
+    }
+
+    pub fn numbers(&self, name: &str) -> Read<Vec<f64>> {
+        let value = self.get(name)?;
+        let integers = || Some(value.as_integer_slice()?.iter().copied().map(f64::from).collect());
+        value.as_real_slice().map(<[f64]>::to_vec).or_else(integers).ok_or(Malformed)
+    }
+
+    pub fn pair(&self, name: &str) -> Read<[f64; 2]> {
+        self.numbers(name)?.try_into().map_err(|_| Malformed)
+    }
+
+    pub fn number(&self, name: &str) -> Read<f64> {
+        self.numbers(name)?.first().copied().ok_or(Malformed)
+    }
+
+    pub fn count(&self, name: &str) -> Read<usize> {
+        Ok(self.number(name)? as usize)
+    }
+
+    pub fn matrix(&self, name: &str) -> Read<Mat<f64>> {
+        let matrix: RMatrix<f64> = self.get(name)?.as_matrix().ok_or(Malformed)?;
+        let (rows, data) = (matrix.nrows(), matrix.data());
+        Ok(Mat::from_fn(rows, matrix.ncols(), |i, j| data[j * rows + i]))
+    }
+
+    pub fn sites(&self, name: &str) -> Read<Vec<Point>> {
+        Ok(points(self.matrix(name)?.as_ref()))
+    }
+}

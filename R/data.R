@@ -1,0 +1,24 @@
+#' Calcium in soil
+#'
+#' Calcium in the top 20 cm of soil at 178 sites in one study area, collected by PESAGRO and
+#' EMBRAPA-Solos, Rio de Janeiro, Brazil, and analysed by Oliveira (2003).
+#'
+#' @format `soil_calcium` is a data frame with 178 rows:
+#' \describe{
+#'   \item{east, north}{Planar coordinates.}
+#'   \item{calcium}{Calcium content, in mmolc per cubic decimetre.}
+#'   \item{altitude}{Elevation, in metres.}
+#'   \item{area}{A factor for three subregions with different histories of use.}
+#' }
+#' `soil_calcium_border` has the `east` and `north` of the corners of the study area.
+#' @source The data set `ca20` of the R package RandomFields, GPL (>= 3).
+#'
+#'   Oliveira, M. C. N. (2003). Doctoral thesis, ESALQ, Universidade de Sao Paulo.
+#' @examples
+#' plot(soil_calcium_border, type = "l", asp = 1)
+#' points(north ~ east, soil_calcium, cex = calcium / 40, col = area)
+"soil_calcium"
+
+#' @rdname soil_calcium
+#' @format NULL
+"soil_calcium_border"

@@ -1,0 +1,73 @@
+#' @rdname logLik.geo_ml
+#' @importFrom stats anova
+#' @export
+anova.geo_ml <- function(object, ...) {
+  fits <- list(object, ...)
+  for (fit in fits) check_fit(fit, "geo_ml", "...")
+  if (length(fits) == 1) {
+    return(wald_tests(object))
+  }
+  check_likelihoods_compare(fits)
+  likelihoods <- lapply(fits, logLik)
+  counts <- vapply(likelihoods, attr, 1, "df")
+  heights <- unlist(likelihoods)
+  steps <- c(NA, diff(counts))
+  nests <- c(FALSE, mapply(are_nested, fits[-length(fits)], fits[-1]))
+  ratio <- ifelse(nests & steps != 0, pmax(0, 2 * sign(steps) * c(NA, diff(heights))), NA)
+  table <- data.frame(
+    npar = counts, AIC = vapply(likelihoods, stats::AIC, 1),
+    BIC = vapply(likelihoods, stats::BIC, 1), logLik = heights, Chisq = ratio, Df = abs(steps),
+    `Pr(>Chisq)` = stats::pchisq(ratio, abs(steps), lower.tail = FALSE), check.names = FALSE
+  )
+  models <- vapply(fits, function(fit) {
+    paste0(deparse1(stats::formula(fit)), "; ", describe_covariance(fit$model))
+  }, "")
+  new_anova(table, c("Likelihood-ratio tests\n", paste0("Model ", seq_along(fits), ": ", models)))
+}
+
+new_anova <- function(table, heading) {
+  structure(table, heading = heading, class = c("anova", "data.frame"))
+}
+
+wald_tests <- function(fit) {
+  labels <- attr(fit$design$terms, "term.labels")
+  columns <- lapply(seq_along(labels), function(k) which(fit$design$assign == k))
+  statistics <- vapply(columns, function(j) {
+    covariance <- fit$covariance[j, j, drop = FALSE]
+    z <- coef(fit)[j] / sqrt(diag(covariance))
+    if (anyNA(z)) NA else sum(z * solve(stats::cov2cor(covariance), z))
+  }, 1)
+  table <- data.frame(
+    Df = lengths(columns), Chisq = statistics, row.names = labels, check.names = FALSE,
+    `Pr(>Chisq)` = stats::pchisq(statistics, lengths(columns), lower.tail = FALSE)
+  )
+  new_anova(table, "Wald tests of each term, given the others\n")
+}
+
+check_likelihoods_compare <- function(fits) {
+  check_same_data(fits)
+  if (!all_agree(fits, function(fit) fit$errors$df)) {
+    abort("The fits differ in their error law, which one realisation cannot test.",
+          i = "Give them the same {.arg errors}.")
+  }
+  if (!all_agree(fits, function(fit) list(fit$method, fit$model$neighbours))) {
+    abort("The fits use different likelihoods.",
+          i = "Give them the same {.arg method} and {.arg approx}.")
+  }
+  if (fits[[1]]$method == "REML" && !all_agree(fits, trend_of)) {
+    abort("REML likelihoods cannot compare different trends.",
+          i = "Fit the models with {.code method = \"ML\"}.")
+  }
+}
+
+are_nested <- function(first, second) {
+  holds <- function(large, small) {
+    inner <- cbind(small$model$x, small$design$offset - large$design$offset)
+    left <- stats::.lm.fit(large$model$x, inner, tol = alias_tolerance)$residuals
+    ratio <- large$model$nugget_ratio
+    all(colSums(left^2) <= 1e-14 * colSums(inner^2)) &&
+      (is.null(ratio) || identical(ratio, small$model$nugget_ratio))
+  }
+  identical(first$model[c("correlation", "sites")], second$model[c("correlation", "sites")]) &&
+    (holds(first, second) || holds(second, first))
+}

@@ -1,0 +1,58 @@
+#' The Vecchia approximation
+#'
+#' Each datum is conditioned on its nearest earlier neighbours in a max-min order, which makes time
+#' and memory linear in the number of sites. A Bayesian fit still integrates over the covariance
+#' parameters. A prediction uses twice as many neighbours.
+#'
+#' `approx = "auto"` is exact up to 2,000 rows, and `approx_vecchia()` beyond. `approx = "exact"`
+#' takes at most 5,000 rows. The approximation is least accurate for a very smooth field with
+#' little noise, and for the spherical and circular families.
+#'
+#' @param neighbours A whole number from 2 to 200. More are more accurate and slower.
+#' @returns An object for the `approx` argument of [geo_bayes()], [geo_ml()] and [geo_simulate()].
+#' @references Guinness, J. (2021). Gaussian process learning via Fisher scoring of Vecchia's
+#'   approximation. *Statistics and Computing*, 31, 25.
+#' @examples
+#' geo_bayes(calcium ~ area, soil_calcium, ~ east + north, approx = approx_vecchia(15))
+#' @export
+approx_vecchia <- function(neighbours = 30) {
+  structure(list(neighbours = check_count(neighbours, min = 2, max = 200)), class = "geo_approx")
+}
+
+limits <- list(auto = 2000, exact = 5000, dense_field = 3000, neighbour_slots = 3e8, cells = 5e8)
+
+# The number of neighbours for `count` sites, or NULL for exact computation.
+resolve_neighbours <- function(approx, count, switch_at = limits$auto) {
+  if (!inherits(approx, "geo_approx")) {
+    check_choice(approx, c("auto", "exact", "vecchia"))
+    if (approx == "exact" && count > limits$exact) {
+      abort("Exact computation takes at most {format_count(limits$exact)} sites, but there are
+             {format_count(count)}.", i = "Use {.code approx = \"vecchia\"}.")
+    }
+    if (approx == "exact" || (approx == "auto" && count <= switch_at)) {
+      return(NULL)
+    }
+    approx <- approx_vecchia()
+  }
+  if (count * approx$neighbours > limits$neighbour_slots) {
+    abort("Sites times neighbours must be at most {format_count(limits$neighbour_slots)}, but there
+           are {format_count(count)} sites.",
+          i = "Use fewer neighbours in {.fn approx_vecchia}, or split the region.")
+  }
+  approx$neighbours
+}
+
+check_cells <- function(cells, what, cure) {
+  if (cells > limits$cells) {
+    abort("{what} would hold {format_count(cells)} numbers, and the limit is
+           {format_count(limits$cells)}.", i = cure)
+  }
+}
+
+#' @export
+format.geo_approx <- function(x, ...) {
+  paste("Vecchia approximation with", x$neighbours, "neighbours")
+}
+
+#' @export
+print.geo_approx <- function(x, ...) print_choice(x)

@@ -1,0 +1,107 @@
+#' Objective Bayesian spatial regression
+#'
+#' Fits `y = X beta + e`, where the errors have covariance `sigma2 * R(phi) + tau2 * I`. The
+#' posterior is integrated by adaptive quadrature, so there is nothing to tune and no chain to
+#' check. Summaries and predictions are deterministic, and the draws are independent.
+#'
+#' `phi` and `sigma2` may have no posterior mean, so estimates are medians.
+#' `vignette("methods", "objspatial")` has the mathematics.
+#'
+#' @param formula A formula, as for [lm()]. A `.` leaves out the coordinates and the geometry.
+#' @param data A data frame or an sf object. Polygons stand for their centroids.
+#' @param coords A formula such as `~ east + north`, or column names, for one to three coordinates.
+#'   `NULL` takes the geometry of an sf object.
+#' @param correlation A string or an object: see [correlation].
+#' @param errors `"gaussian"`, `"student"`, or the result of [errors_student()].
+#' @param prior A string or an object: see [priors].
+#' @param nugget `TRUE` to estimate a nugget `tau2`, or `FALSE` to leave it out.
+#' @param ... Must be empty.
+#' @param lonlat `TRUE` if the coordinates are longitude and latitude in degrees, in that order.
+#'   Distances are then chords through the globe, in km. `NULL` follows the reference system of an
+#'   sf object, and is otherwise `FALSE`.
+#' @param approx `"auto"`, `"exact"`, `"vecchia"`, or the result of [approx_vecchia()].
+#' @param draws A whole number, how many posterior draws to keep.
+#' @param nugget_ratio A number that fixes `tau2 / sigma2`, or `NULL`.
+#' @param subset A logical or index vector, evaluated in `data`, that chooses the rows to use.
+#' @param na.action [na.omit()], [na.exclude()] or [na.fail()], or its name. Rows that are dropped
+#'   are counted in a message.
+#' @param tolerance A number from 1e-6 to 0.1: the error of integration to allow, as a share of the
+#'   posterior mass. A fit warns when its estimate of that error is larger.
+#' @returns A list of class `geo_bayes`, which survives [saveRDS()]. Read it with
+#'   [summary()][summary.geo_fit], [tidy()][tidy.geo_fit], [predict()][predict.geo_fit],
+#'   [plot()][plot.geo_fit] and the [other methods][geo_methods], or through these fields:
+#'
+#'   * `draws`: a matrix with a column for each parameter.
+#'   * `integration_error`: the estimated error of integration.
+#'   * `call` and `format_version`.
+#' @examples
+#' fit <- geo_bayes(calcium ~ altitude + area, soil_calcium[1:158, ], coords = ~ east + north)
+#' summary(fit)
+#' predict(fit, soil_calcium[159:163, ], threshold = 50)
+#' @export
+geo_bayes <- function(formula, data, coords = NULL, correlation = "exponential",
+                      errors = "gaussian", prior = "reference", nugget = TRUE, ..., lonlat = NULL,
+                      approx = "auto", draws = 4000, nugget_ratio = NULL, subset = NULL,
+                      na.action = getOption("na.action", "na.omit"), tolerance = 1e-3) {
+  check_dots(...)
+  correlation <- resolve_correlation(correlation)
+  errors <- resolve_errors(errors)
+  prior <- resolve_prior(prior)
+  nugget_ratio <- resolve_nugget(nugget, nugget_ratio)
+  draws <- check_count(draws, max = 1e7)
+  prior$tolerance <- check_number(tolerance, above = 1e-6, max = 0.1, closed = TRUE)
+  design <- read_design(formula, data, coords, lonlat, rlang::enquo(subset), na.action)
+  check_cells(draws * (ncol(design$x) + 4), "The draws", "Lower {.arg draws}.")
+  model <- new_model(design, correlation, nugget_ratio, approx, prior$name == "proper")
+  prior <- complete_prior(prior, errors, model)
+
+  posterior <- integrate_posterior(model, prior, draws, draw_seed())
+  if (posterior$error > tolerance) {
+    warn("The estimated error of integration, {signif(posterior$error, 2)}, is above the tolerance,
+          {tolerance}.", i = "Tail quantiles may be off. A nugget, or bounds on phi, usually help.")
+  }
+  present <- c(TRUE, TRUE, has_nugget(model), !is.null(posterior$parameters$nu))
+  colnames(posterior$draws) <- c(colnames(model$x), "sigma2", "phi", "tau2", "nu")
+  new_fit(
+    "geo_bayes", match.call(), design, model, errors, approx,
+    prior = prior,
+    draws = posterior$draws[, c(rep(TRUE, ncol(model$x)), present), drop = FALSE],
+    integration_error = posterior$error,
+    marginals = c(posterior$coefficients,
+                  in_logs(posterior$parameters[1:4][present], prior$nu[1])),
+    ratio_marginal = posterior$parameters$nugget_ratio,
+    covariance = posterior$covariance, gain = posterior$gain, log_mass = posterior$log_mass,
+    rule = posterior$rule, fine_rule = posterior$fine_rule
+  )
+}
+
+integrate_posterior <- function(model, prior, draws = 0, seed = 0) {
+  run_rust(rust_geo_bayes, model = model, spec = prior, draws = draws, seed = seed,
+           explain = explain_failure(model, prior))
+}
+
+# The core tabulates a positive parameter as the log of its distance from an origin.
+in_logs <- function(marginals, lowest_nu) {
+  for (name in names(marginals)) marginals[[name]]$origin <- if (name == "nu") lowest_nu else 0
+  unname(marginals)
+}
+
+#' Posterior draws
+#'
+#' The draws are independent and exact, so they form one chain that needs no diagnostics.
+#'
+#' @param x A fit from [geo_bayes()].
+#' @param ... Must be empty.
+#' @returns A draws object of the posterior package, with a variable for each parameter.
+#'   `as_draws_df()`, `as_draws_array()` and the other formats work too.
+#' @examples
+#' fit <- geo_bayes(calcium ~ area, soil_calcium, ~ east + north)
+#' posterior::summarise_draws(posterior::as_draws(fit), "median", "quantile2")
+#' @exportS3Method posterior::as_draws
+as_draws.geo_bayes <- function(x, ...) {
+  check_dots(...)
+  draws <- check_fit(x)$draws
+  # A covariate may share its name with a parameter, which then keeps it.
+  colnames(draws) <- rev(make.unique(rev(colnames(draws))))
+  posterior::as_draws_matrix(draws)
+}

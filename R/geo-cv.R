@@ -1,0 +1,158 @@
+#' Cross-validation
+#'
+#' Predicts each row from the rows outside its fold, and scores the predictions.
+#'
+#' Leave-one-out is in closed form. For a Bayesian fit it takes the row out of the posterior too,
+#' and keeps the prior of the full design. A row so extreme that the posterior moves far without it
+#' is refitted. For a likelihood fit it keeps the covariance parameters of the full fit.
+#'
+#' Other folds refit the whole model, with the same bounds on `phi`. A row that the other folds
+#' cannot predict, such as the only one of its factor level, gets `NA` and a message.
+#'
+#' @param fit,x A fit from [geo_bayes()] or [geo_ml()]. `loo()` takes the first kind.
+#' @param folds `"loo"`; or a whole number of random folds; or `"block"` for compact spatial blocks
+#'   of equal size; or a vector that gives the fold of each row.
+#' @param ... Must be empty.
+#' @param blocks A whole number, how many blocks `folds = "block"` makes.
+#' @param level A probability, the level of the intervals.
+#' @returns A list of class `geo_cv`. `plot()` draws its diagnostics. Its fields, which `glance()`
+#'   and `tidy()` also give, are:
+#'
+#'   * `scores`: one row with `n`, `rmse`, `crps` (lower is better), `log_score` (the mean log
+#'     predictive density, higher is better) and `coverage`.
+#'   * `predictions`: for each row used, its number `row` in the data, `fold`, `observed`,
+#'     `estimate`, `sd`, `lower`, `upper`, `pit` (the probability of a lower value), `log_density`
+#'     and `crps`.
+#'
+#'   `loo::loo()` gives the leave-one-out log densities as an object for `loo::loo_compare()`.
+#' @examples
+#' fit <- geo_bayes(calcium ~ altitude, soil_calcium, ~ east + north)
+#' geo_cv(fit)
+#' geo_cv(fit, folds = "block", blocks = 5)
+#' @export
+geo_cv <- function(fit, folds = "loo", ..., blocks = 10, level = 0.95) {
+  check_dots(...)
+  design <- check_fit(fit)$design
+  request <- list(with_nugget = TRUE, quantiles = tails(check_level(level)), observed = fit$model$y)
+  is_loo <- identical(folds, "loo")
+  fold <- if (is_loo) seq_len(nobs(fit)) else read_folds(folds, blocks, fit)
+  table <- if (is_loo) leave_each_out(fit, request) else leave_folds_out(fit, fold, request)
+  colnames(table) <- law_columns(request)
+  table[is.nan(table)] <- NA
+  table[, c("estimate", "lower", "upper")] <- table[, c("estimate", "lower", "upper")] +
+    design$offset
+  predictions <- data.frame(row = design$rows, fold = fold, observed = design$y, table)
+  lost <- design$rows[is.na(predictions$estimate)]
+  if (length(lost) == nobs(fit)) {
+    abort("No row can be predicted from the other folds, since each fold alone decides some
+           coefficient.", i = "Use folds that cut across the levels of each factor.")
+  }
+  if (length(lost) > 0) {
+    inform("The other rows cannot predict {name_rows(lost)}, which alone decide{cli::qty(length(lost))}{?s/}
+            some coefficient. The scores leave {?it/them} out.")
+  }
+  method <- if (is_loo) "Leave-one-out" else paste0(length(unique(fold)), "-fold")
+  structure(list(scores = score_predictions(predictions), predictions = predictions, method = method,
+                 level = level, response = response_label(design)), class = "geo_cv")
+}
+
+score_predictions <- function(predictions) {
+  used <- predictions[!is.na(predictions$estimate), ]
+  data.frame(n = nrow(used), rmse = sqrt(mean((used$observed - used$estimate)^2)),
+             crps = mean(used$crps), log_score = mean(used$log_density),
+             coverage = mean(used$observed >= used$lower & used$observed <= used$upper))
+}
+
+leave_each_out <- function(fit, request) {
+  check_training_size(nobs(fit) - 1, ncol(fit$model$x))
+  run_rust(rust_geo_leave_out, model = fit$model, rule = fit$fine_rule %||% fit$rule,
+           spec = fit$prior, quantiles = request$quantiles,
+           explain = explain_failure(fit$model, fit$prior))$table
+}
+
+check_training_size <- function(rows, columns) {
+  if (rows < columns + 3) {
+    abort("Leaving a fold out leaves {rows} row{?s}, and a fit needs {columns + 3}.",
+          i = "Use smaller folds, more data or a simpler trend.")
+  }
+}
+
+leave_folds_out <- function(fit, fold, request) {
+  tests <- split(seq_along(fold), fold, drop = TRUE)
+  check_training_size(length(fold) - max(lengths(tests)), ncol(fit$model$x))
+  recipe <- list(model = fit$model, prior = fit$prior, method = fit$method, df = fit$errors$df)
+  tables <- spread(tests, predict_fold, recipe, request, label = "Refitting")
+  do.call(rbind, tables)[order(unlist(tests)), , drop = FALSE]
+}
+
+predict_fold <- function(test, recipe, request) {
+  x <- recipe$model$x
+  kept <- seq_len(ncol(x))
+  is_estimable <- rep(TRUE, length(test))
+  if (is.null(recipe$prior$beta_sd)) {
+    decomposition <- qr(x[-test, , drop = FALSE], tol = alias_tolerance)
+    kept <- sort(decomposition$pivot[seq_len(decomposition$rank)])
+    is_estimable <- follows_aliases(x, test, kept, decomposition)
+  }
+  model <- subset_model(recipe$model, -test, kept)
+  prior <- recipe$prior
+  rule <- if (is.null(prior)) {
+    maximise_likelihood(model, recipe$method, recipe$df)$rule
+  } else {
+    integrate_posterior(model, prior)$rule
+  }
+  new <- subset_model(recipe$model, test, kept)
+  request$members <- list(list(model = model, rule = rule, weight = 1, sites = new$sites, x = new$x,
+                               offset = numeric(length(test))))
+  request$observed <- new$y
+  table <- predict_tile(request)
+  table[!is_estimable, ] <- NA
+  table
+}
+
+# A test row can be predicted if its dropped columns are the same combination of the kept ones as
+# they are in the training rows.
+follows_aliases <- function(x, test, kept, decomposition) {
+  dropped <- x[, setdiff(seq_len(ncol(x)), kept), drop = FALSE]
+  shares <- qr.coef(decomposition, dropped[-test, , drop = FALSE])[kept, , drop = FALSE]
+  gaps <- dropped[test, , drop = FALSE] - x[test, kept, drop = FALSE] %*% shares
+  colSums(t(abs(gaps)) > 1e-8 * sqrt(colMeans(dropped^2))) == 0
+}
+
+#' @export
+print.geo_cv <- function(x, digits = 4, ...) {
+  cat(x$method, " cross-validation of ", x$response, ", with ", 100 * x$level, "% intervals\n\n",
+      sep = "")
+  print(x$scores, digits = digits, row.names = FALSE)
+  invisible(x)
+}
+
+#' @export
+tidy.geo_cv <- function(x, ...) {
+  check_dots(...)
+  x$predictions
+}
+
+#' @export
+glance.geo_cv <- function(x, ...) {
+  check_dots(...)
+  x$scores
+}
+
+#' @rdname geo_cv
+#' @exportS3Method loo::loo
+loo.geo_bayes <- function(x, ...) {
+  if (!identical(...names(), "cores")) check_dots(...)
+  elpd <- geo_cv(x)$predictions$log_density
+  pointwise <- cbind(elpd_loo = elpd, looic = -2 * elpd)[!is.na(elpd), ]
+  estimates <- cbind(Estimate = colSums(pointwise),
+                     SE = sqrt(nrow(pointwise)) * apply(pointwise, 2, stats::sd))
+  structure(list(estimates = estimates, pointwise = pointwise), class = c("geo_loo", "loo"))
+}
+
+#' @export
+print.geo_loo <- function(x, digits = 1, ...) {
+  cat("Exact leave-one-out cross-validation of", nrow(x$pointwise), "rows\n\n")
+  print(round(x$estimates, digits))
+  invisible(x)
+}

@@ -1,0 +1,114 @@
+# What Bayesian and likelihood fits of point data share.
+
+format_version <- 1L
+
+# The fixed ratio of tau2 to sigma2, which is 0 without a nugget, or NULL to estimate it.
+resolve_nugget <- function(nugget, nugget_ratio) {
+  if (is.numeric(nugget)) {
+    abort("{.arg nugget} must be TRUE or FALSE, not a number.",
+          i = "TRUE estimates the nugget. To fix tau2 / sigma2, use {.arg nugget_ratio}.")
+  }
+  check_flag(nugget)
+  if (is.null(nugget_ratio)) {
+    return(if (!nugget) 0)
+  }
+  nugget_ratio <- check_number(nugget_ratio, max = 1e6, closed = TRUE)
+  if (!nugget && nugget_ratio > 0) {
+    abort("{.code nugget = FALSE} contradicts {.arg nugget_ratio}.", i = "Give only one of them.")
+  }
+  nugget_ratio
+}
+
+# All that the core needs. Its `y` is free of the offset.
+new_model <- function(design, correlation, nugget_ratio, approx, is_proper = FALSE) {
+  neighbours <- resolve_neighbours(approx, length(design$y))
+  check_dimensions(correlation, design$coordinates)
+  check_trend(design)
+  numbers <- site_numbers(design$sites)
+  if (max(numbers) < 3) {
+    abort("There {cli::qty(max(numbers))}{?is/are} only {max(numbers)} distinct site{?s}.",
+          i = "A spatial model needs at least 3. Check {.arg coords}.")
+  }
+  if (max(numbers) < length(numbers)) check_repeats(design, numbers, nugget_ratio, is_proper)
+  scales <- run_rust(rust_geo_scales, sites = design$sites, correlation = correlation)
+  if (scales$extent[2] < 1e-50) {
+    abort("The sites lie within 1e-50 of each other.", i = "Rescale the coordinates.")
+  }
+  list(sites = design$sites, y = design$y - design$offset, x = design$x, extent = scales$extent,
+       reach = scales$reach, correlation = correlation, nugget_ratio = nugget_ratio,
+       neighbours = neighbours)
+}
+
+check_repeats <- function(design, numbers, nugget_ratio, is_proper) {
+  shared <- which(numbers %in% numbers[duplicated(numbers)])
+  shared <- shared[order(match(numbers[shared], numbers))]
+  rows <- design$rows[shared] # nolint: object_usage_linter.
+  if (identical(nugget_ratio, 0)) {
+    abort("Sites are repeated in {name_rows(rows)}, which a model without a nugget cannot fit.",
+          i = "Set {.code nugget = TRUE} to treat them as replicates.")
+  }
+  # Within a site only the nugget varies.
+  later <- which(duplicated(numbers))
+  first <- match(numbers[later], numbers)
+  y <- design$y - design$offset
+  within <- stats::.lm.fit(design$x[later, , drop = FALSE] - design$x[first, , drop = FALSE],
+                           y[later] - y[first])
+  are_copies <- within$rank < length(later) && all(abs(within$residuals) <= 1e-13 * max(abs(y)))
+  if (are_copies && is.null(nugget_ratio) && !is_proper) {
+    abort("Every repeated site is an exact copy, response included: {name_rows(rows)}.",
+          x = "An estimated nugget would collapse to 0.",
+          i = "Remove the copies, or fix {.arg nugget_ratio}.")
+  }
+}
+
+subset_model <- function(model, rows, columns) {
+  model$sites <- model$sites[rows, , drop = FALSE]
+  model$x <- model$x[rows, columns, drop = FALSE]
+  model$y <- model$y[rows]
+  model
+}
+
+explain_failure <- function(model, prior = NULL) {
+  function(failure) {
+    if (failure == "improper") refuse_improper(prior)
+    if (failure != "singular") {
+      return()
+    }
+    cure <- if (is.null(model$nugget_ratio)) {
+      "The data show almost no noise. Fix a small {.arg nugget_ratio}, such as 1e-6, or use a rougher
+       correlation."
+    } else {
+      "Set {.code nugget = TRUE}, or fix a larger {.arg nugget_ratio}, or use a rougher correlation."
+    }
+    abort("The correlation matrix is numerically singular at ranges that fit the data.",
+          x = "Sites are too close for a correlation this smooth.", i = cure)
+  }
+}
+
+new_fit <- function(class, call, design, model, errors, approx, ...) {
+  design[c("x", "sites")] <- NULL
+  structure(
+    list(format_version = format_version, call = portable_call(call, class), design = design,
+         model = model, errors = errors, is_automatic = identical(approx, "auto"), ...),
+    class = c(class, "geo_fit")
+  )
+}
+
+check_fit <- function(fit, class = "geo_fit", arg = rlang::caller_arg(fit)) {
+  if (!inherits(fit, class)) {
+    makers <- if (class == "geo_fit") "geo_bayes() or geo_ml()" else paste0(class, "()")
+    refuse_argument(fit, arg, paste("a fit from", makers))
+  }
+  if (!isTRUE(fit$format_version <= format_version)) {
+    abort("This fit was saved by a newer version of objspatial.", i = "Update the package.")
+  }
+  invisible(fit)
+}
+
+is_bayesian <- function(fit) {
+  inherits(fit, "geo_bayes")
+}
+
+has_nugget <- function(model) {
+  !identical(model$nugget_ratio, 0)
+}

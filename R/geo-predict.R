@@ -1,0 +1,131 @@
+#' Predict at new sites
+#'
+#' For a Bayesian fit each predictive law is a mixture over the posterior, so its interval carries
+#' the uncertainty of every parameter. For a likelihood fit it is universal kriging at the
+#' estimates. The result is deterministic.
+#'
+#' @param object A fit from [geo_bayes()] or [geo_ml()].
+#' @param newdata A data frame, an sf or sfc object, a stars grid or a terra raster, with the
+#'   coordinates and covariates. Another reference system is transformed. A grid cell that is
+#'   missing in every layer is skipped. `NULL` predicts at the data's own sites.
+#' @param level A probability, the level of the equal-tailed intervals.
+#' @param type `"response"` for a new observation, or `"signal"` to leave the nugget out.
+#' @param threshold `NULL`, or a number, or one for each row, whose probability of being exceeded is
+#'   wanted. Like every result it is on the scale of the response in the formula, such as `log(y)`.
+#' @param ... Must be empty.
+#' @returns One row for each row of `newdata`, in its order, with the columns `estimate` (the mean),
+#'   `sd`, `lower` and `upper`, and `exceedance` if there is a threshold. A row with a missing input
+#'   is `NA`. An sf, stars or terra object gives the same class. [plot()][plot.geo_prediction] draws
+#'   the maps.
+#' @examples
+#' fit <- geo_bayes(calcium ~ altitude + area, soil_calcium[1:158, ], ~ east + north)
+#' predict(fit, soil_calcium[159:163, ], threshold = 50)
+#' predict(fit, soil_calcium[159:163, ], type = "signal")
+#' @export
+predict.geo_fit <- function(object, newdata = NULL, level = 0.95, type = "response",
+                            threshold = NULL, ...) {
+  check_dots(...)
+  predict_average(list(check_fit(object)), 1, newdata, level, type, threshold)
+}
+
+predict_average <- function(fits, weights, newdata, level, type, threshold) {
+  request <- list(with_nugget = wants_nugget(type), quantiles = tails(check_level(level)))
+  design <- fits[[1]]$design
+  places <- if (is.null(newdata)) {
+    read_places(design$variables, design$space)
+  } else {
+    read_places(newdata, design$space)
+  }
+  request$thresholds <- read_threshold(threshold, nrow(places$columns))
+  views <- lapply(fits, function(fit) {
+    if (is.null(newdata)) own_view(fit) else read_newdata(fit$design, places)
+  })
+  columns <- predict_views(fits, weights, views, request)
+  new_prediction(places$wrap(columns), views[[1]]$coordinates, design, threshold)
+}
+
+wants_nugget <- function(type) {
+  check_choice(type, c("response", "signal")) == "response"
+}
+
+read_threshold <- function(threshold, count) {
+  if (is.null(threshold)) {
+    return(NULL)
+  }
+  if (!is.numeric(threshold) || !length(threshold) %in% c(1, count) || anyNA(threshold)) {
+    refuse_argument(threshold, "threshold", "one number, or one for each row")
+  }
+  rep_len(as.numeric(threshold), count)
+}
+
+# The data's own rows, as `read_newdata()` would give them.
+own_view <- function(fit) {
+  list(sites = fit$model$sites, x = fit$model$x, offset = fit$design$offset, y = fit$design$y,
+       rows = seq_len(nobs(fit)), total_rows = nobs(fit), coordinates = fit$design$coordinates)
+}
+
+# What the core needs to predict the given rows of a view.
+new_member <- function(fit, view, rows = view$rows, weight = 1) {
+  at <- match(rows, view$rows)
+  list(model = fit$model, rule = fit$rule, weight = weight, sites = view$sites[at, , drop = FALSE],
+       x = view$x[at, , drop = FALSE], offset = view$offset[at])
+}
+
+law_columns <- function(request) {
+  c("estimate", "sd", if (length(request$quantiles) == 2) c("lower", "upper") else "median",
+    if (!is.null(request$thresholds)) "exceedance",
+    if (!is.null(request$observed)) c("pit", "log_density", "crps"),
+    if (!is.null(request$shortest)) c("lower", "upper"))
+}
+
+# A column for each result, with NA in the rows that some view lacks.
+predict_views <- function(fits, weights, views, request) {
+  rows <- Reduce(intersect, lapply(views, `[[`, "rows"))
+  columns <- lapply(stats::setNames(nm = law_columns(request)),
+                    function(name) rep(NA_real_, views[[1]]$total_rows))
+  # A tile repeats the work on the data, so large data get large tiles.
+  tiles <- split_evenly(length(rows), most = max(2.5e5, length(fits[[1]]$model$y)))
+  new_tile <- function(tile) {
+    request$members <- Map(new_member, fits, views, list(rows[tile]), weights)
+    request$thresholds <- request$thresholds[rows[tile]]
+    request$observed <- request$observed[rows[tile]]
+    request
+  }
+  # Only as many tiles exist at a time as there are workers.
+  batches <- split(tiles, ceiling(seq_along(tiles) / worker_count()))
+  cli::cli_progress_bar("Predicting", total = length(batches))
+  for (batch in batches) {
+    table <- do.call(rbind, spread(lapply(batch, new_tile), predict_tile, label = "Predicting"))
+    for (k in seq_along(columns)) columns[[k]][rows[unlist(batch)]] <- table[, k]
+    cli::cli_progress_update()
+  }
+  columns
+}
+
+predict_tile <- function(tile) {
+  run_rust(rust_geo_predict, members = unname(tile$members), with_nugget = tile$with_nugget,
+           quantiles = tile$quantiles, thresholds = tile$thresholds, observed = tile$observed,
+           shortest = tile$shortest, explain = explain_failure(tile$members[[1]]$model))
+}
+
+new_prediction <- function(result, coordinates, design, threshold) {
+  if (isS4(result)) {
+    return(result)
+  }
+  is_plain <- !inherits(result, c("sf", "stars"))
+  attr(result, "map") <- list(
+    coordinates = if (is_plain) new_table(as.data.frame(coordinates), row_names = .row_names_info(result, 0L)),
+    response = response_label(design), threshold = if (length(threshold) == 1) threshold,
+    space = design$space[c("lonlat", "unit")]
+  )
+  class(result) <- c("geo_prediction", class(result))
+  result
+}
+
+response_label <- function(design) {
+  with_unit(design$response, design$units[[design$response]])
+}
+
+with_unit <- function(label, unit) {
+  if (is.null(unit)) label else paste0(label, " (", unit, ")")
+}

@@ -1,0 +1,168 @@
+#' Simulate random fields
+#'
+#' Draws unconditional Gaussian or Student-t fields, with scale matrix `sigma2 * R(phi) + tau2 * I`.
+#'
+#' @param locations A data frame or matrix of coordinates, an sf or sfc object, a stars grid or a
+#'   terra raster.
+#' @param ... Must be empty.
+#' @param phi A positive number, the range parameter.
+#' @param sigma2,tau2 Numbers of at least 0: the variance of the field, and the nugget.
+#' @param mean A number, or one for each location.
+#' @param errors `"gaussian"`, or the result of [errors_student()] with a `df`.
+#' @param nsim A whole number, how many fields to draw.
+#' @param coords As in [geo_bayes()]. `NULL` takes the geometry, or else every column.
+#' @param approx As in [geo_bayes()]. `"auto"` is exact up to 3,000 locations.
+#' @inheritParams geo_bayes
+#' @returns An object of the class of `locations`, with a column or layer `sim_1`, `sim_2` and so on
+#'   for each field. A location with a missing coordinate is `NA`.
+#' @seealso [simulate.geo_fit()] for draws given data.
+#' @examples
+#' grid <- expand.grid(x = 1:20, y = 1:20)
+#' grid$z <- geo_simulate(grid, phi = 4, correlation = "matern")$sim_1
+#' image(matrix(grid$z, 20))
+#' @export
+geo_simulate <- function(locations, ..., phi, sigma2 = 1, tau2 = 0, mean = 0,
+                         correlation = "exponential", errors = "gaussian", nsim = 1, coords = NULL,
+                         lonlat = NULL, approx = "auto") {
+  check_dots(...)
+  if (missing(phi)) abort("{.arg phi} is missing.", i = "Give the range parameter by name.")
+  field <- list(
+    correlation = resolve_correlation(correlation), df = resolve_errors(errors)$df,
+    phi = check_number(phi), sigma2 = check_number(sigma2, closed = TRUE),
+    tau2 = check_number(tau2, closed = TRUE)
+  )
+  if (is.null(field$df)) {
+    abort("Student-t fields need a fixed {.arg df}.",
+          i = "For example: {.code errors = errors_student(df = 5)}.")
+  }
+  places <- read_locations(locations, coords, lonlat)
+  count <- nrow(places$coordinates)
+  if (!is.numeric(mean) || !length(mean) %in% c(1, count) || !all(is.finite(mean))) {
+    refuse_argument(mean, "mean", "one finite number, or one for each location")
+  }
+  check_dimensions(field$correlation, places$coordinates)
+  check_replicates(nsim, count)
+  rows <- which(!has_gap(places$coordinates))
+  field$sites <- as_sites(places$coordinates[rows, , drop = FALSE], places$space, rows)
+  field$neighbours <- resolve_neighbours(approx, length(rows), limits$dense_field)
+  draws <- draw_replicates(draw_fields, field, nsim, length(rows))
+  places$wrap(replicate_columns(draws + rep_len(mean, count)[rows], rows, count))
+}
+
+# Places that bring their own space, with their `coordinates`.
+read_locations <- function(locations, coords, lonlat) {
+  if (inherits(locations, c("stars", "SpatRaster"))) {
+    need_package("sf", "to read the reference system of a grid")
+    space <- space_of_geometry(locations, lonlat)
+    places <- read_places(locations, space, "locations")
+  } else {
+    if (is.numeric(locations)) locations <- as.data.frame(locations)
+    places <- read_places(locations, NULL, "locations")
+    if (is.null(places$geometry)) coords <- coords %||% names(places$columns)
+    space <- read_space(places, coords, lonlat, "locations")
+  }
+  c(places, list(space = space, coordinates = read_coordinates(places, space, "locations")))
+}
+
+check_replicates <- function(nsim, count) {
+  check_cells(check_count(nsim) * count, "The simulation",
+              "Lower {.arg nsim}, and call it several times.")
+}
+
+# Each replicate has its own stream of random numbers, so the workers change nothing.
+draw_replicates <- function(task, job, nsim, count) {
+  job$seed <- draw_seed()
+  if (count == 0) {
+    return(matrix(0, 0, nsim))
+  }
+  do.call(cbind, spread(lapply(split_evenly(nsim), range), task, job, label = "Simulating"))
+}
+
+draw_fields <- function(replicates, job) {
+  do.call(run_rust, c(list(rust_geo_field, replicates = replicates), job))
+}
+
+draw_given_data <- function(replicates, job) {
+  do.call(run_rust, c(list(rust_geo_conditional, replicates = replicates,
+                           explain = explain_failure(job$member$model)), job))
+}
+
+# Replicate k takes its parameters from row k of `job$parameters`.
+draw_data_sets <- function(replicates, job) {
+  vapply(replicates[1]:replicates[2], function(k) {
+    values <- job$parameters[k, ]
+    field <- c(job$field, seed = job$seed, as.list(values[c("sigma2", "phi", "tau2", "df")]))
+    drop(job$x %*% values[-(1:4)] + draw_fields(c(k, k), field))
+  }, numeric(nrow(job$x)))
+}
+
+replicate_columns <- function(draws, rows, count) {
+  columns <- lapply(seq_len(ncol(draws)), function(k) replace(rep(NA_real_, count), rows, draws[, k]))
+  stats::setNames(columns, paste0("sim_", seq_along(columns)))
+}
+
+#' Simulate from a fit
+#'
+#' With `newdata`, draws the field jointly at the new sites, given the data. Each draw from a
+#' Bayesian fit has its own parameters, so any function of a draw, such as the field's mean or the
+#' area above a threshold, has a full posterior. Without `newdata`, draws new data sets at the
+#' data's own sites, as [simulate()] does for [lm()].
+#'
+#' @inheritParams predict.geo_fit
+#' @param nsim A whole number, how many draws to make.
+#' @param seed `NULL`, or a whole number for [set.seed()]. The generator's state is then restored.
+#' @param newdata As in [predict.geo_fit()], or `NULL`.
+#' @param approx As in [geo_bayes()]: how to draw the field. `"auto"` is exact up to 3,000 sites,
+#'   data and new ones together.
+#' @returns An object of the class of `newdata`, with a column or layer `sim_1`, `sim_2` and so on.
+#' @examples
+#' fit <- geo_bayes(calcium ~ 1, soil_calcium, ~ east + north)
+#' grid <- expand.grid(east = seq(5200, 5800, 50), north = seq(4950, 5550, 50))
+#' fields <- simulate(fit, 500, newdata = grid, type = "signal")
+#' quantile(colMeans(fields > 55), c(0.025, 0.5, 0.975)) # the share of the area above 55
+#' @export
+simulate.geo_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, type = "response", ...,
+                             approx = "auto") {
+  check_dots(...)
+  design <- check_fit(object)$design
+  with_nugget <- wants_nugget(type)
+  if (!is.null(seed)) {
+    check_count(seed, min = -.Machine$integer.max, max = .Machine$integer.max)
+    stats::runif(1)
+    state <- get(".Random.seed", globalenv())
+    on.exit(assign(".Random.seed", state, globalenv()))
+    set.seed(seed)
+  }
+  places <- read_places(newdata %||% design$variables, design$space)
+  check_replicates(nsim, nrow(places$columns))
+  view <- if (is.null(newdata)) own_view(object) else read_newdata(design, places)
+  count <- length(view$rows)
+  sites <- count + if (is.null(newdata)) 0 else nobs(object)
+  neighbours <- resolve_neighbours(approx, sites, limits$dense_field)
+  draws <- if (is.null(newdata)) {
+    field <- list(correlation = object$model$correlation, sites = view$sites, neighbours = neighbours)
+    job <- list(field = field, x = view$x, parameters = parameter_rows(object, nsim, with_nugget))
+    draw_replicates(draw_data_sets, job, nsim, count) + view$offset
+  } else {
+    job <- list(member = new_member(object, view), with_nugget = with_nugget, neighbours = neighbours)
+    draw_replicates(draw_given_data, job, nsim, count)
+  }
+  places$wrap(replicate_columns(draws, view$rows, view$total_rows))
+}
+
+# A row for each replicate: sigma2, phi, tau2 and df, and then the coefficients.
+parameter_rows <- function(fit, count, with_nugget) {
+  values <- parameter_draws(fit)
+  values <- values[sample.int(nrow(values), count, replace = count > nrow(values)), , drop = FALSE]
+  if (!with_nugget) values[, "tau2"] <- 0
+  values
+}
+
+# The posterior draws, or the one estimate, in those columns.
+parameter_draws <- function(fit) {
+  table <- if (is_bayesian(fit)) fit$draws else t(stats::setNames(tidy(fit)$estimate, tidy(fit)$term))
+  is_coefficient <- seq_len(ncol(table)) <= ncol(fit$model$x)
+  rest <- as.data.frame(table[, !is_coefficient, drop = FALSE])
+  cbind(sigma2 = rest$sigma2, phi = rest$phi, tau2 = rest$tau2 %||% 0,
+        df = rest$nu %||% fit$errors$df, unname(table[, is_coefficient, drop = FALSE]))
+}

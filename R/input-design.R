@@ -1,0 +1,192 @@
+# From a formula and a table to one validated design: y, X and the sites.
+
+# `subset` is a quosure.
+read_design <- function(formula, data, coords, lonlat, subset, na_action) {
+  if (missing(formula) || missing(data)) {
+    abort("Both {.arg formula} and {.arg data} are needed.",
+          i = "For example: {.code calcium ~ altitude, soil_calcium, coords = ~ east + north}.")
+  }
+  if (!rlang::is_formula(formula, lhs = TRUE)) {
+    refuse_argument(formula, "formula", "a formula with a response, such as calcium ~ altitude")
+  }
+  env <- environment(formula) %||% globalenv()
+  source <- read_table(data, "data")
+  space <- read_space(source, coords, lonlat)
+  terms <- read_terms(formula, source$columns, space)
+  found <- gather_variables(attr(terms, "variables"), env, source$columns)
+  table <- clean_columns(found$table, found$names)
+  coordinates <- read_coordinates(source, space, "data")
+  space$dimensions <- ncol(coordinates)
+
+  frame <- read_frame(terms, table)
+  rows <- read_subset(subset, source$columns)
+  check_frame(frame, rows)
+  is_complete <- (stats::complete.cases(frame) & !has_gap(coordinates))[rows]
+  omitted <- report_missing(rows, is_complete, table, read_na_action(na_action))
+  rows <- rows[is_complete]
+  terms <- attr(frame, "terms")
+  attr(terms, "predvars") <- freeze_summaries(attr(terms, "predvars"), table, env)
+  environment(terms) <- portable_environment(attr(terms, "predvars"), env, found$names)
+
+  frame <- take_rows(frame, rows)
+  coordinates <- coordinates[rows, , drop = FALSE]
+  c(
+    read_trend(terms, frame),
+    list(terms = terms, response = names(frame)[1], space = space, coordinates = coordinates,
+         sites = as_sites(coordinates, space, rows), rows = rows, total_rows = nrow(table),
+         na_action = omitted, variables = take_rows(table, rows),
+         units = lapply(unclass(found$table)[found$names], unit_of))
+  )
+}
+
+read_terms <- function(formula, table, space) {
+  others <- if ("." %in% all.vars(formula)) table[setdiff(names(table), space$columns)]
+  withCallingHandlers(stats::terms(formula, data = others), error = function(error) {
+    abort("The formula cannot be read.", parent = error)
+  })
+}
+
+take_rows <- function(table, rows) {
+  if (identical(rows, seq_len(nrow(table)))) table else table[rows, , drop = FALSE]
+}
+
+# NaN is no gap: it is refused with its cause.
+has_gap <- function(values) {
+  if (anyNA(values)) rowSums(is.na(values) & !is.nan(values)) > 0 else logical(nrow(values))
+}
+
+# `poly()` refuses missing values, so it gets the complete rows and the others are padded.
+read_frame <- function(terms, table) {
+  is_complete <- if (ncol(table) > 0) stats::complete.cases(table) else TRUE
+  if (all(is_complete) || !any(is_complete)) {
+    return(evaluate_terms(terms, table))
+  }
+  tryCatch(evaluate_terms(terms, table), objspatial_error = function(error) {
+    for (name in names(table)) check_finite(table[[name]], name, seq_len(nrow(table)))
+    frame <- evaluate_terms(terms, table[is_complete, , drop = FALSE])
+    frame[match(seq_along(is_complete), which(is_complete)), , drop = FALSE]
+  })
+}
+
+read_subset <- function(subset, table) {
+  all_rows <- seq_len(nrow(table))
+  if (rlang::quo_is_null(subset)) {
+    return(all_rows)
+  }
+  chosen <- withCallingHandlers(rlang::eval_tidy(subset, table), error = function(error) {
+    abort("{.arg subset} cannot be evaluated.", parent = error)
+  })
+  if (is.null(chosen)) {
+    return(all_rows)
+  }
+  if (is.logical(chosen) && length(chosen) %in% c(1, nrow(table))) {
+    return(which(rep_len(chosen, nrow(table))))
+  }
+  is_index <- is.numeric(chosen) && (all(chosen %in% all_rows) || all(-chosen %in% all_rows))
+  if (!is_index) refuse_argument(chosen, "subset", "TRUE or FALSE for each row, or row numbers")
+  all_rows[chosen]
+}
+
+check_frame <- function(frame, rows) {
+  variables <- as.list(attr(attr(frame, "terms"), "variables"))[-1]
+  check_numeric_column(frame[[1]], names(frame)[1])
+  for (k in seq_along(frame)) {
+    column <- .subset2(frame, k)
+    if (is.symbol(variables[[k]]) && is_text(column) && holds_numbers(column)) {
+      refuse_text(column, names(frame)[k], is_covariate = TRUE)
+    }
+    if (!typeof(column) %in% c("double", "integer", "logical", "character")) {
+      abort("{.field {names(frame)[k]}} has the type {typeof(column)}.",
+            i = "Convert it to numbers or to a factor.")
+    }
+    check_finite(if (is.matrix(column)) column[rows, , drop = FALSE] else column[rows],
+                 names(frame)[k], rows)
+  }
+}
+
+read_na_action <- function(action) {
+  actions <- list(na.omit = stats::na.omit, na.exclude = stats::na.exclude,
+                  na.fail = stats::na.fail)
+  if (is.function(action)) action <- names(Filter(function(f) identical(f, action), actions))
+  check_choice(action, names(actions), "na.action")
+}
+
+# Gives the record from which `naresid()` pads, or NULL.
+report_missing <- function(rows, is_complete, table, action) {
+  dropped <- rows[!is_complete]
+  if (!any(is_complete)) {
+    empty <- names(Filter(function(column) length(column) > 0 && all(is.na(column)), table))
+    abort("There is no complete row to use.",
+          i = if (length(empty) > 0) "{.field {empty}} {?is/are} missing in every row.",
+          i = "Check {.arg data}, and {.arg subset} if you gave one.")
+  }
+  if (length(dropped) == 0) {
+    return(NULL)
+  }
+  if (action == "na.fail") {
+    abort("Values are missing in {name_rows(dropped)}.",
+          i = "Fill them in, or use {.code na.action = na.omit}.")
+  }
+  inform("Dropped {length(dropped)} row{?s} with missing values: {name_rows(dropped)}.")
+  structure(which(!is_complete), names = row.names(table)[dropped], class = substring(action, 4))
+}
+
+read_trend <- function(terms, frame) {
+  for (name in names(Filter(is_text, unclass(frame)))) {
+    column <- frame[[name]]
+    if (!is.factor(column) || !all(levels(column) %in% column)) frame[[name]] <- factor(column)
+    if (nlevels(frame[[name]]) < 2) {
+      abort("{.field {name}} has only one level, {.val {levels(frame[[name]])}}.",
+            i = "Remove it from the formula.")
+    }
+  }
+  attr(frame, "terms") <- terms
+  x <- stats::model.matrix(terms, frame)
+  list(y = as.numeric(frame[[1]]), x = bare_matrix(x), offset = read_offset(frame),
+       levels = lapply(Filter(is.factor, unclass(frame)), levels), contrasts = attr(x, "contrasts"),
+       assign = attr(x, "assign"))
+}
+
+bare_matrix <- function(x) {
+  attributes(x) <- list(dim = dim(x), dimnames = list(NULL, colnames(x)))
+  storage.mode(x) <- "double"
+  x
+}
+
+read_offset <- function(frame) {
+  offset <- numeric(nrow(frame))
+  for (k in attr(attr(frame, "terms"), "offset")) {
+    offset <- offset + check_numeric_column(frame[[k]], names(frame)[k])
+  }
+  offset
+}
+
+# Far below `lm()`'s, so that a quadratic trend in UTM coordinates is not taken for aliased.
+alias_tolerance <- 1e-11
+
+# Checks that the trend can be estimated and leaves something over. Gives its residuals.
+check_trend <- function(design, spare_rows = 3) {
+  x <- design$x
+  if (nrow(x) < ncol(x) + spare_rows) {
+    abort("There {cli::qty(nrow(x))}{?is/are} {nrow(x)} row{?s}, too few for {ncol(x)}
+           coefficient{?s} and a covariance.",
+          i = "Use at least {ncol(x) + spare_rows} rows, or a simpler trend.")
+  }
+  y <- design$y - design$offset
+  fit <- stats::.lm.fit(x, y, tol = alias_tolerance)
+  if (fit$rank < ncol(x)) {
+    aliased <- colnames(x)[fit$pivot[seq_len(ncol(x)) > fit$rank]]
+    abort("{.field {aliased}} {?is/are} aliased: a combination of other columns of the trend.",
+          i = "Remove {cli::qty(aliased)}{?it/them} from the formula. For high powers of large
+               numbers, use {.fn poly}.")
+  }
+  if (all(y == y[1]) || max(abs(fit$residuals)) <= max(1e-12 * abs(y), 1e-50)) {
+    cause <- if (all(y == y[1])) "is constant" else "is fitted exactly by the trend, or too small"
+    abort("{.field {design$response}} {cause}, so there is no variation to model.",
+          i = "Check the response and the formula.")
+  }
+  if (any(colSums(abs(x)) < 1e-50)) {
+    abort("A column of the trend is smaller than 1e-50.", i = "Rescale it.")
+  }
+  fit$residuals
+}

@@ -1,0 +1,78 @@
+# Coordinates from sf geometries and from grids, and their reference systems.
+
+space_of_geometry <- function(geometry, lonlat) {
+  crs <- sf::st_crs(geometry)
+  is_geographic <- sf::st_is_longlat(crs)
+  if (!is.null(lonlat) && !is.na(is_geographic) && lonlat != is_geographic) {
+    abort("{.code lonlat = {lonlat}} contradicts the coordinate reference system of the data.",
+          i = "Leave {.arg lonlat} out, or correct the system with {.fn sf::st_set_crs}.")
+  }
+  lonlat <- lonlat %||% isTRUE(is_geographic)
+  list(crs = if (!is.na(crs)) crs$wkt, lonlat = lonlat,
+       unit = if (lonlat) "km" else if (!is.na(crs)) crs$units)
+}
+
+is_located <- function(source) {
+  !is.null(source$geometry) || !is.null(source$centres)
+}
+
+# The coordinates of a geometry or a grid. If the fit used columns, these stand for them.
+locate <- function(source, space, arg) {
+  coordinates <- source$centres %||% geometry_coordinates(source$geometry, space, arg)
+  needed <- if (is.null(space$axes)) space$dimensions else length(space$columns)
+  if (!is.null(needed) && ncol(coordinates) != needed) {
+    abort("{.arg {arg}} has {ncol(coordinates)} coordinates, but the fit has {needed}.",
+          i = "Give it the same coordinates as the data.")
+  }
+  colnames(coordinates) <- space$columns %||% c("X", "Y", "Z")[seq_len(ncol(coordinates))]
+  first <- colnames(coordinates)[1]
+  if (grepl("^(y|north|northing)$", first, ignore.case = TRUE) || is_latitude(first)) {
+    coordinates[, 1:2] <- coordinates[, 2:1]
+  }
+  coordinates
+}
+
+geometry_coordinates <- function(geometry, space, arg) {
+  target <- target_crs(sf::st_crs(geometry), space, arg)
+  if (length(geometry) == 0) {
+    return(matrix(0, 0, space$dimensions %||% 2))
+  }
+  if (!is.null(target)) geometry <- sf::st_transform(geometry, target)
+  if (!inherits(geometry, "sfc_POINT")) {
+    if (!all(sf::st_is(geometry, "POINT") | sf::st_is_empty(geometry))) {
+      inform("Using the centroids of the geometries in {.arg {arg}}.")
+    }
+    geometry <- sf::st_centroid(geometry)
+  }
+  coordinates <- sf::st_coordinates(geometry)
+  axes <- intersect(c("X", "Y", if (!space$lonlat) "Z"), colnames(coordinates))
+  coordinates <- unname(coordinates[, axes, drop = FALSE]) + 0
+  replace(coordinates, is.nan(coordinates), NA)
+}
+
+project_centres <- function(centres, wkt, space, arg) {
+  need_package("sf", "to read the reference system of a grid")
+  crs <- sf::st_crs(if (isTRUE(wkt != "")) wkt else NA)
+  target <- target_crs(crs, space, arg)
+  if (is.null(target)) centres else sf::sf_project(crs, target, centres, keep = TRUE)
+}
+
+# The system to transform new places to, or NULL to take them as they are.
+target_crs <- function(crs, space, arg) {
+  if (is.na(crs)) {
+    if (!is.null(space$crs)) {
+      inform("{.arg {arg}} has no coordinate reference system, so it takes that of the data.")
+    }
+  } else if (!is.null(space$crs)) {
+    if (crs != sf::st_crs(space$crs)) {
+      return(sf::st_crs(space$crs))
+    }
+  } else if (space$lonlat != sf::st_is_longlat(crs)) {
+    if (space$lonlat) {
+      return(sf::st_crs(4326))
+    }
+    abort("{.arg {arg}} is in longitude and latitude, but the fit's coordinates are planar.",
+          i = "Project it, or remove its reference system if it is not really in degrees.")
+  }
+  NULL
+}

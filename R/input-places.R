@@ -1,0 +1,61 @@
+# Places to predict at, of any class, and results in that same class.
+
+# A source as `read_table()` gives, with `wrap()`, which turns columns into the caller's class.
+read_places <- function(places, space, arg = "newdata") {
+  if (inherits(places, "stars")) {
+    return(read_stars(places, space, arg))
+  }
+  if (inherits(places, "SpatRaster")) {
+    return(read_raster(places, space, arg))
+  }
+  source <- read_table(places, arg)
+  row_names <- .row_names_info(source$columns, 0L)
+  source$wrap <- function(columns) {
+    table <- new_table(columns, row_names = row_names)
+    if (is.null(source$geometry)) {
+      return(table)
+    }
+    table <- sf::st_set_geometry(table, source$geometry)
+    if (inherits(places, "SpatVector")) terra::vect(table) else table
+  }
+  source
+}
+
+read_stars <- function(grid, space, arg) {
+  need_package("stars", "to read stars objects")
+  if (inherits(grid, "stars_proxy")) grid <- stars::st_as_stars(grid)
+  axes <- attr(stars::st_dimensions(grid), "raster")$dimensions
+  if (anyNA(axes) || prod(dim(grid)) != prod(dim(grid)[axes])) {
+    abort("{.arg {arg}} must be a grid with just two dimensions, x and y.",
+          i = "Turn bands into attributes with {.fn split}.")
+  }
+  centres <- as.matrix(sf::st_coordinates(grid, center = TRUE)[axes])
+  layers <- lapply(unclass(grid), function(layer) structure(layer, dim = NULL))
+  source <- grid_source(layers, centres, sf::st_crs(grid)$wkt, space, arg)
+  source$wrap <- function(columns) {
+    stars::st_as_stars(lapply(columns, array, dim(grid)), dimensions = stars::st_dimensions(grid))
+  }
+  source
+}
+
+read_raster <- function(grid, space, arg) {
+  need_package("terra", "to read terra rasters")
+  layers <- if (terra::hasValues(grid)) terra::values(grid, dataframe = TRUE) else list()
+  centres <- terra::xyFromCell(grid, seq_len(terra::ncell(grid)))
+  source <- grid_source(as.list(layers), centres, terra::crs(grid), space, arg)
+  source$wrap <- function(columns) {
+    result <- terra::setValues(terra::rast(grid, nlyrs = length(columns)), do.call(cbind, columns))
+    stats::setNames(result, names(columns))
+  }
+  source
+}
+
+# A grid's centres stay a matrix, since a geometry for each cell would be slow and large. A cell
+# that is empty in every layer is outside the map.
+grid_source <- function(layers, centres, crs, space, arg) {
+  layers <- lapply(layers, function(layer) replace(layer, is.na(layer), NA))
+  is_empty <- Reduce(`&`, lapply(layers, is.na))
+  centres <- project_centres(unname(centres), crs, space, arg)
+  if (!all(is_empty)) centres[is_empty, ] <- NA
+  list(columns = new_table(layers, nrow(centres)), centres = centres)
+}

@@ -1,0 +1,115 @@
+# Where the rows are. A "space" says how to find coordinates in a table and what they mean.
+
+earth_radius_km <- 6371.0088
+
+# The expressions that give the coordinates, as a call to `list()`.
+read_coords <- function(coords, table) {
+  if (is.character(coords) && length(coords) > 0 && all(nzchar(coords) & !is.na(coords))) {
+    axes <- lapply(coords, as.name)
+  } else if (rlang::is_formula(coords, lhs = FALSE) && !"." %in% all.vars(coords)) {
+    axes <- as.list(attr(stats::terms(coords), "variables"))[-1]
+  } else if (is.null(coords)) {
+    abort("{.arg coords} is missing, and the data are not an sf object.",
+          i = "Name the coordinate columns, as in {.code coords = ~ east + north}.")
+  } else {
+    refuse_argument(coords, "coords", "a formula such as ~ east + north, or column names")
+  }
+  if (!length(axes) %in% 1:3) {
+    abort("{.arg coords} must name one, two or three coordinates, not {length(axes)}.")
+  }
+  stats::setNames(axes, vapply(axes, function(axis) paste(as.character(list(axis))), ""))
+}
+
+read_space <- function(source, coords, lonlat, arg = "data") {
+  if (!is.null(lonlat)) check_flag(lonlat)
+  if (is.null(coords) && !is.null(source$geometry)) {
+    return(space_of_geometry(source$geometry, lonlat))
+  }
+  axes <- read_coords(coords, source$columns)
+  code <- as.call(c(quote(list), unname(axes)))
+  env <- if (is.character(coords)) globalenv() else environment(coords) %||% globalenv()
+  names <- intersect(variable_names(code), names(source$columns))
+  for (axis in axes) {
+    if (!any(variable_names(axis) %in% names)) {
+      refuse_missing_column(c(variable_names(axis), deparse1(axis))[1], source$columns, arg)
+    }
+  }
+  if (is.null(lonlat) && looks_geographic(names(axes))) {
+    inform("Treating {.field {names(axes)}} as planar coordinates.",
+           i = "Set {.code lonlat = TRUE} if they are degrees, or {.code FALSE} to hide this.")
+  }
+  unit <- unit_of(.subset2(source$columns, names[1]))
+  list(axes = axes, columns = names, env = portable_environment(code, env, names),
+       lonlat = isTRUE(lonlat), column_unit = unit,
+       unit = if (isTRUE(lonlat)) "km" else if (is.symbol(axes[[1]])) unit)
+}
+
+is_latitude <- function(names) {
+  grepl("^(decimal)?lat(itude)?([._].*)?$", names, ignore.case = TRUE)
+}
+
+looks_geographic <- function(names) {
+  any(is_latitude(names)) &&
+    any(grepl("^(decimal)?(lon|long|lng|longitude)([._].*)?$", names, ignore.case = TRUE))
+}
+
+# A matrix with a row for each row of the source, and NA where a place is missing.
+read_coordinates <- function(source, space, arg) {
+  has_columns <- !is.null(space$axes) && all(space$columns %in% names(source$columns))
+  if (!has_columns && is_located(source)) {
+    located <- locate(source, space, arg)
+    if (is.null(space$axes)) {
+      return(located)
+    }
+    source <- list(columns = as.data.frame(located))
+  }
+  if (is.null(space$axes)) {
+    abort("{.arg {arg}} has no geometry, but the model was fitted to an sf object.",
+          i = "Convert it with {.fn sf::st_as_sf}.")
+  }
+  for (name in setdiff(space$columns, names(source$columns))) {
+    refuse_missing_column(name, source$columns, arg)
+  }
+  units <- lapply(stats::setNames(nm = space$columns), function(name) space$column_unit)
+  table <- clean_columns(source$columns, space$columns, units)
+  for (name in space$columns) check_numeric_column(.subset2(table, name), name)
+  values <- lapply(names(space$axes), function(name) {
+    value <- withCallingHandlers(eval(space$axes[[name]], table, space$env), error = function(e) {
+      abort("The coordinate {.field {name}} cannot be evaluated.", parent = e)
+    })
+    check_numeric_column(value, name)
+  })
+  matrix(unlist(values), nrow(table), length(values), dimnames = list(NULL, names(space$axes)))
+}
+
+# Points whose Euclidean distances are the model's. On the globe those are chords, in km.
+as_sites <- function(coordinates, space, rows) {
+  for (k in seq_len(ncol(coordinates))) {
+    check_finite(coordinates[, k], colnames(coordinates)[k], rows)
+  }
+  if (!space$lonlat) {
+    return(unname(coordinates))
+  }
+  if (ncol(coordinates) != 2 || is_latitude(colnames(coordinates)[1] %||% "")) {
+    abort("With {.code lonlat = TRUE} the coordinates are longitude and then latitude.",
+          i = "Give those two, in that order.")
+  }
+  outside <- which(abs(coordinates[, 1]) > 360 | abs(coordinates[, 2]) > 90)
+  if (length(outside) > 0) {
+    abort("The coordinates of {name_rows(rows[outside])} are not a longitude and a latitude.",
+          i = "Give degrees with longitude first, or set {.code lonlat = FALSE}.")
+  }
+  east <- (coordinates[, 1] %% 360) / 180
+  north <- coordinates[, 2] / 180
+  earth_radius_km * cbind(cospi(north) * cospi(east), cospi(north) * sinpi(east), sinpi(north))
+}
+
+# Rows that share a site share a number.
+site_numbers <- function(sites) {
+  order <- do.call(base::order, lapply(seq_len(ncol(sites)), function(k) sites[, k]))
+  sorted <- sites[order, , drop = FALSE]
+  is_new <- rowSums(sorted[-1, , drop = FALSE] != sorted[-nrow(sorted), , drop = FALSE]) > 0
+  numbers <- integer(nrow(sites))
+  numbers[order] <- cumsum(c(TRUE, is_new))
+  numbers
+}

@@ -1,0 +1,160 @@
+# Tables and their columns, and the usual ways in which reading a file spoils them.
+
+# A plain data frame, and the geometry if there is one.
+read_table <- function(data, arg) {
+  if (inherits(data, c("Spatial", "SpatVector", "sf", "sfc"))) {
+    need_package("sf", "to read spatial objects")
+    if (inherits(data, "sfc")) {
+      return(list(columns = new_table(list(), length(data)), geometry = data))
+    }
+    data <- sf::st_as_sf(data)
+    return(list(columns = plain_table(sf::st_drop_geometry(data)),
+                geometry = sf::st_geometry(data)))
+  }
+  if (is.matrix(data) && !is.null(colnames(data))) data <- as.data.frame(data)
+  if (!is.data.frame(data)) refuse_argument(data, arg, "a data frame or an sf object")
+  list(columns = plain_table(data), geometry = NULL)
+}
+
+new_table <- function(columns, rows, class = NULL, row_names = .set_row_names(rows)) {
+  names(columns) <- names(columns) %||% character()
+  attr(columns, "row.names") <- row_names # nolint: object_name_linter.
+  class(columns) <- c(class, "data.frame")
+  columns
+}
+
+plain_table <- function(data) {
+  new_table(lapply(data, identity), row_names = .row_names_info(data, 0L))
+}
+
+# The named columns without units, and with blank text as missing. `units` are those to convert to.
+clean_columns <- function(table, names, units = list()) {
+  repeated <- intersect(names, names(table)[duplicated(names(table))])
+  if (length(repeated) > 0) {
+    abort("More than one column is named {.field {repeated}}.", i = "Rename all but one.")
+  }
+  columns <- lapply(names, function(name) clean_column(.subset2(table, name), name, units[[name]]))
+  new_table(stats::setNames(columns, names), row_names = .row_names_info(table, 0L))
+}
+
+clean_column <- function(column, name, unit) {
+  if (inherits(column, "units")) {
+    return(as.vector(unclass(convert_units(column, name, unit))))
+  }
+  if (inherits(column, "integer64")) {
+    return(as.numeric(column))
+  }
+  if (is.character(column)) column[!grepl("[^[:space:]]", column, useBytes = TRUE)] <- NA
+  if (is.factor(column) && "" %in% levels(column)) levels(column)[levels(column) == ""] <- NA
+  # Products of whole numbers, as in I(east * north), would overflow.
+  if (is.integer(column) && !is.object(column)) {
+    if (any(abs(column) > 1000, na.rm = TRUE)) storage.mode(column) <- "double"
+  }
+  column
+}
+
+convert_units <- function(column, name, unit) {
+  if (is.null(unit)) {
+    return(column)
+  }
+  need_package("units", "to convert units")
+  tryCatch(units::set_units(column, unit, mode = "standard"), error = function(error) {
+    abort("{.field {name}} is in {unit_of(column)}, which cannot be converted to {unit}.",
+          i = "Give it in {unit}.")
+  })
+}
+
+unit_of <- function(column) {
+  if (inherits(column, "units")) {
+    need_package("units", "to read units")
+    as.character(units(column))
+  }
+}
+
+refuse_missing_column <- function(name, table, arg) {
+  holds_name <- function(text) {
+    parts <- strsplit(iconv(as.character(text), to = "UTF-8", sub = "."), "[;,\t|\"]+")
+    any(name == trimws(unlist(parts)), na.rm = TRUE)
+  }
+  titles <- iconv(names(table), to = "UTF-8", sub = ".")
+  marked <- sub("^(\ufeff|X\\.U\\.FEFF\\.|\u00ef\\.\\.|\u00ef\u00bb\u00bf|X\\.{1,3})", "", titles)
+  joined <- titles[grepl(paste0(".", name, "."), paste0(".", gsub("[;,\t| ]", ".", marked), "."),
+                         fixed = TRUE) & grepl("[.;,\t| ].+[.;,\t| ]", titles)]
+  first_rows <- c(lapply(Filter(is_text, table), utils::head, 10),
+                  list(utils::head(row.names(table), 10)))
+  hint <- if (name %in% marked) {
+    "The file starts with a byte-order mark. Read it with {.code fileEncoding = \"UTF-8-BOM\"}."
+  } else if (length(joined) > 0 && ncol(table) <= 3) {
+    "One column is named {.val {joined[1]}}, so the file was read with the wrong separator. Try
+     {.fn read.csv2} for semicolons, or set {.arg sep}."
+  } else if (any(vapply(first_rows, holds_name, TRUE))) {
+    "That name is among the values, so the file has a title above its header, or was read without
+     one. Read it with {.arg skip} and {.code header = TRUE}."
+  } else {
+    suggest(name, titles) %||%
+      if (ncol(table) > 0) "Its columns are {.field {titles}}." else "Add it as a column."
+  }
+  abort("{.arg {arg}} has no column {.field {name}}.", i = hint)
+}
+
+is_text <- function(column) {
+  is.character(column) || is.factor(column)
+}
+
+looks_numeric <- function(text) {
+  grepl("^[<>=~ ]*[-+]?[.,]?[0-9]([0-9.,' ]|[^ -~])*([eE][-+]?[0-9]+)? *%?$", text, useBytes = TRUE)
+}
+
+# Whether text holds measurements. A few whole numbers are taken for the codes of categories, and
+# a factor is trusted further than plain text.
+holds_numbers <- function(column) {
+  values <- unique(as.character(column[!is.na(column)]))
+  numbers <- values[looks_numeric(values)]
+  if (2 * length(numbers) < max(1, length(values))) {
+    return(FALSE)
+  }
+  are_codes <- all(grepl("^ *[0-9]+ *$", numbers, useBytes = TRUE))
+  if (is.character(column)) {
+    return(length(numbers) > 10 || !are_codes)
+  }
+  length(numbers) > 10 && (!are_codes || 2 * length(numbers) > length(column))
+}
+
+refuse_text <- function(column, name, is_covariate = FALSE) {
+  values <- as.character(column[!is.na(column)])
+  unreadable <- values[!grepl("^ *[-+]?[0-9]*\\.?[0-9]*([eE][-+]?[0-9]+)? *$", values,
+                              useBytes = TRUE)]
+  example <- c(unreadable, values)[1]
+  cure <- if (grepl("^[-+]?[0-9. ]*,[0-9]+$", example, useBytes = TRUE)) {
+    "For decimal commas, read the file with {.code dec = \",\"} or {.fn read.csv2}."
+  } else {
+    "Correct such values, or set them to NA, and convert the column to numbers."
+  }
+  abort("{.field {name}} holds text such as {.val {example}}, where numbers are needed.", i = cure,
+        i = if (is_covariate) "If it names categories, wrap it in {.fn factor} in the formula.")
+}
+
+check_numeric_column <- function(column, name) {
+  if (is_text(column) && !all(is.na(column))) refuse_text(column, name)
+  if (!(is.numeric(column) || all(is.na(column))) || NCOL(column) != 1) {
+    abort("{.field {name}} must be one column of numbers, not {.obj_type_friendly {column}}.",
+          i = "Convert it, or choose another column.")
+  }
+  as.numeric(column)
+}
+
+# `rows` are the numbers that messages give to the rows of `values`.
+check_finite <- function(values, name, rows) {
+  if (!is.numeric(values)) {
+    return(invisible())
+  }
+  is_bad <- is.infinite(values) | is.nan(values)
+  if (any(is_bad)) {
+    bad <- rows[rowSums(as.matrix(is_bad)) > 0]
+    abort("{.field {name}} is infinite or NaN in {name_rows(bad)}.",
+          i = "Correct those values, change the transformation, or leave the rows out.")
+  }
+  if (any(abs(values) > 1e50, na.rm = TRUE)) {
+    abort("{.field {name}} has values beyond 1e50.", i = "Rescale it, or set fill values to NA.")
+  }
+}

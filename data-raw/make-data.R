@@ -1,0 +1,13 @@
+# Builds the files in data/. Run it from the top folder. It needs RandomFields and MASS.
+
+data("ca20", package = "RandomFields", envir = environment())
+soil_calcium <- data.frame(east = ca20.df$east, north = ca20.df$north, calcium = ca20.df$data,
+                           altitude = ca20.df$altitude, area = ca20.df$area)
+border <- attr(ca20.df, "borders")
+soil_calcium_border <- data.frame(east = border$east, north = border$north)
+dataca20 <- stats::setNames(soil_calcium, c("east", "north", "calcont", "altitude", "area"))
+dataelev <- stats::setNames(MASS::topo, c("x", "y", "elevation"))
+
+for (name in c("soil_calcium", "soil_calcium_border", "dataca20", "dataelev")) {
+  save(list = name, file = file.path("data", paste0(name, ".rda")), compress = "xz")
+}

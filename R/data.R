@@ -22,3 +22,19 @@
 #' @rdname soil_calcium
 #' @format NULL
 "soil_calcium_border"
+
+#' OBASpatial's data sets
+#'
+#' `dataca20` is [soil_calcium] with the response named `calcont`. `dataelev` is `MASS::topo`: 52
+#' elevations from Davis (1973).
+#'
+#' @format Data frames. `dataca20` has `east`, `north`, `calcont`, `altitude` and `area`. `dataelev`
+#'   has `x` and `y`, in units of 50 feet, and `elevation`, in feet.
+#' @source For `dataelev`, the R package MASS, GPL-2 or GPL-3.
+#' @examples
+#' summary(nsroba(elevation ~ 1, data = dataelev))
+"dataca20"
+
+#' @rdname dataca20
+#' @format NULL
+"dataelev"

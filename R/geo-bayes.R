@@ -68,14 +68,15 @@ geo_bayes <- function(formula, data, coords = NULL, correlation = "exponential",
     draws = posterior$draws[, c(rep(TRUE, ncol(model$x)), present), drop = FALSE],
     integration_error = posterior$error,
     marginals = c(posterior$coefficients,
-                  in_logs(posterior$parameters[1:4][present], prior$nu[1])),
-    ratio_marginal = posterior$parameters$nugget_ratio,
+                  in_logs(posterior$parameters[present], prior$nu[1])),
+    ridge = posterior$ridge,
     covariance = posterior$covariance, gain = posterior$gain, log_mass = posterior$log_mass,
     rule = posterior$rule, fine_rule = posterior$fine_rule
   )
 }
 
 integrate_posterior <- function(model, prior, draws = 0, seed = 0) {
+  if (is_known_improper(prior, model)) refuse_improper(prior)
   run_rust(rust_geo_bayes, model = model, spec = prior, draws = draws, seed = seed,
            explain = explain_failure(model, prior))
 }

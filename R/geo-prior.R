@@ -99,7 +99,6 @@ complete_prior <- function(prior, errors, model) {
     abort("The Ordonez prior is not defined for an estimated nugget.",
           i = "Set {.code nugget = FALSE}, or use {.code prior = \"reference\"}.")
   }
-  if (is_known_improper(prior, model)) refuse_improper(prior)
   if (prior$name == "proper") complete_proper(prior, model) else prior
 }
 

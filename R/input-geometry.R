@@ -38,16 +38,17 @@ geometry_coordinates <- function(geometry, space, arg) {
     return(matrix(0, 0, space$dimensions %||% 2))
   }
   if (!is.null(target)) geometry <- sf::st_transform(geometry, target)
-  if (!inherits(geometry, "sfc_POINT")) {
-    if (!all(sf::st_is(geometry, "POINT") | sf::st_is_empty(geometry))) {
-      inform("Using the centroids of the geometries in {.arg {arg}}.")
-    }
-    geometry <- sf::st_centroid(geometry)
+  if (!inherits(geometry, "sfc_POINT") && !all(sf::st_is(geometry, "POINT") | sf::st_is_empty(geometry))) {
+    inform("Using the centroids of the geometries in {.arg {arg}}.")
   }
-  coordinates <- sf::st_coordinates(geometry)
+  coordinates <- geometry_points(geometry)
   axes <- intersect(c("X", "Y", if (!space$lonlat) "Z"), colnames(coordinates))
   coordinates <- unname(coordinates[, axes, drop = FALSE]) + 0
   replace(coordinates, is.nan(coordinates), NA)
+}
+
+geometry_points <- function(geometry) {
+  sf::st_coordinates(if (inherits(geometry, "sfc_POINT")) geometry else sf::st_centroid(geometry))
 }
 
 project_centres <- function(centres, wkt, space, arg) {

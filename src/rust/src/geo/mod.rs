@@ -62,7 +62,8 @@ fn rust_geo_bayes(arguments: Robj) -> Robj {
             let fit = bayes::fit(&model, &spec, draws, seed, monitor)?;
             Ok(record!(
                 coefficients: Value::List(fit.coefficients.into_iter().map(Value::from).collect()),
-                parameters: record!(sigma2: fit.log_sigma2, phi: fit.log_phi, tau2: fit.log_tau2, nu: fit.log_excess_nu, nugget_ratio: fit.log_eta),
+                parameters: record!(sigma2: fit.log_sigma2, phi: fit.log_phi, tau2: fit.log_tau2, nu: fit.log_excess_nu),
+                ridge: fit.ridge,
                 draws: fit.draws,
                 covariance: fit.covariance,
                 gain: fit.gain,

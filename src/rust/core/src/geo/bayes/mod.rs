@@ -36,8 +36,8 @@ pub struct Posterior {
     pub log_phi: Marginal,
     /// Absent without a nugget.
     pub log_tau2: Option<Marginal>,
-    /// Absent unless eta is estimated.
-    pub log_eta: Option<Marginal>,
+    /// As `Table::ridge`. Absent unless eta is estimated.
+    pub ridge: Option<Mat<f64>>,
     /// Of log(nu - lower bound). Absent unless nu is estimated.
     pub log_excess_nu: Option<Marginal>,
     /// Columns: the coefficients, sigma2, phi, tau2 and nu.
@@ -83,7 +83,7 @@ pub fn fit(
         log_sigma2: variances.log_sigma2,
         log_phi: surface.curve.marginal.clone(),
         log_tau2: variances.log_tau2,
-        log_eta: variances.log_eta,
+        ridge: variances.log_eta.map(|_| table.ridge()),
         log_excess_nu: degrees.and_then(|degrees| degrees.curve).map(|curve| curve.marginal),
         draws: draws?,
         rule: table.rule(size),

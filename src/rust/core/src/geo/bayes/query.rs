@@ -25,7 +25,8 @@ pub fn log_densities(
     monitor: &Monitor,
 ) -> Result<Vec<f64>> {
     let backend = model.backend(monitor)?;
-    let target = Target::new(model, backend.as_ref(), spec, density, monitor)?;
+    let pilot = backend.pilot().filter(|_| density.ignores_likelihood(&spec.prior));
+    let target = Target::new(model, pilot.as_ref().map_or(backend.as_ref(), |pilot| pilot.0.as_ref()), spec, density, monitor)?;
     let groups: Vec<&[Query]> = queries.chunk_by(|a, b| a.phi == b.phi).collect();
     let values: Vec<Vec<f64>> =
         groups.into_par_iter().map(|group| at_one_phi(&target, group)).collect::<Result<_>>()?;

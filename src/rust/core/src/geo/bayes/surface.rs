@@ -112,6 +112,9 @@ impl Surface {
         };
         let thinned = target.with_backend(backend.as_ref());
         check_tail(&thinned, &search)?;
+        if target.density.ignores_likelihood(&target.spec.prior) {
+            return Self::integrate(&thinned, &search, None, target.spec.tolerance);
+        }
         let pilot = Self::integrate(&thinned, &search, None, 0.03)
             .ok()
             .filter(|_| target.density == Density::Posterior);

@@ -8,7 +8,7 @@ use super::surface::Surface;
 use super::target::{Density, Evaluation, Target};
 use crate::geo::backend::Gls;
 use crate::geo::{Node, Rule};
-use crate::quadrature::{gauss_rule, Atom, Curve, Integral, Stencil};
+use crate::quadrature::{gauss_rule, spaced, Atom, Curve, Integral, Stencil};
 use crate::special::{normal_cdf, normal_density};
 use faer::Mat;
 
@@ -218,6 +218,14 @@ impl<'a> Table<'a> {
             self.curve.quantile(0.5),
             self.curve.marginal.spread().max(1.0),
         )
+    }
+
+    /// The joint law of t and s, for pictures. Each row has a t, and then s at levels of u that
+    /// run evenly from -4 to 4.
+    pub fn ridge(&self) -> Mat<f64> {
+        let (ts, levels) = (spaced(self.curve.quantile(0.001), self.curve.quantile(0.999), 41), spaced(-4.0, 4.0, 33));
+        let rows: Vec<Row> = ts.iter().map(|&t| self.row(t)).collect();
+        Mat::from_fn(ts.len(), 1 + levels.len(), |i, j| if j == 0 { ts[i] } else { rows[i].at(levels[j - 1]).log_eta() })
     }
 
     /// A Gauss rule in t, in s given t and, under a proper prior, in log sigma2 given both.

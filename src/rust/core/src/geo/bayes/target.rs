@@ -15,6 +15,13 @@ pub enum Density {
     Posterior,
 }
 
+impl Density {
+    /// Whether it reads only the information, which thinning the likelihood leaves as it is.
+    pub(super) fn ignores_likelihood(self, prior: &Prior) -> bool {
+        self == Self::Prior && !matches!(prior, Prior::JeffreysRule)
+    }
+}
+
 #[derive(Clone)]
 pub struct Target<'a> {
     pub model: &'a Model,

@@ -1,0 +1,157 @@
+#' Pictures of a fit
+#'
+#' * `"marginals"`: the posterior density of each parameter, with its prior. An improper prior has
+#'   no scale, so each prior is scaled to the posterior's area in its panel. The default for a
+#'   Bayesian fit.
+#' * `"joint"`: regions of highest posterior density for the logs of the practical range and the
+#'   nugget ratio.
+#' * `"variogram"`: the variogram of the trend's residuals, with the posterior band or the fitted
+#'   curve. The default for a likelihood fit.
+#' * `"loo"`: leave-one-out diagnostics. Honest predictions have a flat PIT histogram, and normal
+#'   scores near the line.
+#'
+#' @param x A fit from [geo_bayes()] or [geo_ml()], or the result of [geo_cv()].
+#' @param which `"marginals"`, `"joint"`, `"variogram"`, `"loo"`, or `NULL` for the default.
+#' @param ... Must be empty.
+#' @returns A ggplot.
+#' @examples
+#' fit <- geo_bayes(calcium ~ altitude, soil_calcium, ~ east + north)
+#' plot(fit)
+#' plot(fit, "joint")
+#' @export
+plot.geo_fit <- function(x, which = NULL, ...) {
+  check_dots(...)
+  choices <- c(if (is_bayesian(check_fit(x))) c("marginals", "joint"), "variogram", "loo")
+  switch(
+    check_choice(which %||% choices[1], choices, "which"),
+    marginals = plot_marginals(x), joint = plot_joint(x),
+    variogram = plot(residual_variogram(x), fit = x), loo = plot(geo_cv(x))
+  )
+}
+
+plot_marginals <- function(fit) {
+  terms <- colnames(fit$draws)
+  is_coefficient <- seq_along(terms) <= ncol(fit$model$x)
+  is_range <- !is_coefficient & terms == "phi"
+  labels <- make.unique(replace(terms, is_range, with_unit("phi", fit$design$space$unit)))
+  curves <- do.call(rbind, lapply(seq_along(terms), function(k) {
+    posterior <- density_curve(fit$marginals[[k]])
+    log_prior <- if (is_coefficient[k]) {
+      -0.5 * (posterior$x / (fit$prior$beta_sd[k] %||% Inf))^2
+    } else {
+      marginal_log_prior(fit, terms[k], posterior$x)
+    }
+    cbind(rbind(cbind(posterior, law = "posterior"), scale_prior(log_prior, posterior)),
+          term = labels[k])
+  }))
+  curves$term <- in_order(curves$term)
+  ggplot2::ggplot(curves, ggplot2::aes(.data$x, .data$density)) +
+    ggplot2::geom_ribbon(ggplot2::aes(ymin = 0, ymax = .data$density),
+                         curves[curves$law == "posterior", ], fill = ink$main, alpha = 0.15) +
+    ggplot2::geom_line(ggplot2::aes(colour = .data$law, linetype = .data$law), na.rm = TRUE) +
+    ggplot2::facet_wrap("term", scales = "free") +
+    ggplot2::scale_colour_manual(values = c(posterior = ink$main, prior = ink$accent)) +
+    ggplot2::labs(x = NULL, y = "Density", colour = NULL, linetype = NULL) +
+    theme_objspatial()
+}
+
+# A heavy right tail would squeeze the rest of the picture, so it is cut sooner.
+density_curve <- function(marginal) {
+  is_log <- !is.null(marginal$origin)
+  ends <- marginal_quantile(marginal, if (is_log) c(0.002, 0.975) else c(0.002, 0.998))
+  x <- seq(ends[1], ends[2], length.out = 300)
+  value <- if (is_log) log(x - marginal$origin) else x
+  near <- marginal$density > 0
+  height <- exp(stats::splinefun(marginal$value[near], log(marginal$density[near]))(value))
+  data.frame(x = x, density = if (is_log) height / exp(value) else height)
+}
+
+# NULL for tau2 under an improper prior, which gives it no density of its own.
+marginal_log_prior <- function(fit, term, x) {
+  prior <- fit$prior
+  if (term == "phi") {
+    knots <- exp(seq(log(x[1]), log(x[length(x)]), length.out = 25))
+    heights <- suppressWarnings(geo_log_prior(fit, knots))
+    return(stats::spline(log(knots), heights, xout = log(x))$y)
+  }
+  if (term == "nu") {
+    return(geo_log_prior(fit, stats::median(parameter_draws(fit)[, "phi"]), nu = x))
+  }
+  if (term == "tau2" && !is.null(fit$model$nugget_ratio)) {
+    return(marginal_log_prior(fit, "sigma2", x / fit$model$nugget_ratio))
+  }
+  if (prior$name == "proper") {
+    return(-(prior[[term]][1] + 1) * log(x) - prior[[term]][2] / x)
+  }
+  if (term == "sigma2") -prior$a * log(x)
+}
+
+scale_prior <- function(log_prior, posterior) {
+  if (is.null(log_prior)) {
+    return(NULL)
+  }
+  height <- exp(log_prior - max(log_prior))
+  height <- height * sum(posterior$density) / sum(height)
+  data.frame(x = posterior$x, density = replace(height, height > 1.5 * max(posterior$density), NA),
+             law = "prior")
+}
+
+plot_joint <- function(fit) {
+  if (is.null(fit$ridge)) {
+    abort("The joint density needs an estimated nugget.", i = "Use {.code which = \"marginals\"}.")
+  }
+  grid <- joint_grid(fit)
+  heights <- sort(grid$density, decreasing = TRUE)
+  shares <- c(0.99, 0.95, 0.8, 0.5)
+  breaks <- heights[findInterval(shares * 0.998, cumsum(heights) / sum(heights)) + 1]
+  ggplot2::ggplot(grid, ggplot2::aes(.data$range, .data$ratio, z = .data$density)) +
+    ggplot2::geom_contour_filled(breaks = c(breaks, 2 * heights[1])) +
+    ggplot2::scale_x_log10(labels = plain_numbers) +
+    ggplot2::scale_y_log10(labels = plain_numbers) +
+    ggplot2::scale_fill_viridis_d(labels = paste0(100 * shares, "%"), direction = -1, option = "mako",
+                                  begin = 0.2, end = 0.95, drop = FALSE) +
+    ggplot2::labs(x = with_unit("Practical range", fit$design$space$unit),
+                  y = "Nugget ratio, tau2 / sigma2", fill = "Posterior probability") +
+    theme_objspatial()
+}
+
+# The fit stores quantiles of log eta given log phi, whose spacing gives the density.
+joint_grid <- function(fit) {
+  t <- seq(min(fit$ridge[, 1]), max(fit$ridge[, 1]), length.out = 200)
+  quantiles <- apply(fit$ridge[, -1], 2, function(s) stats::approx(fit$ridge[, 1], s, t)$y)
+  levels <- seq(-4, 4, length.out = ncol(quantiles))
+  s <- seq(min(quantiles[, abs(levels) < 3.6]), max(quantiles[, abs(levels) < 3.6]), length.out = 300)
+  phi <- fit$marginals[[ncol(fit$model$x) + 2]]
+  of_phi <- exp(stats::approx(phi$value, log(phi$density), t)$y)
+  density <- vapply(seq_along(t), function(i) {
+    level_of <- stats::splinefun(sort(quantiles[i, ]), levels, method = "monoH.FC", ties = mean)
+    of_phi[i] * stats::dnorm(level_of(s)) * pmax(level_of(s, deriv = 1), 0)
+  }, s)
+  data.frame(range = rep(fit$model$reach * exp(t), each = length(s)), ratio = exp(s),
+             density = c(density))
+}
+
+#' @rdname plot.geo_fit
+#' @export
+plot.geo_cv <- function(x, ...) {
+  check_dots(...)
+  rows <- x$predictions[!is.na(x$predictions$estimate), ]
+  panels <- in_order(c(paste("Observed against predicted", x$response), "Density of the PIT",
+                       "Normal scores against their quantiles"))
+  scores <- stats::qnorm(pmin(pmax(rows$pit, 1e-15), 1 - 1e-15))
+  points <- data.frame(panel = rep(panels[c(1, 3)], each = nrow(rows)),
+                       x = c(rows$estimate, stats::qnorm(stats::ppoints(nrow(rows)))),
+                       y = c(rows$observed, sort(scores)))
+  bars <- data.frame(panel = panels[2], x = seq(0.05, 0.95, 0.1),
+                     y = 10 * tabulate(pmin(floor(10 * rows$pit), 9) + 1, 10) / nrow(rows))
+  ideal <- data.frame(panel = panels, slope = c(1, 0, 1), intercept = c(0, 1, 0))
+  ggplot2::ggplot(points, ggplot2::aes(.data$x, .data$y)) +
+    ggplot2::geom_point(colour = ink$main, alpha = 0.6, size = 1) +
+    ggplot2::geom_col(data = bars, fill = ink$main, alpha = 0.6, width = 0.095) +
+    ggplot2::geom_abline(ggplot2::aes(slope = .data$slope, intercept = .data$intercept), ideal,
+                         colour = ink$accent, linetype = 2) +
+    ggplot2::facet_wrap(ggplot2::vars(factor(.data$panel, levels(panels))), scales = "free") +
+    ggplot2::labs(x = NULL, y = NULL, caption = paste(x$method, "cross-validation")) +
+    theme_objspatial() +
+    ggplot2::theme(aspect.ratio = 1)
+}

@@ -1,0 +1,23 @@
+# One look for every picture. The colours are those of Okabe and Ito, safe for colour blindness.
+
+ink <- list(main = "#0072B2", accent = "#D55E00", neutral = "grey35", band = "grey80")
+
+theme_objspatial <- function() {
+  ggplot2::theme_bw() +
+    ggplot2::theme(
+      panel.grid.minor = ggplot2::element_blank(),
+      panel.grid.major = ggplot2::element_line(colour = "grey94"),
+      strip.background = ggplot2::element_blank(),
+      strip.text = ggplot2::element_text(hjust = 0, size = ggplot2::rel(0.95)),
+      plot.caption = ggplot2::element_text(hjust = 0, colour = ink$neutral),
+      legend.position = "bottom"
+    )
+}
+
+in_order <- function(labels) {
+  factor(labels, unique(labels))
+}
+
+plain_numbers <- function(breaks) {
+  ifelse(is.na(breaks), NA, vapply(breaks, format, "", scientific = 3))
+}

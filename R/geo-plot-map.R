@@ -94,7 +94,8 @@ plot_maps <- function(table, which, axes, map, is_lonlat) {
     ggplot2::coord_fixed(if (is_lonlat) 1 / max(cospi(mean(range(table$y)) / 180), 0.1) else 1) +
     ggplot2::scale_x_continuous(n.breaks = 4) +
     ggplot2::labs(x = axes[1], y = axes[2]) +
-    theme_objspatial()
+    theme_objspatial() +
+    ggplot2::theme(panel.spacing = ggplot2::unit(1.2, "lines"), plot.margin = ggplot2::margin(6, 14, 6, 6))
 }
 
 # The sides of a cell if the sites fill much of a regular grid, or else NULL.
@@ -114,7 +115,7 @@ cell_size <- function(x, y) {
 map_layer <- function(values, name, cell, position) {
   parent <- if (is.null(cell)) ggplot2::GeomPoint else ggplot2::GeomTile
   own <- paste0("shade_", name)
-  geom <- ggplot2::ggproto(NULL, parent, optional_aes = own, handle_na = function(data, params) {
+  geom <- ggplot2::ggproto(NULL, parent, required_aes = c("x", "y", own), handle_na = function(data, params) {
     data[[if (is.null(cell)) "colour" else "fill"]] <- data[[own]]
     data
   })

@@ -59,6 +59,7 @@ plot_marginals <- function(fit) {
 density_curve <- function(marginal) {
   is_log <- !is.null(marginal$origin)
   ends <- marginal_quantile(marginal, if (is_log) c(0.002, 0.975) else c(0.002, 0.998))
+  if (is_log) ends[2] <- min(ends[2], 6 * marginal_quantile(marginal, 0.5))
   x <- seq(ends[1], ends[2], length.out = 300)
   value <- if (is_log) log(x - marginal$origin) else x
   near <- marginal$density > 0
@@ -136,8 +137,7 @@ joint_grid <- function(fit) {
 plot.geo_cv <- function(x, ...) {
   check_dots(...)
   rows <- x$predictions[!is.na(x$predictions$estimate), ]
-  panels <- in_order(c(paste("Observed against predicted", x$response), "Density of the PIT",
-                       "Normal scores against their quantiles"))
+  panels <- in_order(c("Observed against predicted", "Density of the PIT", "Normal Q-Q plot"))
   scores <- stats::qnorm(pmin(pmax(rows$pit, 1e-15), 1 - 1e-15))
   points <- data.frame(panel = rep(panels[c(1, 3)], each = nrow(rows)),
                        x = c(rows$estimate, stats::qnorm(stats::ppoints(nrow(rows)))),
@@ -151,7 +151,7 @@ plot.geo_cv <- function(x, ...) {
     ggplot2::geom_abline(ggplot2::aes(slope = .data$slope, intercept = .data$intercept), ideal,
                          colour = ink$accent, linetype = 2) +
     ggplot2::facet_wrap(ggplot2::vars(factor(.data$panel, levels(panels))), scales = "free") +
-    ggplot2::labs(x = NULL, y = NULL, caption = paste(x$method, "cross-validation")) +
+    ggplot2::labs(x = NULL, y = NULL, caption = paste(x$method, "cross-validation of", x$response)) +
     theme_objspatial() +
     ggplot2::theme(aspect.ratio = 1)
 }

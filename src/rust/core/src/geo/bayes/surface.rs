@@ -180,14 +180,14 @@ impl Surface {
     }
 }
 
-/// Refuses a density that levels off as phi grows, however far below its peak it does so.
+/// Refuses a posterior that levels off as phi grows, however far below its peak it does so.
 /// The reference posterior always falls (Berger et al. 2001).
 fn check_tail(target: &Target, search: &Search) -> Result<()> {
     let is_reference = matches!(
         (&target.spec.prior, &target.degrees),
         (Prior::Reference, _) | (Prior::Ordonez, None)
     );
-    if target.spec.phi[1].is_finite() || (is_reference && target.density == Density::Posterior) {
+    if target.spec.phi[1].is_finite() || is_reference || target.density == Density::Prior {
         return Ok(());
     }
     let probe = |&t: &f64| {

@@ -223,7 +223,7 @@ impl<'a> Table<'a> {
     /// The joint law of t and s, for pictures. Each row has a t, and then s at levels of u that
     /// run evenly from -4 to 4.
     pub fn ridge(&self) -> Mat<f64> {
-        let (ts, levels) = (spaced(self.curve.quantile(0.001), self.curve.quantile(0.999), 41), spaced(-4.0, 4.0, 33));
+        let (ts, levels) = (spaced(self.curve.quantile(0.0002), self.curve.quantile(0.999), 41), spaced(-4.0, 4.0, 33));
         let rows: Vec<Row> = ts.iter().map(|&t| self.row(t)).collect();
         Mat::from_fn(ts.len(), 1 + levels.len(), |i, j| if j == 0 { ts[i] } else { rows[i].at(levels[j - 1]).log_eta() })
     }

@@ -20,7 +20,7 @@ pub use target::Density;
 
 use super::backend::{Backend, Gls};
 use super::shrinkage::coefficients;
-use super::{Approx, Model, Rule};
+use super::{Approx, Model, Nugget, Rule};
 use crate::linalg::product;
 use crate::marginal::Marginal;
 use crate::{Error, Monitor, Result};
@@ -97,11 +97,18 @@ pub fn fit(
 /// Nodes in phi, eta and sigma2, for prediction and for leaving out. A wider posterior gets more.
 fn rule_sizes(model: &Model, table: &Table) -> ([usize; 3], [usize; 3]) {
     let spread = table.curve.marginal.spread();
-    let kinks = if model.family.is_compact() { 3 } else { 1 };
-    let phi = ((3.5 + 4.0 * spread) as usize).min(12);
+    let is_free = f64::from(u8::from(model.nugget == Nugget::Free));
+    let (phi, eta) = match model.family {
+        family if family.is_compact() => (44.0, 4),
+        family if family.exponent() < 1.5 => ((3.5 + 4.0 * spread).min(12.0), 4),
+        _ => ((4.0 + 3.0 * is_free + 8.0 * spread).min(18.0), 5),
+    };
+    let phi = phi as usize;
     match model.approx {
-        Approx::Exact => ([phi * kinks, 4, 5], [(phi + 10) * kinks.min(2), 8, 7]),
-        Approx::Vecchia { .. } => ([phi.min(5) * kinks, 3, 3], [5 * kinks, 5, 5]),
+        Approx::Exact => ([phi, eta, 5], [phi + 8, 8, 7]),
+        // Here a node costs far more, and so many data leave a prediction little room to vary.
+        Approx::Vecchia { .. } if model.data.y.len() > 2000 => ([phi.div_ceil(2).max(3), 3, 3], [phi.div_ceil(2).max(5), 5, 5]),
+        Approx::Vecchia { .. } => ([phi, eta, 5], [phi + 4, 6, 7]),
     }
 }
 

@@ -212,12 +212,10 @@ impl<'a> Table<'a> {
     }
 
     pub fn phi_nodes(&self, size: usize) -> Vec<Atom> {
-        gauss_rule(
-            &self.curve.atoms(0.02),
-            size,
-            self.curve.quantile(0.5),
-            self.curve.marginal.spread().max(1.0),
-        )
+        // A compact family's predictions wiggle wherever the mass is, so its nodes crowd there.
+        let spread = self.curve.marginal.spread();
+        let scale = if self.target.model.family.is_compact() { 0.6 * spread } else { 0.5 * spread + 0.35 };
+        gauss_rule(&self.curve.atoms(0.5 / size.max(25) as f64), size, self.curve.quantile(0.5), scale)
     }
 
     /// The joint law of t and s, for pictures. Each row has a t, and then s at levels of u that
@@ -237,7 +235,7 @@ impl<'a> Table<'a> {
             let row = self.row(t.at);
             let s = |u: f64| row.at(u).log_eta();
             let atoms: Vec<Atom> = levels.iter().map(|u| Atom { at: s(u.at), ..*u }).collect();
-            for node in gauss_rule(&atoms, etas, s(0.0), (0.5 * (s(1.0) - s(-1.0))).max(1.0)) {
+            for node in gauss_rule(&atoms, etas, s(0.0), 0.6 * (s(1.0) - s(-1.0)) + 0.3) {
                 let (phi, weight) = (t.at.exp(), t.weight * node.weight);
                 let eta = self.target.fixed_eta().unwrap_or(node.at.exp());
                 if is_proper {

@@ -58,7 +58,7 @@ geo_bayes <- function(formula, data, coords = NULL, correlation = "exponential",
   posterior <- integrate_posterior(model, prior, draws, draw_seed())
   if (posterior$error > tolerance) {
     warn("The estimated error of integration, {signif(posterior$error, 2)}, is above the tolerance,
-          {tolerance}.", i = "Tail quantiles may be off. A nugget, or bounds on phi, usually help.")
+          {tolerance}.", i = "Tail quantiles may be off. Bounds on phi usually help.")
   }
   present <- c(TRUE, TRUE, has_nugget(model), !is.null(posterior$parameters$nu))
   colnames(posterior$draws) <- c(colnames(model$x), "sigma2", "phi", "tau2", "nu")

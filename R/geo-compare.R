@@ -35,7 +35,7 @@
 #' predict(comparison, soil_calcium[159:161, ])
 #' @export
 geo_compare <- function(..., newdata = NULL) {
-  fits <- read_fits(list(...), rlang::enexprs(...))
+  fits <- read_fits(list(...), as.list(substitute(list(...)))[-1])
   check_same_data(fits)
   views <- if (!is.null(newdata)) held_out_views(fits, newdata)
   obstacle <- find_obstacle(fits)

@@ -8,7 +8,7 @@
 #' @param phi,nu,nugget_ratio Positive numbers, or `NULL` to integrate the parameter out. They have
 #'   one length, or length 1. `nugget_ratio` is `tau2 / sigma2`.
 #' @returns A vector of log densities. It is `-Inf` outside the prior's bounds, and `NA`, with a
-#'   warning, where the correlation matrix is numerically singular.
+#'   warning, where it cannot be computed.
 #' @examples
 #' fit <- geo_bayes(calcium ~ area, soil_calcium, ~ east + north)
 #' exp(geo_log_posterior(fit, phi = c(50, 100, 200)))
@@ -35,8 +35,9 @@ log_density <- function(fit, phi, nu, nugget_ratio, is_posterior) {
   queries <- read_queries(list(phi = phi, nugget_ratio = nugget_ratio, nu = nu))
   values <- evaluate_density(fit$model, fit$prior, queries, is_posterior)
   if (anyNA(values)) {
-    warn("The correlation matrix is numerically singular at {sum(is.na(values))} point{?s}, where
-          the density is NA.")
+    warn("The density is NA at {sum(is.na(values))} point{?s}.",
+         i = "There the correlation matrix is numerically singular, or the prior has no finite
+              integral over {.arg nugget_ratio}, as with repeated sites.")
   }
   values
 }

@@ -67,16 +67,17 @@ density_curve <- function(marginal) {
   data.frame(x = x, density = if (is_log) height / exp(value) else height)
 }
 
-# NULL for tau2 under an improper prior, which gives it no density of its own.
+# NULL where an improper prior gives the parameter no density of its own.
 marginal_log_prior <- function(fit, term, x) {
   prior <- fit$prior
   if (term == "phi") {
     knots <- exp(seq(log(x[1]), log(x[length(x)]), length.out = 25))
     heights <- suppressWarnings(geo_log_prior(fit, knots))
-    return(stats::spline(log(knots), heights, xout = log(x))$y)
+    return(if (all(is.finite(heights))) stats::spline(log(knots), heights, xout = log(x))$y)
   }
   if (term == "nu") {
-    return(geo_log_prior(fit, stats::median(parameter_draws(fit)[, "phi"]), nu = x))
+    phi <- stats::median(parameter_draws(fit)[, "phi"])
+    return(geo_log_prior(fit, phi, x, if (is.null(fit$model$nugget_ratio)) 1))
   }
   if (term == "tau2" && !is.null(fit$model$nugget_ratio)) {
     return(marginal_log_prior(fit, "sigma2", x / fit$model$nugget_ratio))

@@ -89,6 +89,9 @@ posterior_notes <- function(fit, is_noise) {
       paste("The posterior of phi is cut off by its",
             paste(c("lower", "upper")[is_cut], collapse = " and "), "bound, so results depend on it.")
     },
+    if (marginal_quantile(phi, 0.975) * fit$model$reach > 1e6 * fit$model$extent[2]) {
+      "The data allow a range without limit. Read the upper limits of phi and sigma2 as infinite."
+    },
     if (fit$integration_error > fit$prior$tolerance) {
       paste0("The error of integration, about ", signif(fit$integration_error, 2),
              ", is above the tolerance.")

@@ -93,7 +93,7 @@ check_dots <- function(...) {
 suggest <- function(name, candidates) {
   candidates <- candidates[validEnc(candidates)]
   gaps <- utils::adist(name, candidates, ignore.case = TRUE)[1, ]
-  if (length(gaps) > 0 && min(gaps) <= min(max(2, nchar(name) / 3), nchar(name) - 1)) {
+  if (length(gaps) > 0 && min(gaps) <= max(nchar(name) > 1, nchar(name) / 3)) {
     escape_braces(paste0("Did you mean `", candidates[which.min(gaps)], "`?"))
   }
 }

@@ -9,6 +9,7 @@ read_design <- function(formula, data, coords, lonlat, subset, na_action) {
   if (!rlang::is_formula(formula, lhs = TRUE)) {
     refuse_argument(formula, "formula", "a formula with a response, such as calcium ~ altitude")
   }
+  na_action <- read_na_action(na_action)
   env <- environment(formula) %||% globalenv()
   source <- read_table(data, "data")
   space <- read_space(source, coords, lonlat)
@@ -22,7 +23,7 @@ read_design <- function(formula, data, coords, lonlat, subset, na_action) {
   rows <- read_subset(subset, source$columns)
   check_frame(frame, rows)
   is_complete <- (stats::complete.cases(frame) & !has_gap(coordinates))[rows]
-  omitted <- report_missing(rows, is_complete, table, read_na_action(na_action))
+  omitted <- report_missing(rows, is_complete, table, na_action)
   rows <- rows[is_complete]
   terms <- attr(frame, "terms")
   attr(terms, "predvars") <- freeze_summaries(attr(terms, "predvars"), table, env)

@@ -62,8 +62,8 @@ impl Traces {
             mean_e: share * (1.0 - mean_e),
             spread_e: share * spread,
             along: -along - shift.slope * share * spread,
-            // Below this the difference is rounding noise, which no quadrature could settle.
-            residual: (self.ww - self.w * mean_w - along * along).max(1e-13 * self.ww),
+            // Below this the difference is rounding noise, which would pass for a level tail.
+            residual: Some(self.ww - self.w * mean_w - along * along).filter(|&rest| rest > 1e-13 * self.ww).unwrap_or(0.0),
         }
     }
 }

@@ -71,5 +71,5 @@ pub fn within(start: &[f64], [low, high]: [f64; 2]) -> Vec<f64> {
 
 pub fn eta_start(slice: &dyn Slice) -> Vec<f64> {
     let [low, high] = slice.eta_range().map(f64::ln);
-    spaced(low - 4.0, high + 4.0, 16)
+    spaced(low - 4.0, high + 3.0, 16)
 }

@@ -15,7 +15,8 @@ pub struct Query {
     pub nu: Option<f64>,
 }
 
-/// Log densities in log phi, log eta and nu, not normalised. NaN marks a singular matrix.
+/// Log densities in log phi, log eta and nu, not normalised. NaN marks a singular matrix,
+/// or an integral over eta that is not finite.
 /// Adjacent queries that share phi share its work.
 pub fn log_densities(
     model: &Model,
@@ -42,7 +43,7 @@ fn at_one_phi(target: &Target, queries: &[Query]) -> Result<Vec<f64>> {
             None => Ok(Surface::new(&held)?.curve.log_mass),
             Some(slices) => Ok(slices
                 .as_ref()
-                .and_then(|slices| Section::new(&held, slices, None, 1e-6))
+                .and_then(|slices| Section::new(&held, slices, None, 1e-6)).filter(Section::is_whole)
                 .map_or(f64::NAN, |section| section.log_mass)),
         }
     };

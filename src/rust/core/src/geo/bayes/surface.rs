@@ -5,11 +5,15 @@ use super::target::{Density, Slices, Target};
 use super::Prior;
 use crate::geo::search::{eta_start, within, Search};
 use crate::quadrature::{integrate, Curve, Plan, Sample};
+use crate::special::{log_sum_exp, normal_cdf};
 use crate::{Error, Result};
 use rayon::prelude::*;
 
 /// More mass than this where nothing can be computed is a failure, not an error to report.
 const MOST_LOST: f64 = 2e-3;
+
+/// The relative error of `log_mass_beyond` for tails between a power and an exponential.
+const EXTRAPOLATION_ERROR: f64 = 0.1;
 
 /// What the integral over s leaves at one t.
 pub struct Section {
@@ -58,7 +62,7 @@ impl Guide<'_> {
     }
 
     fn phi_start(&self) -> Vec<f64> {
-        self.widened(|u| self.table.curve.quantile(crate::special::normal_cdf(u)))
+        self.widened(|u| self.table.curve.quantile(normal_cdf(u)))
     }
 
     fn eta_start(&self, t: f64) -> Option<Vec<f64>> {
@@ -69,6 +73,10 @@ impl Guide<'_> {
 }
 
 impl Section {
+    pub fn is_whole(&self) -> bool {
+ self.lost < 0.01
+}
+
     pub fn new(
         target: &Target,
         slices: &Slices,
@@ -93,7 +101,7 @@ impl Section {
                     inner.curve.log_mass,
                     Row::tabulate(target, &inner),
                     inner.error,
-                    inner.lost.min(1e3),
+                    inner.lost.min(10.0),
                     inner.samples.len(),
                 )
             }
@@ -123,31 +131,33 @@ impl Surface {
         Self::integrate(target, &search, guide.as_ref(), target.spec.tolerance)
     }
 
-    fn integrate(
-        target: &Target,
-        search: &Search,
-        guide: Option<&Guide>,
-        tolerance: f64,
-    ) -> Result<Self> {
-        let [mut low, high] = target.spec.phi.map(f64::ln);
+    fn integrate(target: &Target, search: &Search, guide: Option<&Guide>, tolerance: f64) -> Result<Self> {
+        let surface = Self::up_to_wall(target, search, guide, tolerance, f64::NEG_INFINITY)?;
+        if surface.curve.nodes[surface.curve.nodes.len() - 1] < search.wall {
+            return Ok(surface);
+        }
+        let log_beyond = log_mass_beyond(target, search.wall);
+        target.monitor.check()?;
+        let log_beyond = log_beyond.ok_or(Error::Improper)?;
+        let share = 1.0 / (1.0 + (surface.curve.log_mass - log_beyond).exp());
+        let surface = if share > 1e-6 { Self::up_to_wall(target, search, guide, tolerance, log_beyond)? } else { surface };
+        Ok(Self { error: surface.error + EXTRAPOLATION_ERROR * share, ..surface })
+    }
+
+    /// The mass beyond the wall is piled against it. A range that long acts as an infinite one.
+    fn up_to_wall(target: &Target, search: &Search, guide: Option<&Guide>, tolerance: f64, log_beyond: f64) -> Result<Self> {
+        let [mut low, high] = target.spec.phi.map(|phi| phi.ln().min(search.wall));
         if target.spec.prior.measure().is_some() && search.floor < high {
             low = low.max(search.floor);
         }
-        let start =
-            within(&guide.map_or_else(|| search.start.clone(), Guide::phi_start), [low, high]);
+        let start = [guide.map_or_else(|| search.start.clone(), Guide::phi_start), Vec::from_iter(log_beyond.is_finite().then_some(high))].concat();
         let most_nodes = if target.model.family.is_compact() { 400 } else { 120 };
-        let plan =
-            Plan { start, support: [low, high], tolerance: 0.65 * tolerance, batch: 2, most_nodes };
+        let plan = Plan { start: within(&start, [low, high]), support: [low, high], tolerance: 0.65 * tolerance, batch: 2, most_nodes };
         let section = |&t: &f64| {
-            let slices = (t <= search.wall && target.monitor.check().is_ok())
-                .then(|| target.slices(t))??;
-            let section = Section::new(
-                target,
-                &slices,
-                guide.and_then(|guide| guide.eta_start(t)),
-                0.25 * tolerance,
-            );
-            target.monitor.step().ok().and(section)
+            let slices = target.monitor.check().ok().and_then(|()| target.slices(t))?;
+            let mut section = Section::new(target, &slices, guide.and_then(|guide| guide.eta_start(t)), 0.25 * tolerance)?;
+            section.log_mass = log_sum_exp(&[section.log_mass, log_beyond + t - search.wall]);
+            target.monitor.step().ok().map(|()| section)
         };
         let outer = integrate(&plan, |t| {
             let sections = t.par_iter().with_max_len(1).map(section).collect();
@@ -156,28 +166,29 @@ impl Surface {
 
         let (curve, sections) = (outer.curve, outer.samples);
         let average = |value: fn(&Section) -> f64| -> f64 {
-            let share = |k: usize| {
-                curve.marginal.at(curve.nodes[k + 1]).0 - curve.marginal.at(curve.nodes[k]).0
-            };
+            let share = |k: usize| curve.marginal.at(curve.nodes[k + 1]).0 - curve.marginal.at(curve.nodes[k]).0;
             // Each end of an interval counts by its density.
-            let end = |k: usize, other: usize| {
-                value(&sections[k]) / (1.0 + (curve.heights[other] - curve.heights[k]).exp())
-            };
+            let end = |k: usize, other: usize| value(&sections[k]) / (1.0 + (curve.heights[other] - curve.heights[k]).exp());
             (0..sections.len() - 1).map(|k| share(k) * (end(k, k + 1) + end(k + 1, k))).sum()
         };
         let lost = outer.lost + average(|section| section.lost);
         if lost > MOST_LOST {
-            let is_endless = curve.nodes[curve.nodes.len() - 1] > search.wall - 1.0;
-            return Err(if is_endless { Error::Improper } else { Error::Singular });
+            return Err(Error::Singular);
         }
         let error = outer.error + average(|section| section.error) + lost;
-        Ok(Self {
-            error,
-            evaluations: sections.iter().map(|section| section.evaluations).sum(),
-            curve,
-            sections,
-        })
+        Ok(Self { error, evaluations: sections.iter().map(|section| section.evaluations).sum(), curve, sections })
     }
+}
+
+/// For a Matern kappa near 1 the tail falls only as a power of t. The slope and curvature at the
+/// wall give the mass beyond, exactly for a power or an exponential. `None` means an infinite one.
+fn log_mass_beyond(target: &Target, wall: f64) -> Option<f64> {
+    const STEP: f64 = 2.0;
+    let height = |t: f64| Some(Section::new(target, &target.slices(t)?, None, 1e-6)?.log_mass);
+    let (before, at, after) = (height(wall - STEP)?, height(wall)?, height(wall + STEP)?);
+    let (fall, bend) = (0.5 * (before - after) / STEP, (before + after - 2.0 * at) / (STEP * STEP));
+    let rate = fall - bend.max(0.0) / fall;
+    (fall > 1e-3 && rate > 0.25 * fall).then(|| at - rate.ln())
 }
 
 /// Refuses a posterior that levels off as phi grows, however far below its peak it does so.
@@ -194,7 +205,7 @@ fn check_tail(target: &Target, search: &Search) -> Result<()> {
         Some((
             t,
             Section::new(target, &target.slices(t)?, None, 1e-3)
-                .filter(|section| section.lost < 0.01)?
+                .filter(Section::is_whole)?
                 .log_mass,
         ))
     };

@@ -7,7 +7,7 @@ use crate::geo::backend::{Gls, Measure, Slice};
 use crate::geo::Nugget;
 use crate::linalg::{
     add_to_diagonal, cholesky, cholesky_in_place, log_det_of_root, mirror_lower, product,
-    solve_lower, solve_lower_transposed, span,
+    solve_lower, solve_lower_transposed,
 };
 use crate::reflectors::Reflectors;
 use faer::reborrow::{Reborrow, ReborrowMut};
@@ -157,10 +157,18 @@ impl Slice for ExactSlice<'_> {
         solved.into_iter().map(|solved| Some(solved?.gls)).collect()
     }
 
+    /// Bounds on the eigenvalues that do not depend on the order of the rows.
     fn eta_range(&self) -> [f64; 2] {
-        let [_, high] = span(self.core.diagonal.iter().copied());
-        let pivots = self.core.whitener(self.least_eta).map_or(vec![], |whitener| whitener.scale);
-        let low = span(pivots.iter().map(|scale| scale.powi(-2)))[0].min(high);
-        [low.max(self.floor), high.max(self.floor)]
+        let trace = self.core.diagonal.iter().sum::<f64>().max(self.floor);
+        let (mut low, mut high) = (self.floor.ln(), trace.ln());
+        while high - low > 1.0 {
+            let middle = 0.5 * (low + high);
+            if self.core.whitener(-middle.exp()).is_some() {
+                low = middle;
+            } else {
+                high = middle;
+            }
+        }
+        [low.exp(), trace]
     }
 }

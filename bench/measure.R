@@ -1,0 +1,38 @@
+# Runs a method in a fresh process, and adds that process's peak memory to its result.
+
+run_process <- function(command, arguments, threads) {
+  report <- tempfile()
+  limits <- paste0(c("OMP_NUM_THREADS=", "OPENBLAS_NUM_THREADS="), threads)
+  # R's library path can make Python load another build's shared library.
+  if (command != "Rscript") limits <- c(limits, "LD_LIBRARY_PATH=")
+  status <- system2("/usr/bin/time", c("-f", "%M", "-o", report, command, arguments), env = limits)
+  if (status != 0) stop(command, " failed")
+  as.numeric(readLines(report)) / 1024
+}
+
+measure <- function(name, problem, ..., threads = 2) {
+  message(name, " on ", nrow(problem$train), " rows")
+  files <- tempfile(c("in", "test", "out"))
+  on.exit(unlink(files))
+  if (!name %in% c("bbai", "gpboost")) {
+    saveRDS(list(name = name, problem = problem, arguments = list(...)), files[1], compress = FALSE)
+    megabytes <- run_process("Rscript", c("bench/methods.R", files[-2]), threads)
+    return(c(readRDS(files[3]), megabytes = megabytes))
+  }
+  for (k in 1:2) {
+    rows <- problem[[c("train", "test")[k]]]
+    utils::write.csv(cbind(rows[c("x", "y", "z")], stats::model.matrix(problem$formula, rows)),
+                     files[k], row.names = FALSE)
+  }
+  megabytes <- run_process("bench/.venv/bin/python", c("bench/peers.py", name, files), threads)
+  law <- utils::read.csv(files[3], colClasses = c(version = "character"))
+  list(seconds = law$seconds[1], version = law$version[1], law = law, megabytes = megabytes)
+}
+
+# Every method is scored as a normal law with its mean and sd.
+score <- function(law, observed) {
+  z <- (observed - law$estimate) / law$sd
+  c(rmse = sqrt(mean((observed - law$estimate)^2)),
+    crps = mean(law$sd * (z * (2 * stats::pnorm(z) - 1) + 2 * stats::dnorm(z) - 1 / sqrt(pi))),
+    coverage = mean(abs(z) < stats::qnorm(0.975)))
+}

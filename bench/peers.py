@@ -1,0 +1,58 @@
+"""Times one Python peer: peers.py NAME TRAIN.csv TEST.csv OUT.csv.
+
+The tables have the columns x, y and z, and then the model matrix. The output has the seconds and
+the version in its first row, and any predictions below.
+"""
+
+import os
+import sys
+import time
+from importlib.metadata import version
+
+import pandas as pd
+
+
+def parts(table: pd.DataFrame):
+    values = table.to_numpy(dtype=float)
+    return values[:, :2].copy(), values[:, 2].copy(), values[:, 3:].copy()
+
+
+def run_bbai(train: pd.DataFrame, _test: pd.DataFrame) -> dict:
+    from bbai.gp import BayesianGaussianProcessRegression, Power1CovarianceFunction
+
+    sites, response, trend = parts(train)
+    # Its first use starts a server, which is no part of a fit.
+    BayesianGaussianProcessRegression(Power1CovarianceFunction()).fit(
+        sites[:20], response[:20], trend[:20, :1].copy()
+    )
+    model = BayesianGaussianProcessRegression(Power1CovarianceFunction())
+    start = time.perf_counter()
+    model.fit(sites, response, trend)
+    seconds = time.perf_counter() - start
+    return {"seconds": [seconds], "phi_upper": [model.marginal_length_.ppf(0.975)]}
+
+
+def run_gpboost(train: pd.DataFrame, test: pd.DataFrame) -> dict:
+    import gpboost
+
+    sites, response, trend = parts(train)
+    start = time.perf_counter()
+    model = gpboost.GPModel(
+        gp_coords=sites,
+        cov_function="exponential",
+        gp_approx="vecchia",
+        num_neighbors=30,
+        num_parallel_threads=int(os.environ["OMP_NUM_THREADS"]),
+    )
+    model.fit(y=response, X=trend)
+    seconds = time.perf_counter() - start
+    sites, _, trend = parts(test)
+    law = model.predict(gp_coords_pred=sites, X_pred=trend, predict_var=True)
+    return {"seconds": seconds, "estimate": law["mu"], "sd": law["var"] ** 0.5}
+
+
+if __name__ == "__main__":
+    name, train_path, test_path, out_path = sys.argv[1:]
+    run = {"bbai": run_bbai, "gpboost": run_gpboost}[name]
+    result = run(pd.read_csv(train_path), pd.read_csv(test_path))
+    pd.DataFrame({**result, "version": version(name)}).to_csv(out_path, index=False)

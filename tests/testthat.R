@@ -1,0 +1,4 @@
+library(testthat)
+library(objspatial)
+
+test_check("objspatial")

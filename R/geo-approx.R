@@ -10,8 +10,6 @@
 #'
 #' @param neighbours A whole number from 2 to 200. More are more accurate and slower.
 #' @returns An object for the `approx` argument of [geo_bayes()], [geo_ml()] and [geo_simulate()].
-#' @references Guinness, J. (2021). Gaussian process learning via Fisher scoring of Vecchia's
-#'   approximation. *Statistics and Computing*, 31, 25.
 #' @examples
 #' geo_bayes(calcium ~ area, soil_calcium, ~ east + north, approx = approx_vecchia(15))
 #' @export

@@ -25,8 +25,6 @@
 #'     `log_score` and `coverage` (of 95% intervals) on those rows.
 #'
 #'   `predict()` gives the weighted mixture of the models' predictive laws.
-#' @references Yao, Y., Vehtari, A., Simpson, D. and Gelman, A. (2018). Using stacking to average
-#'   Bayesian predictive distributions. *Bayesian Analysis*, 13, 917-1007.
 #' @examples
 #' rough <- geo_bayes(calcium ~ area, soil_calcium[1:158, ], ~ east + north, corr_matern(0.3))
 #' smoother <- update(rough, correlation = corr_matern(0.7))

@@ -5,7 +5,8 @@ run_process <- function(command, arguments, threads) {
   limits <- paste0(c("OMP_NUM_THREADS=", "OPENBLAS_NUM_THREADS="), threads)
   # R's library path can make Python load another build's shared library.
   if (command != "Rscript") limits <- c(limits, "LD_LIBRARY_PATH=")
-  status <- system2("/usr/bin/time", c("-f", "%M", "-o", report, command, arguments), env = limits)
+  status <- system2("/usr/bin/time", c("-f", "%M", "-o", report, command, arguments), env = limits,
+                    timeout = 3600)
   if (status != 0) stop(command, " failed")
   as.numeric(readLines(report)) / 1024
 }

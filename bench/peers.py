@@ -21,15 +21,14 @@ def run_bbai(train: pd.DataFrame, _test: pd.DataFrame) -> dict:
     from bbai.gp import BayesianGaussianProcessRegression, Power1CovarianceFunction
 
     sites, response, trend = parts(train)
-    # Its first use starts a server, which is no part of a fit.
-    BayesianGaussianProcessRegression(Power1CovarianceFunction()).fit(
-        sites[:20], response[:20], trend[:20, :1].copy()
-    )
+    # Its search starts at a range of 1, and fails if the sites are much further apart.
+    unit = 100.0
+    sites = (sites - sites.mean(axis=0)) / unit
     model = BayesianGaussianProcessRegression(Power1CovarianceFunction())
     start = time.perf_counter()
     model.fit(sites, response, trend)
     seconds = time.perf_counter() - start
-    return {"seconds": [seconds], "phi_upper": [model.marginal_length_.ppf(0.975)]}
+    return {"seconds": [seconds], "phi_upper": [unit * model.marginal_length_.ppf(0.975)]}
 
 
 def run_gpboost(train: pd.DataFrame, test: pd.DataFrame) -> dict:

@@ -98,7 +98,8 @@ student_log_density <- function(x, setting, is_posterior) {
   }
   setting$prior$nu <- x[c(2, 2)]
   compat_log_density(setting, x[1], NULL, is_posterior) +
-    stats::dexp(x[[2]] - bounds[1], x[[3]], log = TRUE) + stats::dunif(x[[3]], 0.02, 0.5, log = TRUE)
+    stats::dexp(x[[2]] - bounds[1], x[[3]], log = TRUE) +
+      stats::dunif(x[[3]], 0.02, 0.5, log = TRUE)
 }
 
 #' OBASpatial's marginal likelihoods
@@ -116,9 +117,9 @@ student_log_density <- function(x, setting, is_posterior) {
 #' intmT(elevation ~ 1, kappa = 1.5, cov.model = "matern", data = dataelev) /
 #'   intmT(elevation ~ 1, kappa = 0.5, cov.model = "matern", data = dataelev)
 #' @export
-intmT <- function(formula, prior = "reference", coords.col = 1:2, kappa = 0.5, # nolint: object_name.
-                  cov.model = "exponential", data, asigma, intphi = "default",
-                  intnu = c(4.1, Inf), maxEval) { # nolint: object_name.
+intmT <- function(formula, prior = "reference", coords.col = 1:2, # nolint: object_name_linter.
+                  kappa = 0.5, cov.model = "exponential", data, asigma, intphi = "default",
+                  intnu = c(4.1, Inf), maxEval) { # nolint: object_name_linter.
   setting <- compat_model(formula, data, coords.col, compat_correlation(cov.model, kappa),
                           compat_prior(prior, TRUE, if (missing(asigma)) 2.1 else asigma, intphi),
                           if (missing(intnu)) errors_student() else compat_errors(intnu))
@@ -130,7 +131,7 @@ intmT <- function(formula, prior = "reference", coords.col = 1:2, kappa = 0.5, #
 #' @export
 intmnorm <- function(formula, prior = "reference", coords.col = 1:2, kappa = 0.5,
                      cov.model = "exponential", data, asigma = 2.1, intphi,
-                     maxEval) { # nolint: object_name.
+                     maxEval) { # nolint: object_name_linter.
   prior <- compat_prior(prior, FALSE, asigma, if (missing(intphi)) "default" else intphi)
   marginal_likelihood(compat_model(formula, data, coords.col, compat_correlation(cov.model, kappa),
                                    prior, resolve_errors("gaussian")))
@@ -144,7 +145,8 @@ marginal_likelihood <- function(setting) {
           i = "Give {.arg intphi} a finite upper bound.")
   }
   if (abs(evidence) > 708) {
-    warn("The marginal likelihood is beyond the range of a double. Its log is {round(evidence, 3)}.",
+    warn("The marginal likelihood is beyond the range of a double. Its log is
+          {round(evidence, 3)}.",
          i = "{.fn geo_compare} works in logs.")
   }
   exp(evidence)

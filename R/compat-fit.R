@@ -40,7 +40,8 @@ tsroba <- function(formula, method = "median", sdnu = 1, prior = "reference", co
                    compat_correlation(cov.model, kappa), compat_errors(intnu),
                    compat_prior(prior, TRUE, asigma, intphi), nugget = FALSE, lonlat = FALSE,
                    draws = compat_draws(iter, burn, thin))
-  new_compat_fit("tsroba", fit, match.call(), method, kappa = kappa, type = cov.model, prior = prior)
+  new_compat_fit("tsroba", fit, match.call(), method, kappa = kappa, type = cov.model,
+                 prior = prior)
 }
 
 #' @rdname tsroba
@@ -53,7 +54,8 @@ nsroba <- function(formula, method = "median", prior = "reference", coords.col =
                    compat_correlation(cov.model, kappa), "gaussian",
                    compat_prior(prior, FALSE, asigma, intphi), nugget = FALSE, lonlat = FALSE,
                    draws = compat_draws(iter, burn, thin))
-  new_compat_fit("nsroba", fit, match.call(), method, kappa = kappa, type = cov.model, prior = prior)
+  new_compat_fit("nsroba", fit, match.call(), method, kappa = kappa, type = cov.model,
+                 prior = prior)
 }
 
 new_compat_fit <- function(class, fit, call, method, ...) {
@@ -61,7 +63,8 @@ new_compat_fit <- function(class, fit, call, method, ...) {
   theta <- stats::setNames(point_estimates(fit, method), colnames(fit$draws))
   p <- ncol(fit$model$x)
   structure(c(
-    list(dist = fit$draws, betaF = theta[seq_len(p)], sigmaF = theta[[p + 1]], phiF = theta[[p + 2]]),
+    list(dist = fit$draws, betaF = theta[seq_len(p)], sigmaF = theta[[p + 1]],
+         phiF = theta[[p + 2]]),
     if (class == "tsroba") list(nuF = theta[[p + 3]]),
     list(theta = theta, coords = fit$design$coordinates, nugget = 0, X = fit$model$x,
          y = fit$design$y, formula = formula(fit), ..., method = method, fit = fit,

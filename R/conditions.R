@@ -31,7 +31,8 @@ name_rows <- function(rows, most = 6) {
   if (length(rows) == 1) {
     return(paste("row", rows))
   }
-  if (length(rows) > most) rows <- c(rows[seq_len(most - 1)], paste(length(rows) - most + 1, "more"))
+  if (length(rows) > most) rows <- c(rows[seq_len(most - 1)],
+                                     paste(length(rows) - most + 1, "more"))
   paste("rows", toString(rows[-length(rows)]), "and", rows[length(rows)])
 }
 

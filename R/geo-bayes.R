@@ -77,8 +77,7 @@ geo_bayes <- function(formula, data, coords = NULL, correlation = "exponential",
 
 integrate_posterior <- function(model, prior, draws = 0, seed = 0) {
   if (is_known_improper(prior, model)) refuse_improper(prior)
-  run_rust(rust_geo_bayes, model = model, spec = prior, draws = draws, seed = seed,
-           explain = explain_failure(model, prior))
+  run_on_model(rust_geo_bayes, model, spec = prior, draws = draws, seed = seed)
 }
 
 # The core tabulates a positive parameter as the log of its distance from an origin.
@@ -99,7 +98,7 @@ in_logs <- function(marginals, lowest_nu) {
 #' fit <- geo_bayes(calcium ~ area, soil_calcium, ~ east + north)
 #' posterior::summarise_draws(posterior::as_draws(fit), "median", "quantile2")
 #' @exportS3Method posterior::as_draws
-as_draws.geo_bayes <- function(x, ...) {
+as_draws.geo_bayes <- function(x, ...) { # nolint: object_name_linter.
   check_dots(...)
   draws <- check_fit(x)$draws
   # A covariate may share its name with a parameter, which then keeps it.

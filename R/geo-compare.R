@@ -151,7 +151,7 @@ log_evidence <- function(fit) {
   has_integral <- is.finite(fit$prior$phi[2]) ||
     (is_rough(model$correlation) && spans_constant(model$x))
   evidence <- if (has_integral) {
-    run_rust(rust_geo_evidence, model = model, spec = fit$prior, log_mass = fit$log_mass)
+    run_on_model(rust_geo_evidence, model, spec = fit$prior, log_mass = fit$log_mass)
   }
   evidence %||% NA_real_
 }

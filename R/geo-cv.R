@@ -48,11 +48,12 @@ geo_cv <- function(fit, folds = "loo", ..., blocks = 10, level = 0.95) {
            coefficient.", i = "Use folds that cut across the levels of each factor.")
   }
   if (length(lost) > 0) {
-    inform("The other rows cannot predict {name_rows(lost)}, which alone decide{cli::qty(length(lost))}{?s/}
-            some coefficient. The scores leave {?it/them} out.")
+    inform("The other rows cannot predict {name_rows(lost)}, which alone
+            decide{cli::qty(length(lost))}{?s/} some coefficient. The scores leave {?it/them} out.")
   }
   method <- if (is_loo) "Leave-one-out" else paste0(length(unique(fold)), "-fold")
-  structure(list(scores = score_predictions(predictions), predictions = predictions, method = method,
+  structure(list(scores = score_predictions(predictions), predictions = predictions,
+                 method = method,
                  level = level, response = response_label(design)), class = "geo_cv")
 }
 
@@ -65,9 +66,8 @@ score_predictions <- function(predictions) {
 
 leave_each_out <- function(fit, request) {
   check_training_size(nobs(fit) - 1, ncol(fit$model$x))
-  run_rust(rust_geo_leave_out, model = fit$model, rule = fit$fine_rule %||% fit$rule,
-           spec = fit$prior, quantiles = request$quantiles,
-           explain = explain_failure(fit$model, fit$prior))$table
+  run_on_model(rust_geo_leave_out, fit$model, rule = fit$fine_rule %||% fit$rule,
+               spec = fit$prior, quantiles = request$quantiles)$table
 }
 
 check_training_size <- function(rows, columns) {
@@ -141,7 +141,7 @@ glance.geo_cv <- function(x, ...) {
 
 #' @rdname geo_cv
 #' @exportS3Method loo::loo
-loo.geo_bayes <- function(x, ...) {
+loo.geo_bayes <- function(x, ...) { # nolint: object_name_linter.
   if (!identical(...names(), "cores")) check_dots(...)
   elpd <- geo_cv(x)$predictions$log_density
   pointwise <- cbind(elpd_loo = elpd, looic = -2 * elpd)[!is.na(elpd), ]

@@ -31,6 +31,7 @@ split_into_blocks <- function(sites, blocks) {
   first <- ranked[seq_len(round(nrow(sites) * half / blocks))]
   block <- integer(nrow(sites))
   block[first] <- split_into_blocks(sites[first, , drop = FALSE], half)
-  block[-first] <- as.integer(half) + split_into_blocks(sites[-first, , drop = FALSE], blocks - half)
+  block[-first] <- as.integer(half) +
+    split_into_blocks(sites[-first, , drop = FALSE], blocks - half)
   block
 }

@@ -57,7 +57,8 @@ read_queries <- function(arguments) {
 }
 
 evaluate_density <- function(model, prior, queries, is_posterior) {
-  inside <- which(is.na(queries[, 1]) | (queries[, 1] >= prior$phi[1] & queries[, 1] <= prior$phi[2]))
+  inside <- which(is.na(queries[, 1]) | (queries[, 1] >= prior$phi[1] &
+                                           queries[, 1] <= prior$phi[2]))
   inside <- inside[order(queries[inside, 1], queries[inside, 2])]
   explain <- function(failure) {
     if (!is_posterior && failure != "internal") {
@@ -66,8 +67,9 @@ evaluate_density <- function(model, prior, queries, is_posterior) {
     explain_failure(model, prior)(failure)
   }
   values <- rep(-Inf, nrow(queries))
-  values[inside] <- run_rust(rust_geo_log_density, model = model, spec = prior, explain = explain,
-                             queries = queries[inside, , drop = FALSE], is_posterior = is_posterior)
+  values[inside] <- run_on_model(rust_geo_log_density, model, spec = prior, explain = explain,
+                                 queries = queries[inside, , drop = FALSE],
+                                 is_posterior = is_posterior)
   values[is.nan(values)] <- NA
   unname(values - rowSums(log(queries[, 1:2, drop = FALSE]), na.rm = TRUE))
 }

@@ -47,11 +47,11 @@ geo_ml <- function(formula, data, coords = NULL, correlation = "exponential", er
 }
 
 maximise_likelihood <- function(model, method, df) {
-  estimate <- run_rust(rust_geo_ml, model = model, is_restricted = method == "REML", df = df,
-                       explain = explain_failure(model))
+  estimate <- run_on_model(rust_geo_ml, model, is_restricted = method == "REML", df = df)
   size <- likelihood_size(model, method)
   if (is.finite(df)) {
-    estimate$log_likelihood <- estimate$log_likelihood + lgamma(size / 2) - lbeta(df / 2, size / 2) -
+    estimate$log_likelihood <- estimate$log_likelihood + lgamma(size / 2) -
+      lbeta(df / 2, size / 2) -
       size / 2 * (log(df / 2) - 1) - (df + size) / 2 * log1p(size / df)
   }
   estimate$rule <- list(nodes = cbind(estimate$phi, estimate$eta, estimate$sigma2, 1),
@@ -68,7 +68,8 @@ drop_undefined_errors <- function(estimate, model) {
   is_noise <- identical(edges$phi, "zero") || identical(edges$nugget_ratio, "infinity")
   is_endless <- !is_noise && identical(edges$phi, "infinity")
   affected <- c(is_noise || is_endless, is_noise || is_endless,
-                is_noise || !is.null(edges$nugget_ratio) || (is_endless && !is.null(model$nugget_ratio)))
+                is_noise || !is.null(edges$nugget_ratio) ||
+                  (is_endless && !is.null(model$nugget_ratio)))
   # An error this large gives an interval from 0 to infinity.
   estimate$log_errors[affected | !(estimate$log_errors < 50) | is.nan(estimate$log_errors)] <- NA
   if (is_endless && spans_constant(model$x)) {

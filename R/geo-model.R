@@ -68,6 +68,13 @@ subset_model <- function(model, rows, columns) {
   model
 }
 
+# Runs a task on a model. An exact node holds about four n x n matrices, and the nodes that are in
+# work at one time stay within 8 GB.
+run_on_model <- function(task, model, ..., explain = explain_failure(model, list(...)$spec)) {
+  most_threads <- if (is.null(model$neighbours)) 8e9 %/% (32 * length(model$y)^2) else Inf
+  run_rust(task, model = model, ..., explain = explain, most_threads = most_threads)
+}
+
 explain_failure <- function(model, prior = NULL) {
   function(failure) {
     if (failure == "improper") refuse_improper(prior)
@@ -75,10 +82,11 @@ explain_failure <- function(model, prior = NULL) {
       return()
     }
     cure <- if (is.null(model$nugget_ratio)) {
-      "The data show almost no noise. Fix a small {.arg nugget_ratio}, such as 1e-6, or use a rougher
-       correlation."
+      "The data show almost no noise. Fix a small {.arg nugget_ratio}, such as 1e-6, or use a
+       rougher correlation."
     } else {
-      "Set {.code nugget = TRUE}, or fix a larger {.arg nugget_ratio}, or use a rougher correlation."
+      "Set {.code nugget = TRUE}, or fix a larger {.arg nugget_ratio}, or use a rougher
+       correlation."
     }
     abort("The correlation matrix is numerically singular at ranges that fit the data.",
           x = "Sites are too close for a correlation this smooth.", i = cure)

@@ -30,7 +30,10 @@ plot.geo_prediction <- function(x, which = NULL, ...) {
   } else {
     with_unit(names(places), attr(places, "unit") %||% map$space$unit)
   }
-  if (ncol(places) == 1) plot_transect(table, axes, map) else plot_maps(table, which, axes, map, is_lonlat)
+  if (ncol(places) == 1) {
+    return(plot_transect(table, axes, map))
+  }
+  plot_maps(table, which, axes, map, is_lonlat)
 }
 
 prediction_places <- function(x, map) {
@@ -95,7 +98,8 @@ plot_maps <- function(table, which, axes, map, is_lonlat) {
     ggplot2::scale_x_continuous(n.breaks = 4) +
     ggplot2::labs(x = axes[1], y = axes[2]) +
     theme_objspatial() +
-    ggplot2::theme(panel.spacing = ggplot2::unit(1.2, "lines"), plot.margin = ggplot2::margin(6, 14, 6, 6))
+    ggplot2::theme(panel.spacing = ggplot2::unit(1.2, "lines"),
+                   plot.margin = ggplot2::margin(6, 14, 6, 6))
 }
 
 # The sides of a cell if the sites fill much of a regular grid, or else NULL.
@@ -115,7 +119,8 @@ cell_size <- function(x, y) {
 map_layer <- function(values, name, cell, position) {
   parent <- if (is.null(cell)) ggplot2::GeomPoint else ggplot2::GeomTile
   own <- paste0("shade_", name)
-  geom <- ggplot2::ggproto(NULL, parent, required_aes = c("x", "y", own), handle_na = function(data, params) {
+  geom <- ggplot2::ggproto(NULL, parent, required_aes = c("x", "y", own),
+                           handle_na = function(data, params) {
     data[[if (is.null(cell)) "colour" else "fill"]] <- data[[own]]
     data
   })

@@ -71,9 +71,7 @@ density_curve <- function(marginal) {
 marginal_log_prior <- function(fit, term, x) {
   prior <- fit$prior
   if (term == "phi") {
-    knots <- exp(seq(log(x[1]), log(x[length(x)]), length.out = 25))
-    heights <- suppressWarnings(geo_log_prior(fit, knots))
-    return(if (all(is.finite(heights))) stats::spline(log(knots), heights, xout = log(x))$y)
+    return(interpolate_phi_prior(fit, x))
   }
   if (term == "nu") {
     phi <- stats::median(parameter_draws(fit)[, "phi"])
@@ -86,6 +84,12 @@ marginal_log_prior <- function(fit, term, x) {
     return(-(prior[[term]][1] + 1) * log(x) - prior[[term]][2] / x)
   }
   if (term == "sigma2") -prior$a * log(x)
+}
+
+interpolate_phi_prior <- function(fit, phi) {
+  knots <- seq(log(min(phi)), log(max(phi)), length.out = 25)
+  heights <- suppressWarnings(geo_log_prior(fit, exp(knots)))
+  if (all(is.finite(heights))) stats::spline(knots, heights, xout = log(phi))$y
 }
 
 scale_prior <- function(log_prior, posterior) {
@@ -110,7 +114,8 @@ plot_joint <- function(fit) {
     ggplot2::geom_contour_filled(breaks = c(breaks, 2 * heights[1])) +
     ggplot2::scale_x_log10(labels = plain_numbers) +
     ggplot2::scale_y_log10(labels = plain_numbers) +
-    ggplot2::scale_fill_viridis_d(labels = paste0(100 * shares, "%"), direction = -1, option = "mako",
+    ggplot2::scale_fill_viridis_d(labels = paste0(100 * shares, "%"), direction = -1,
+                                  option = "mako",
                                   begin = 0.2, end = 0.95, drop = FALSE) +
     ggplot2::labs(x = with_unit("Practical range", fit$design$space$unit),
                   y = "Nugget ratio, tau2 / sigma2", fill = "Posterior probability") +
@@ -122,7 +127,8 @@ joint_grid <- function(fit) {
   t <- seq(min(fit$ridge[, 1]), max(fit$ridge[, 1]), length.out = 200)
   quantiles <- apply(fit$ridge[, -1], 2, function(s) stats::approx(fit$ridge[, 1], s, t)$y)
   levels <- seq(-4, 4, length.out = ncol(quantiles))
-  s <- seq(min(quantiles[, abs(levels) < 3.6]), max(quantiles[, abs(levels) < 3.6]), length.out = 300)
+  s <- seq(min(quantiles[, abs(levels) < 3.6]), max(quantiles[, abs(levels) < 3.6]),
+           length.out = 300)
   phi <- fit$marginals[[ncol(fit$model$x) + 2]]
   of_phi <- exp(stats::approx(phi$value, log(phi$density), t)$y)
   density <- vapply(seq_along(t), function(i) {
@@ -152,7 +158,8 @@ plot.geo_cv <- function(x, ...) {
     ggplot2::geom_abline(ggplot2::aes(slope = .data$slope, intercept = .data$intercept), ideal,
                          colour = ink$accent, linetype = 2) +
     ggplot2::facet_wrap(ggplot2::vars(factor(.data$panel, levels(panels))), scales = "free") +
-    ggplot2::labs(x = NULL, y = NULL, caption = paste(x$method, "cross-validation of", x$response)) +
+    ggplot2::labs(x = NULL, y = NULL,
+                  caption = paste(x$method, "cross-validation of", x$response)) +
     theme_objspatial() +
     ggplot2::theme(aspect.ratio = 1)
 }

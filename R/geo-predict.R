@@ -114,7 +114,8 @@ new_prediction <- function(result, coordinates, design, threshold) {
   }
   is_plain <- !inherits(result, c("sf", "stars"))
   attr(result, "map") <- list(
-    coordinates = if (is_plain) new_table(as.data.frame(coordinates), row_names = .row_names_info(result, 0L)),
+    coordinates = if (is_plain) new_table(as.data.frame(coordinates),
+                                          row_names = .row_names_info(result, 0L)),
     response = response_label(design), threshold = if (length(threshold) == 1) threshold,
     space = design$space[c("lonlat", "unit")]
   )

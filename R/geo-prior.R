@@ -90,7 +90,8 @@ complete_prior <- function(prior, errors, model) {
   prior$a <- prior[["a"]] %||% if (prior$name == "jeffreys") 1 + ncol(model$x) / 2 else 1
   prior$phi <- prior$phi %||% (model$extent / model$reach)
   prior$nu <- nu_bounds(errors, prior)
-  if (prior$phi[2] <= prior$phi[1] * (1 + 1e-6) || prior$phi[2] * model$reach < model$extent[1] / 2) {
+  if (prior$phi[2] <= prior$phi[1] * (1 + 1e-6) || prior$phi[2] *
+        model$reach < model$extent[1] / 2) {
     abort("The bounds of phi are too close, or so low that no two sites are correlated.",
           i = "Widen them. The default bounds for these sites are
                {signif(model$extent / model$reach, 3)}.")
@@ -115,10 +116,10 @@ spans_constant <- function(x) {
 }
 
 refuse_improper <- function(prior) {
-  cure <- paste0("prior_", prior$name, "(phi = c(lower, upper))")
   abort("Under the {prior_label(prior)} prior the posterior of phi is improper: it does not fall
          as phi grows.",
-        i = "Bound phi with {.code {cure}}, or with {.code phi = NULL} for the default bounds.",
+        i = "Bound phi with {.code prior_{prior$name}(phi = c(lower, upper))}, or with
+             {.code phi = NULL} for the default bounds.",
         i = if (prior$name != "reference") "The reference prior needs no bounds.")
 }
 

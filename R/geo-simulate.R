@@ -97,7 +97,8 @@ draw_data_sets <- function(replicates, job) {
 }
 
 replicate_columns <- function(draws, rows, count) {
-  columns <- lapply(seq_len(ncol(draws)), function(k) replace(rep(NA_real_, count), rows, draws[, k]))
+  columns <- lapply(seq_len(ncol(draws)),
+                    function(k) replace(rep(NA_real_, count), rows, draws[, k]))
   stats::setNames(columns, paste0("sim_", seq_along(columns)))
 }
 
@@ -140,11 +141,13 @@ simulate.geo_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, type
   sites <- count + if (is.null(newdata)) 0 else nobs(object)
   neighbours <- resolve_neighbours(approx, sites, limits$dense_field)
   draws <- if (is.null(newdata)) {
-    field <- list(correlation = object$model$correlation, sites = view$sites, neighbours = neighbours)
+    field <- list(correlation = object$model$correlation, sites = view$sites,
+                  neighbours = neighbours)
     job <- list(field = field, x = view$x, parameters = parameter_rows(object, nsim, with_nugget))
     draw_replicates(draw_data_sets, job, nsim, count) + view$offset
   } else {
-    job <- list(member = new_member(object, view), with_nugget = with_nugget, neighbours = neighbours)
+    job <- list(member = new_member(object, view), with_nugget = with_nugget,
+                neighbours = neighbours)
     draw_replicates(draw_given_data, job, nsim, count)
   }
   places$wrap(replicate_columns(draws, view$rows, view$total_rows))
@@ -160,7 +163,8 @@ parameter_rows <- function(fit, count, with_nugget) {
 
 # The posterior draws, or the one estimate, in those columns.
 parameter_draws <- function(fit) {
-  table <- if (is_bayesian(fit)) fit$draws else t(stats::setNames(tidy(fit)$estimate, tidy(fit)$term))
+  table <- if (is_bayesian(fit)) fit$draws else t(stats::setNames(tidy(fit)$estimate,
+                                                                  tidy(fit)$term))
   is_coefficient <- seq_len(ncol(table)) <= ncol(fit$model$x)
   rest <- as.data.frame(table[, !is_coefficient, drop = FALSE])
   cbind(sigma2 = rest$sigma2, phi = rest$phi, tau2 = rest$tau2 %||% 0,

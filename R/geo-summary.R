@@ -62,7 +62,8 @@ describe_fit <- function(fit) {
     ),
     Approx = if (!is.null(model$neighbours)) {
       paste0(format(approx_vecchia(model$neighbours)),
-             if (fit$is_automatic) paste(", chosen automatically above", format_count(limits$auto), "rows"))
+             if (fit$is_automatic) paste(", chosen automatically above", format_count(limits$auto),
+                                         "rows"))
     }
   )
 }
@@ -87,7 +88,8 @@ posterior_notes <- function(fit, is_noise) {
     },
     if (any(is_cut) && !is_noise) {
       paste("The posterior of phi is cut off by its",
-            paste(c("lower", "upper")[is_cut], collapse = " and "), "bound, so results depend on it.")
+            paste(c("lower", "upper")[is_cut], collapse = " and "),
+            "bound, so results depend on it.")
     },
     if (marginal_quantile(phi, 0.975) * fit$model$reach > 1e6 * fit$model$extent[2]) {
       "The data allow a range without limit. Read the upper limits of phi and sigma2 as infinite."

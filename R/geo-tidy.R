@@ -45,7 +45,8 @@ tidy.geo_fit <- function(x, conf.level = 0.95, conf.method = "quantile", ..., co
 
 posterior_table <- function(fit, level, method) {
   ends <- vapply(fit$marginals, marginal_interval, numeric(2), level, method)
-  data.frame(term = colnames(fit$draws), estimate = vapply(fit$marginals, marginal_quantile, 1, 0.5),
+  data.frame(term = colnames(fit$draws),
+             estimate = vapply(fit$marginals, marginal_quantile, 1, 0.5),
              conf.low = ends[1, ], conf.high = ends[2, ])
 }
 
@@ -53,7 +54,8 @@ likelihood_table <- function(fit, level) {
   present <- c(TRUE, TRUE, has_nugget(fit$model))
   beta <- fit$estimate$coefficients
   beta_errors <- sqrt(diag(fit$covariance))
-  scales <- c(fit$estimate$sigma2, fit$estimate$phi, fit$estimate$sigma2 * fit$estimate$eta)[present]
+  scales <- c(fit$estimate$sigma2, fit$estimate$phi,
+              fit$estimate$sigma2 * fit$estimate$eta)[present]
   log_errors <- fit$estimate$log_errors[present]
   end <- function(z) c(beta + z * beta_errors, scales * exp(z * log_errors))
   z <- stats::qnorm(tails(level))

@@ -20,8 +20,8 @@
 #'   range that a bin would have without spatial correlation. `TRUE` means 199, and `FALSE` none.
 #' @param level A probability, the share of the permutations that the envelope holds in each bin.
 #' @returns A data frame of class `geo_variogram`, with `distance` (the mean in the bin), `gamma`
-#'   and `pairs` for each bin that has pairs. Directions add `direction`, and an envelope `lower` and
-#'   `upper`. A cloud has `distance`, `gamma` and the row numbers `from` and `to`.
+#'   and `pairs` for each bin that has pairs. Directions add `direction`, and an envelope `lower`
+#'   and `upper`. A cloud has `distance`, `gamma` and the row numbers `from` and `to`.
 #' @examples
 #' variogram <- geo_variogram(calcium ~ area, soil_calcium, ~ east + north, envelope = TRUE)
 #' head(variogram)

@@ -176,15 +176,18 @@ check_trend <- function(design, spare_rows = 3) {
   y <- design$y - design$offset
   fit <- stats::.lm.fit(x, y, tol = alias_tolerance)
   if (fit$rank < ncol(x)) {
-    aliased <- colnames(x)[fit$pivot[seq_len(ncol(x)) > fit$rank]]
+    aliased <- colnames(x)[fit$pivot[seq_len(ncol(x)) > fit$rank]] # nolint: object_usage_linter.
     abort("{.field {aliased}} {?is/are} aliased: a combination of other columns of the trend.",
           i = "Remove {cli::qty(aliased)}{?it/them} from the formula. For high powers of large
                numbers, use {.fn poly}.")
   }
-  if (all(y == y[1]) || max(abs(fit$residuals)) <= max(1e-12 * abs(y), 1e-50)) {
-    cause <- if (all(y == y[1])) "is constant" else "is fitted exactly by the trend, or too small"
-    abort("{.field {design$response}} {cause}, so there is no variation to model.",
+  if (all(y == y[1])) {
+    abort("{.field {design$response}} is constant, so there is no variation to model.",
           i = "Check the response and the formula.")
+  }
+  if (max(abs(fit$residuals)) <= max(1e-12 * abs(y), 1e-50)) {
+    abort("The trend fits {.field {design$response}} exactly, so there is no variation to model.",
+          i = "Check the formula. If the response is below 1e-50, rescale it.")
   }
   if (any(colSums(abs(x)) < 1e-50)) {
     abort("A column of the trend is smaller than 1e-50.", i = "Rescale it.")

@@ -2,8 +2,8 @@
 
 # The names that `expression` reads as variables. In `a$b` and `pkg::f` only `a` is one.
 variable_names <- function(expression) {
-  if (is.symbol(expression)) {
-    return(setdiff(as.character(expression), ""))
+  if (!any(all.names(expression) %in% c("::", ":::", "function", "$", "@"))) {
+    return(all.vars(expression))
   }
   if (!is.call(expression) || rlang::is_call(expression, c("::", ":::", "function"))) {
     return(character())

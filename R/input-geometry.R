@@ -1,6 +1,7 @@
 # Coordinates from sf geometries and from grids, and their reference systems.
 
 space_of_geometry <- function(geometry, lonlat) {
+  check_lonlat(lonlat)
   crs <- sf::st_crs(geometry)
   is_geographic <- sf::st_is_longlat(crs)
   if (!is.null(lonlat) && !is.na(is_geographic) && lonlat != is_geographic) {
@@ -38,7 +39,8 @@ geometry_coordinates <- function(geometry, space, arg) {
     return(matrix(0, 0, space$dimensions %||% 2))
   }
   if (!is.null(target)) geometry <- sf::st_transform(geometry, target)
-  if (!inherits(geometry, "sfc_POINT") && !all(sf::st_is(geometry, "POINT") | sf::st_is_empty(geometry))) {
+  if (!inherits(geometry, "sfc_POINT") &&
+        !all(sf::st_is(geometry, "POINT") | sf::st_is_empty(geometry))) {
     inform("Using the centroids of the geometries in {.arg {arg}}.")
   }
   coordinates <- geometry_points(geometry)

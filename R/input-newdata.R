@@ -39,7 +39,7 @@ conform_columns <- function(table, names, design) {
 }
 
 conform_column <- function(new, old, name) {
-  if (is.null(dim(old)) && all(is.na(new)) && !is.double(new)) {
+  if (all(is.null(dim(old)), is.na(new), !is.double(new))) {
     return(old[rep(NA_integer_, length(new))])
   }
   if (is.factor(old)) {

@@ -2,12 +2,16 @@
 
 earth_radius_km <- 6371.0088
 
-# The expressions that give the coordinates, as a call to `list()`.
-read_coords <- function(coords, table) {
+check_lonlat <- function(lonlat) {
+  if (!is.null(lonlat)) check_flag(lonlat)
+}
+
+# The expressions that give the coordinates, named by their text.
+read_coords <- function(coords) {
   if (is.character(coords) && length(coords) > 0 && all(nzchar(coords) & !is.na(coords))) {
     axes <- lapply(coords, as.name)
   } else if (rlang::is_formula(coords, lhs = FALSE) && !"." %in% all.vars(coords)) {
-    axes <- as.list(attr(stats::terms(coords), "variables"))[-1]
+    axes <- as.list(attr(stats::terms.formula(coords), "variables"))[-1]
   } else if (is.null(coords)) {
     abort("{.arg coords} is missing, and the data are not an sf object.",
           i = "Name the coordinate columns, as in {.code coords = ~ east + north}.")
@@ -17,20 +21,20 @@ read_coords <- function(coords, table) {
   if (!length(axes) %in% 1:3) {
     abort("{.arg coords} must name one, two or three coordinates, not {length(axes)}.")
   }
-  stats::setNames(axes, vapply(axes, function(axis) paste(as.character(list(axis))), ""))
+  stats::setNames(axes, as.character(axes))
 }
 
 read_space <- function(source, coords, lonlat, arg = "data") {
-  if (!is.null(lonlat)) check_flag(lonlat)
   if (is.null(coords) && !is.null(source$geometry)) {
     return(space_of_geometry(source$geometry, lonlat))
   }
-  axes <- read_coords(coords, source$columns)
+  check_lonlat(lonlat)
+  axes <- read_coords(coords)
   code <- as.call(c(quote(list), unname(axes)))
   env <- if (is.character(coords)) globalenv() else environment(coords) %||% globalenv()
   names <- intersect(variable_names(code), names(source$columns))
   for (axis in axes) {
-    if (!any(variable_names(axis) %in% names)) {
+    if (!any(all.vars(axis) %in% names)) {
       refuse_missing_column(c(variable_names(axis), deparse1(axis))[1], source$columns, arg)
     }
   }
@@ -45,7 +49,7 @@ read_space <- function(source, coords, lonlat, arg = "data") {
 }
 
 is_latitude <- function(names) {
-  grepl("^(decimal)?lat(itude)?([._].*)?$", names, ignore.case = TRUE)
+  grepl("^(decimal)?lat(itude)?([._].*)?$", tolower(names), perl = TRUE)
 }
 
 looks_geographic <- function(names) {

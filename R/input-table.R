@@ -29,7 +29,7 @@ plain_table <- function(data) {
 
 # The named columns without units, and with blank text as missing. `units` are those to convert to.
 clean_columns <- function(table, names, units = list()) {
-  repeated <- intersect(names, names(table)[duplicated(names(table))])
+  repeated <- names[names %in% names(table)[duplicated(names(table))]]
   if (length(repeated) > 0) {
     abort("More than one column is named {.field {repeated}}.", i = "Rename all but one.")
   }
@@ -150,8 +150,8 @@ check_finite <- function(values, name, rows) {
   }
   is_bad <- is.infinite(values) | is.nan(values)
   if (any(is_bad)) {
-    bad <- rows[rowSums(as.matrix(is_bad)) > 0]
-    abort("{.field {name}} is infinite or NaN in {name_rows(bad)}.",
+    rows <- rows[rowSums(as.matrix(is_bad)) > 0]
+    abort("{.field {name}} is infinite or NaN in {name_rows(rows)}.",
           i = "Correct those values, change the transformation, or leave the rows out.")
   }
   if (any(abs(values) > 1e50, na.rm = TRUE)) {

@@ -1,8 +1,9 @@
 # Runs a task in Rust. R waits in short spells, so that it can show progress and take Ctrl-C.
 # `explain` turns a failure that the task can meet into a message.
-run_rust <- function(task, ..., explain = NULL) {
-  job <- task(list(..., threads = thread_count()))
-  on.exit(rust_cancel(job))
+run_rust <- function(task, ..., explain = NULL, most_threads = Inf) {
+  job <- task(list(..., threads = min(thread_count(), most_threads)))
+  outcome <- NULL
+  on.exit(if (is.null(outcome) || !is.null(outcome$progress)) rust_cancel(job))
   outcome <- rust_wait(job, 0.1)
   if (!is.null(outcome$progress)) {
     cli::cli_progress_bar("Computing")
@@ -36,9 +37,9 @@ thread_count <- function() {
     return(check_count(chosen, max = 1024, arg = "options(objspatial.threads)"))
   }
   cache$cores <- cache$cores %||% max(1, parallel::detectCores(), na.rm = TRUE)
-  is_checked <- nzchar(Sys.getenv("_R_CHECK_PACKAGE_NAME_")) ||
-    !tolower(Sys.getenv("_R_CHECK_LIMIT_CORES_")) %in% c("", "false")
-  limit <- strtoi(Sys.getenv("OMP_THREAD_LIMIT"), base = 10)
+  set <- Sys.getenv(c("_R_CHECK_PACKAGE_NAME_", "_R_CHECK_LIMIT_CORES_", "OMP_THREAD_LIMIT"))
+  is_checked <- !all(set[1:2] %in% c("", "false", "FALSE"))
+  limit <- strtoi(set[[3]], base = 10)
   max(1, min(cache$cores, if (is_checked) 2, limit, na.rm = TRUE))
 }
 

@@ -51,14 +51,16 @@ assess_fit <- function(fit, scenario, test) {
   law <- stats::predict(fit, test)
   do.call(rbind, c(intervals, list(data.frame(
     term = "prediction", interval = "quantile", log_length = mean(log(law$upper - law$lower)),
-    covered = mean(law$lower <= test$z & test$z <= law$upper), mspe = mean((law$estimate - test$z)^2)
+    covered = mean(law$lower <= test$z & test$z <= law$upper),
+    mspe = mean((law$estimate - test$z)^2)
   )), make.row.names = FALSE))
 }
 
 run_replicate <- function(replicate, name, n) {
   set.seed(1e7 * match(name, names(scenarios)) + 1e4 * n + replicate)
   data <- simulate_data(scenarios[[name]], n)
-  fits <- withCallingHandlers(fit_all(scenarios[[name]], data[seq_len(n), ]), error = function(error) {
+  fits <- withCallingHandlers(fit_all(scenarios[[name]], data[seq_len(n), ]),
+                              error = function(error) {
     message("Replicate ", replicate, " of ", name, " with n = ", n, " failed.")
   })
   rows <- lapply(fits, assess_fit, scenarios[[name]], data[-seq_len(n), ])

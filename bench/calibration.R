@@ -2,6 +2,7 @@
 # Finished batches are kept in bench/results, so an interrupted run resumes.
 
 library(objspatial)
+source("bench/report.R")
 source("bench/calibration-design.R")
 source("bench/calibration-report.R")
 

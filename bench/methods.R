@@ -68,5 +68,6 @@ methods <- list(
 
 paths <- commandArgs(trailingOnly = TRUE)
 job <- readRDS(paths[1])
-options(cli.progress_show_after = Inf, objspatial.threads = as.integer(Sys.getenv("OMP_NUM_THREADS")))
+options(cli.progress_show_after = Inf,
+        objspatial.threads = as.integer(Sys.getenv("OMP_NUM_THREADS")))
 saveRDS(do.call(methods[[job$name]], c(list(job$problem), job$arguments)), paths[2])

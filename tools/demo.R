@@ -6,7 +6,8 @@ print(summary(fit))
 
 cat("\nThree degrees of smoothness without a nugget, scored on 20 held-out rows:\n\n")
 kappas <- c(`kappa 0.3` = 0.3, `kappa 0.5` = 0.5, `kappa 0.7` = 0.7)
-fits <- lapply(kappas, function(kappa) update(fit, correlation = corr_matern(kappa), nugget = FALSE))
+fits <- lapply(kappas,
+               function(kappa) update(fit, correlation = corr_matern(kappa), nugget = FALSE))
 options(width = 110)
 print(geo_compare(fits, newdata = soil_calcium[159:178, ]))
 

@@ -3,9 +3,11 @@
 lines <- readLines("README.md")
 fences <- grep("^```", lines)
 starts <- fences[lines[fences] == "```r"]
-block <- unlist(lapply(starts, function(start) lines[(start + 1):(min(fences[fences > start]) - 1)]))
+block <- unlist(lapply(starts,
+                       function(start) lines[(start + 1):(min(fences[fences > start]) - 1)]))
 shown <- trimws(sub("^#>", "", grep("^#>", block, value = TRUE)))
-printed <- trimws(utils::capture.output(source(exprs = parse(text = block), print.eval = TRUE, echo = FALSE)))
+printed <- trimws(utils::capture.output(source(exprs = parse(text = block), print.eval = TRUE,
+                                               echo = FALSE)))
 if (length(shown) == 0 || !identical(shown, printed)) {
   stop("The README's code now prints:\n", paste(printed, collapse = "\n"))
 }

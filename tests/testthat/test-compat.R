@@ -8,7 +8,8 @@ test_that("an OBASpatial script runs unchanged", {
   expect_close(fit$theta, c(37.31, 1.04, 5.54, 11.25, 121.2, 205.7, 5.71), 0.005)
   expect_equal(unname(c(fit$betaF, fit$sigmaF, fit$phiF, fit$nuF)), unname(fit$theta))
   expect_equal(dim(fit$dist), c(1000, 7))
-  expect_true(all(c("coords", "nugget", "kappa", "X", "y", "type", "formula", "prior") %in% names(fit)))
+  expect_true(all(c("coords", "nugget", "kappa", "X", "y", "type", "formula",
+                    "prior") %in% names(fit)))
   expect_snapshot(print(summary(fit), digits = 3))
   law <- tsrobapred(fit, xpred = xpred, coordspred = new[, 1:2])
   above <- function(x) predict(fit$fit, new, threshold = x)$exceedance
@@ -47,7 +48,8 @@ test_that("the densities are proportional to the plain ones", {
     expect_close(diff(log(dnsrprioroba(phi, trend[[1]], data = data))), diff(prior), 1e-6, 1)
   }
   posterior <- dnsrposoba(c(phi, 1e4), calcont ~ poly(east, north, degree = 2), data = data)
-  expect_close(diff(log(posterior[1:2])), diff(prior + vapply(parts, plain_log_likelihood, 1)), 1e-6, 1)
+  expect_close(diff(log(posterior[1:2])), diff(prior + vapply(parts, plain_log_likelihood, 1)),
+               1e-6, 1)
   expect_equal(posterior[3], 0)
   expect_gt(dtsrprioroba(c(50, 6), trend = 0, prior = "jef.ind", data = data), 0)
 
@@ -79,7 +81,8 @@ test_that("the Ordonez density is that of Theorem 2.1", {
 test_that("marginal likelihoods give the Bayes factors of geo_compare", {
   for (student in c(TRUE, FALSE)) {
     fits <- lapply(c("exponential", "gaussian"), function(correlation) {
-      geo_bayes(elevation ~ 1, dataelev, ~ x + y, correlation, if (student) "student" else "gaussian",
+      geo_bayes(elevation ~ 1, dataelev, ~ x + y, correlation,
+                if (student) "student" else "gaussian",
                 "vague", nugget = FALSE)
     })
     marginals <- vapply(c("exponential", "gaussian"), function(model) {

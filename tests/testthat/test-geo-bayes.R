@@ -13,7 +13,8 @@ test_that("the draws agree with the deterministic quantiles", {
   expect_draws_follow(fit_calcium(draws = 4e4, errors = "student", prior = "jeffreys"))
   expect_draws_follow(fit_calcium(draws = 4e4, errors = errors_student(3), nugget_ratio = 0.2))
   expect_draws_follow(fit_calcium(draws = 4e4, errors = "student", prior = "vague"))
-  expect_draws_follow(fit_calcium(draws = 4e4, errors = "student", prior = "ordonez", nugget = FALSE))
+  expect_draws_follow(fit_calcium(draws = 4e4, errors = "student", prior = "ordonez",
+                                  nugget = FALSE))
   expect_draws_follow(fit_calcium(draws = 4e4, prior = prior_proper(5, c(2, 100), c(2, 20))))
 })
 
@@ -88,10 +89,11 @@ test_that("the logarithmic tail of Matern 1 keeps its mass", {
   expect_warning(fit <- fit_calcium(correlation = corr_matern(1), tolerance = 1e-4), "error of")
   height <- function(t) exp(geo_log_posterior(fit, exp(t)) + t)
   within <- integrate(height, 0, 60, rel.tol = 1e-4)$value
-  # The density falls as 1 / (t - origin)^2.
-  distance <- 10 / (sqrt(height(60) / height(70)) - 1)
-  expect_close(1 - within, height(60) * distance, 0.03)
-  expect_match(summary(fit, level = 0.99)$notes, "without limit")
+  # The density falls a little more slowly than 1 / (t - origin)^2, which gives this mass.
+  least <- height(60) * 10 / (sqrt(height(60) / height(70)) - 1)
+  expect_gt(1 - within, least)
+  expect_lt(1 - within, least + fit$integration_error)
+  expect_match(summary(fit)$notes, "without limit", all = FALSE)
   expect_true(all(is.finite(numbers(predict(fit, held)))))
 })
 

@@ -52,7 +52,8 @@ test_that("folds are refitted, whether given, random or blocks", {
   for (fitter in c(geo_bayes, geo_ml)) {
     table <- tidy(geo_cv(fit_calcium(fitter = fitter), folds))
     expect_equal(table$upper[folds == "a"],
-                 predict(fit_calcium(few[folds != "a", ], fitter = fitter), few[folds == "a", ])$upper,
+                 predict(fit_calcium(few[folds != "a", ], fitter = fitter),
+                         few[folds == "a", ])$upper,
                  tolerance = 1e-4)
   }
   fit <- fit_calcium(formula = calcium ~ offset(altitude))

@@ -8,7 +8,7 @@ expect_proportional <- function(actual, plain, with_eta) {
 test_that("every family has the plain prior and posterior", {
   for (family in plain_families) {
     model <- plain_model(few, rho = family[[2]])
-    fit <- fit_calcium(correlation = family[[1]])
+    fit <- fit_calcium(correlation = family[[1]], prior = prior_reference(c(0, 1e5)))
     phi <- if (family[[1]]$family %in% c("spherical", "circular")) 5 * points$phi else points$phi
     parts <- Map(plain_parts, list(model), phi, points$eta)
     prior <- vapply(parts, plain_log_prior, 1, "reference")

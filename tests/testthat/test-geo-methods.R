@@ -3,7 +3,8 @@ fit <- geo_bayes(calcium ~ altitude + area, train, ~ east + north, errors = "stu
 test_that("summaries read well", {
   expect_snapshot(summary(fit, level = 0.9))
   expect_snapshot(geo_bayes(calcium ~ 1, train, ~ east + north, prior = prior_vague(c(10, 100))))
-  expect_snapshot(print(summary(geo_ml(calcium ~ 1, train, ~ east + north, nugget = FALSE)), digits = 3))
+  expect_snapshot(print(summary(geo_ml(calcium ~ 1, train, ~ east + north, nugget = FALSE)),
+                        digits = 3))
 })
 
 test_that("the methods agree with each other", {

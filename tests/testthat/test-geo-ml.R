@@ -41,7 +41,8 @@ test_that("kriging at the estimates equals gstat's", {
     theta <- tidy(fit)$estimate
     peer <- gstat::krige(log(zinc) ~ sqrt(dist), ~ x + y, meuse, grid, debug.level = 0,
                          gstat::vgm(theta[3], family[2], theta[4], theta[5], kappa = 1.5))
-    expect_close(numbers(predict(fit, grid))[, 1:2], cbind(peer$var1.pred, sqrt(peer$var1.var)), 1e-8)
+    expect_close(numbers(predict(fit, grid))[, 1:2], cbind(peer$var1.pred, sqrt(peer$var1.var)),
+                 1e-8)
   }
 })
 
@@ -70,7 +71,8 @@ test_that("the Student-t fit has the Gaussian estimates and the t density", {
   parts <- plain_parts(plain_model(few), theta[6], 0.1)
   n <- nrow(few)
   expect_close(c(logLik(student)), lgamma((5 + n) / 2) - lgamma(2.5) - n / 2 * log(5 * pi) -
-                 log_det(theta[5] * parts$s) / 2 - (5 + n) / 2 * log1p(parts$rss / theta[5] / 5), 1e-10)
+                 log_det(theta[5] * parts$s) / 2 - (5 + n) / 2 * log1p(parts$rss / theta[5] / 5),
+               1e-10)
   expect_equal(summary(student)$parameters[c("phi1", "phi2"), 1], theta[c(7, 5)] * 5 / 3,
                ignore_attr = TRUE)
 })

@@ -8,12 +8,14 @@ drawn <- function(plot) {
 
 test_that("every picture of every fit draws", {
   fits <- list(fit_calcium(errors = "student"), fit_calcium(nugget_ratio = 0.1, prior = "vague"),
-               fit_calcium(prior = prior_proper(15, c(2, 100), c(2, 20))), fit_calcium(fitter = geo_ml))
+               fit_calcium(prior = prior_proper(15, c(2, 100), c(2, 20))),
+               fit_calcium(fitter = geo_ml))
   for (each in fits) {
     for (which in list(NULL, "variogram", "loo")) drawn(plot(each, which))
   }
   drawn(plot(geo_variogram(calcium ~ 1, few, ~ east + north, cloud = TRUE)))
-  drawn(plot(geo_variogram(calcium ~ 1, few, ~ east + north, directions = c(0, 90), envelope = 19), fit))
+  drawn(plot(geo_variogram(calcium ~ 1, few, ~ east + north, directions = c(0, 90), envelope = 19),
+             fit))
   expect_refusal(plot(fits[[2]], "joint"))
   expect_refusal(plot(fits[[4]], "marginals"))
 })
@@ -25,7 +27,8 @@ test_that("the densities drawn are the posterior's", {
   drawn(joint)
   cells <- joint$data[order(-joint$data$density)[c(1, 500, 3000)], ]
   phi <- cells$range / log(20)
-  expect_close(cells$density, exp(geo_log_posterior(fit, phi, NULL, cells$ratio)) * phi * cells$ratio,
+  expect_close(cells$density,
+               exp(geo_log_posterior(fit, phi, NULL, cells$ratio)) * phi * cells$ratio,
                0.05)
 })
 

@@ -1,6 +1,7 @@
 test_that("predictions equal a plain mixture of t laws", {
   log_phi <- midpoints(log(10), log(900), 300)
-  grid <- plain_grid(plain_model(few), log_phi, function(parts, t) plain_log_prior(parts, "reference"))
+  grid <- plain_grid(plain_model(few), log_phi,
+                     function(parts, t) plain_log_prior(parts, "reference"))
   all <- plain_model(rbind(few, held[3, ]))
   last <- nrow(few) + 1
   laws <- mapply(function(parts, phi) {
@@ -16,7 +17,8 @@ test_that("predictions equal a plain mixture of t laws", {
                  level = 0.8, threshold = 45)
   mean <- sum(grid$weights * laws[1, ])
   expect_close(c(law$estimate, law$sd),
-               c(mean, sqrt(sum(grid$weights * (laws[2, ]^2 * m / (m - 2) + (laws[1, ] - mean)^2)))),
+               c(mean, sqrt(sum(grid$weights *
+                                  (laws[2, ]^2 * m / (m - 2) + (laws[1, ] - mean)^2)))),
                3e-4)
   expect_close(c(below(law$lower), below(law$upper), law$exceedance), c(0.1, 0.9, 1 - below(45)),
                3e-4, 1)

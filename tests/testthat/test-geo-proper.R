@@ -12,7 +12,8 @@ test_that("evidence, predictions and leave-one-out equal a plain grid", {
   grid <- expand.grid(phi = midpoints(20, 400, 60), v = midpoints(3, 7, 40))
   conditional <- function(covariance, row, given) {
     weights <- solve(covariance[given, given], covariance[given, row])
-    c(sum(weights * all$y[given]), sqrt(covariance[row, row] - sum(weights * covariance[given, row])))
+    c(sum(weights * all$y[given]),
+      sqrt(covariance[row, row] - sum(weights * covariance[given, row])))
   }
   parts <- mapply(function(phi, v) {
     s <- exp(v) * (exp(-all$distances / phi) + diag(0.2, nrow(few) + 1)) + 225 * tcrossprod(all$x)

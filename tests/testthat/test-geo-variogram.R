@@ -31,7 +31,8 @@ test_that("the envelope holds noise and excludes correlation", {
     bins$gamma > bins$lower & bins$gamma < bins$upper
   }
   expect_false(inside(train)[1])
-  expect_close(mean(replicate(40, mean(inside(transform(few, calcium = rnorm(45)))))), 0.95, 0.04, 1)
+  expect_close(mean(replicate(40, mean(inside(transform(few, calcium = rnorm(45)))))), 0.95, 0.04,
+               1)
 })
 
 test_that("bad variograms are refused", {

@@ -27,7 +27,8 @@ test_that("one, two or three coordinates work", {
 test_that("longitude and latitude give chords in km, across the date line too", {
   globe <- transform(few, lon = (east - 5500) / 100, lat = north / 100)
   angle <- globe[c("lon", "lat")] * pi / 180
-  globe <- transform(globe, a = cos(angle$lat) * cos(angle$lon), b = cos(angle$lat) * sin(angle$lon),
+  globe <- transform(globe, a = cos(angle$lat) * cos(angle$lon),
+                     b = cos(angle$lat) * sin(angle$lon),
                      c = sin(angle$lat))
   wanted <- geo_bayes(calcium ~ 1, globe, ~ I(6371.0088 * a) + I(6371.0088 * b) + I(6371.0088 * c))
   across <- transform(globe, lon = ifelse(lon > 0, lon - 180, lon + 180))
@@ -48,7 +49,8 @@ test_that("a smooth family on close sites is right or refused", {
   expect_refusal(geo_ml(z ~ 1, line, ~x, "gaussian", nugget = FALSE))
   expect_refusal(geo_bayes(z ~ 1, line, ~x, "gaussian"))
   between <- data.frame(x = c(0.111, 0.505))
-  expect_close(predict(geo_bayes(z ~ 1, line, ~x, corr_matern(0.9), nugget = FALSE), between)$estimate,
+  expect_close(predict(geo_bayes(z ~ 1, line, ~x, corr_matern(0.9), nugget = FALSE),
+                       between)$estimate,
                sin(6 * between$x), 1e-4, 1)
 })
 

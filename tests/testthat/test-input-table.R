@@ -52,7 +52,8 @@ test_that("values that are not finite numbers are refused", {
   expect_refusal(fit_calcium(spoil("calcium", "12,5"), formula = log(calcium) ~ 1))
   expect_refusal(fit_calcium(spoil("east", "1 200")))
   expect_refusal(fit_calcium(spoil("altitude", "n.d.")))
-  expect_refusal(fit_calcium(transform(few, altitude = factor(sub(".", ",", altitude, fixed = TRUE)))))
+  expect_refusal(fit_calcium(transform(few,
+                                       altitude = factor(sub(".", ",", altitude, fixed = TRUE)))))
   expect_refusal(fit_calcium(transform(few, calcium = calcium > 50)))
   expect_refusal(fit_calcium(transform(few, altitude = altitude + 1i)))
   expect_refusal(fit_calcium(formula = cbind(calcium, altitude) ~ 1))

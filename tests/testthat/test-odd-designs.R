@@ -8,7 +8,8 @@ odd_design <- function() {
     x[2] <- x[1] + sample(c(0, 1e-13, 1e-7), 1)
     y[2] <- y[1]
   }
-  z <- switch(sample(5, 1), rnorm(n), x + 1e-8 * rnorm(n), sin(5 * x), rcauchy(n)^3, c(1, numeric(n - 1)))
+  z <- switch(sample(5, 1), rnorm(n), x + 1e-8 * rnorm(n), sin(5 * x), rcauchy(n)^3,
+              c(1, numeric(n - 1)))
   size <- 10^sample(c(-12, 0, 0, 12), 3, replace = TRUE)
   list(formula = c(z ~ 1, z ~ w, z ~ w + x)[[p]],
        data = data.frame(x = x * size[1], y = y * size[1], w = rnorm(n) * size[2], z = z * size[3]))
@@ -26,7 +27,8 @@ test_that("odd designs give finite answers or our errors", {
     if (is.data.frame(result)) {
       values <- numbers(result)
       answers <<- answers + 1
-      expect_true(all(is.finite(values) | (allow_na & is.na(values) & !is.nan(values))), label = label)
+      expect_true(all(is.finite(values) | (allow_na & is.na(values) & !is.nan(values))),
+                  label = label)
     }
     result
   }

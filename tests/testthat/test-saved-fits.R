@@ -4,7 +4,8 @@ for (path in list.files(test_path("fixtures"), "^saved-fits", full.names = TRUE)
     for (saved in readRDS(path)) {
       fit <- saved$fit
       is_adapter <- inherits(fit, c("tsroba", "nsroba"))
-      law <- if (is_adapter) tsrobapred(fit, cbind(1, 0.1, 1:4 / 10), new[1:2]) else predict(fit, new)
+      law <- if (is_adapter) tsrobapred(fit, cbind(1, 0.1, 1:4 / 10), new[1:2]) else predict(fit,
+                                                                                             new)
       expect_close(unlist(law), saved$law, 1e-7)
       expect_output(print(fit))
       if (inherits(fit, "geo_fit")) expect_equal(tidy(fit), saved$table)
@@ -22,7 +23,9 @@ test_that("a fit from the future, or a damaged one, is refused", {
 
 test_that("exports keep their arguments and defaults", {
   exports <- sort(getNamespaceExports("objspatial"), method = "radix")
-  signatures <- vapply(exports, function(name) deparse1(args(getExportedValue("objspatial", name))), "")
-  expect_snapshot_output(cat(paste0(exports, gsub("^function | *NULL$|(?<= ) +", "", signatures, perl = TRUE)),
+  signatures <- vapply(exports, function(name) deparse1(args(getExportedValue("objspatial", name))),
+                       "")
+  expect_snapshot_output(cat(paste0(exports, gsub("^function | *NULL$|(?<= ) +", "", signatures,
+                                                  perl = TRUE)),
                              sep = "\n"))
 })

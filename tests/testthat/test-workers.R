@@ -3,7 +3,8 @@ test_that("workers give the sequential results, and a dead one an error", {
   everything <- function() {
     withr::local_seed(1)
     fit <- fit_calcium()
-    list(predict(fit, train, threshold = train$calcium), geo_cv(fit, 4), simulate(fit, 5, newdata = held),
+    list(predict(fit, train, threshold = train$calcium), geo_cv(fit, 4),
+         simulate(fit, 5, newdata = held),
          simulate(fit, 3), geo_simulate(1:9, phi = 2, nsim = 3),
          as.data.frame(geo_compare(a = fit, b = fit_calcium(nugget = FALSE), newdata = held))[1:8])
   }
@@ -17,9 +18,11 @@ test_that("workers give the sequential results, and a dead one an error", {
   seen <- spread(1:2, in_package(function(item) c(Sys.getpid(), thread_count())), label = "")
   expect_length(unique(c(Sys.getpid(), seen[[1]][1], seen[[2]][1])), 3)
   expect_equal(c(seen[[1]][2], seen[[2]][2]), c(1, 1))
-  expect_error(geo_compare(fit_calcium(few[1:4, ], formula = calcium ~ 1), fit_calcium(few[1:4, ], formula = calcium ~ 1)), "Leaving a fold out",
+  expect_error(geo_compare(fit_calcium(few[1:4, ], formula = calcium ~ 1),
+                           fit_calcium(few[1:4, ], formula = calcium ~ 1)), "Leaving a fold out",
                class = "objspatial_error")
-  expect_refusal(spread(1:2, in_package(function(item) if (item == 2) tools::pskill(Sys.getpid(), 9)),
+  expect_refusal(spread(1:2,
+                        in_package(function(item) if (item == 2) tools::pskill(Sys.getpid(), 9)),
                         label = ""))
 })
 

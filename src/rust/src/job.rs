@@ -1,10 +1,11 @@
 //! Work that runs on its own threads while R waits, so that R can show progress and take an
-//! interrupt. Each job builds a pool: a shared one would not survive a fork.
+//! interrupt.
 
 use crate::input::{Fields, Malformed, Read};
 use crate::value::{record, Value};
 use extendr_api::prelude::*;
 use objspatial_core::{Error, Monitor};
+use std::cell::Cell;
 use std::panic::{catch_unwind, AssertUnwindSafe};
 use std::sync::mpsc::{channel, Receiver, RecvTimeoutError};
 use std::sync::{Arc, Once};
@@ -17,6 +18,34 @@ const WORKER: &str = "objspatial";
 struct Job {
     monitor: Arc<Monitor>,
     outcome: Receiver<Value>,
+}
+
+/// Starting threads costs as much as a small fit, so the last pool is kept.
+struct Pool {
+    threads: rayon::ThreadPool,
+    process: u32,
+}
+
+thread_local! {
+    static IDLE: Cell<Option<Pool>> = const { Cell::new(None) };
+}
+
+impl Pool {
+    fn take(count: usize) -> Option<Self> {
+        let process = std::process::id();
+        match IDLE.take() {
+            // A forked child has none of the threads, so it can neither use nor stop them.
+            Some(pool) if pool.process != process => std::mem::forget(pool),
+            Some(pool) if pool.threads.current_num_threads() == count => return Some(pool),
+            _ => {}
+        }
+        let threads = rayon::ThreadPoolBuilder::new()
+            .num_threads(count)
+            .thread_name(|_| WORKER.into())
+            .build()
+            .ok()?;
+        Some(Self { threads, process })
+    }
 }
 
 /// A worker's panic is reported as an error in R, so it must not print too.
@@ -49,19 +78,14 @@ pub fn start(arguments: &Robj, read: fn(&Fields) -> Read<Task>) -> Robj {
     let prepared =
         Fields::new(arguments).and_then(|fields| Ok((read(&fields)?, fields.count("threads")?)));
     // A send fails only when nobody waits any more.
-    match prepared {
+    match prepared.map(|(task, threads)| (task, Pool::take(threads))) {
         Err(Malformed) => drop(sender.send(record!(error: "malformed"))),
-        Ok((task, threads)) => match rayon::ThreadPoolBuilder::new()
-            .num_threads(threads)
-            .thread_name(|_| WORKER.into())
-            .build()
-        {
-            Err(_) => drop(sender.send(record!(error: "threads"))),
-            Ok(pool) => {
-                let monitor = monitor.clone();
-                pool.spawn(move || drop(sender.send(run(task, &monitor))));
-            }
-        },
+        Ok((_, None)) => drop(sender.send(record!(error: "threads"))),
+        Ok((task, Some(pool))) => {
+            let monitor = monitor.clone();
+            pool.threads.spawn(move || drop(sender.send(run(task, &monitor))));
+            IDLE.set(Some(pool));
+        }
     }
     ExternalPtr::new(Job { monitor, outcome }).into()
 }
@@ -80,9 +104,11 @@ fn rust_wait(job: ExternalPtr<Job>, seconds: f64) -> Robj {
     outcome.into_r()
 }
 
+/// The threads wind down by themselves, and the next job gets new ones.
 #[extendr]
 fn rust_cancel(job: ExternalPtr<Job>) {
     job.monitor.cancel();
+    IDLE.take();
 }
 
 extendr_module! {

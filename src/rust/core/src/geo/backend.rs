@@ -7,6 +7,7 @@ use super::trend::Trend;
 use crate::correlation::Correlation;
 use crate::distance::Point;
 use crate::linalg::{dot, log_det_of_root};
+use crate::Monitor;
 use faer::{Mat, MatRef};
 
 /// Whose Fisher information to compute: that of the contrasts K'y, or that of y.
@@ -56,10 +57,15 @@ pub trait Backend: Sync {
 
     fn interpolator<'a>(&'a self, sites: &'a [Point]) -> Box<dyn Interpolator + 'a>;
 
-    /// A cheap likeness that shows where to look, with the factor by which it thins the data.
-    fn pilot(&self) -> Option<(Box<dyn Backend + '_>, f64)> {
-        None
-    }
+    /// A cheap likeness that shows where to look.
+    fn pilot<'a>(&'a self, monitor: &'a Monitor) -> Option<Pilot<'a>>;
+}
+
+pub struct Pilot<'a> {
+    pub backend: Box<dyn Backend + 'a>,
+    /// For a sample of the same likelihood's terms, the factor by which its variance grows. The
+    /// information is then the same. `None` for another approximation.
+    pub thinning: Option<f64>,
 }
 
 pub trait Slice {

@@ -63,7 +63,9 @@ impl Traces {
             spread_e: share * spread,
             along: -along - shift.slope * share * spread,
             // Below this the difference is rounding noise, which would pass for a level tail.
-            residual: Some(self.ww - self.w * mean_w - along * along).filter(|&rest| rest > 1e-13 * self.ww).unwrap_or(0.0),
+            residual: Some(self.ww - self.w * mean_w - along * along)
+                .filter(|&rest| rest > 1e-13 * self.ww)
+                .unwrap_or(0.0),
         }
     }
 }

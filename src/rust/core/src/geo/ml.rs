@@ -112,9 +112,10 @@ pub fn fit(model: &Model, is_restricted: bool, df: f64, monitor: &Monitor) -> Re
         monitor,
     };
     let search = Search::new(model, backend.correlation(), 0.04);
-    let pilot = backend.pilot();
-    let guide = pilot.as_ref().map(|(backend, _)| Likelihood {
-        backend: backend.as_ref(),
+    let pilot =
+        matches!(model.approx, Approx::Vecchia { .. }).then(|| backend.pilot(monitor)).flatten();
+    let guide = pilot.as_ref().map(|pilot| Likelihood {
+        backend: pilot.backend.as_ref(),
         tolerance: 0.01,
         ..likelihood
     });

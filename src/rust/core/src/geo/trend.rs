@@ -5,6 +5,7 @@
 use crate::linalg::{add_product, column, dot, product, times};
 use faer::{Mat, MatRef};
 
+#[derive(Clone)]
 pub struct Trend {
     /// F. When the constant is in the span of X, it is the last column.
     pub basis: Mat<f64>,

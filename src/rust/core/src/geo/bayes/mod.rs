@@ -107,7 +107,9 @@ fn rule_sizes(model: &Model, table: &Table) -> ([usize; 3], [usize; 3]) {
     match model.approx {
         Approx::Exact => ([phi, eta, 5], [phi + 8, 8, 7]),
         // Here a node costs far more, and so many data leave a prediction little room to vary.
-        Approx::Vecchia { .. } if model.data.y.len() > 2000 => ([phi.div_ceil(2).max(3), 3, 3], [phi.div_ceil(2).max(5), 5, 5]),
+        Approx::Vecchia { .. } if model.data.y.len() > 2000 => {
+            ([phi.div_ceil(2).max(3), 3, 3], [phi.div_ceil(2).max(5), 5, 5])
+        }
         Approx::Vecchia { .. } => ([phi, eta, 5], [phi + 4, 6, 7]),
     }
 }

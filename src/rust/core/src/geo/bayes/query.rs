@@ -26,8 +26,18 @@ pub fn log_densities(
     monitor: &Monitor,
 ) -> Result<Vec<f64>> {
     let backend = model.backend(monitor)?;
-    let pilot = backend.pilot().filter(|_| density.ignores_likelihood(&spec.prior));
-    let target = Target::new(model, pilot.as_ref().map_or(backend.as_ref(), |pilot| pilot.0.as_ref()), spec, density, monitor)?;
+    let pilot = density
+        .ignores_likelihood(&spec.prior)
+        .then(|| backend.pilot(monitor))
+        .flatten()
+        .filter(|pilot| pilot.thinning.is_some());
+    let target = Target::new(
+        model,
+        pilot.as_ref().map_or(backend.as_ref(), |pilot| pilot.backend.as_ref()),
+        spec,
+        density,
+        monitor,
+    )?;
     let groups: Vec<&[Query]> = queries.chunk_by(|a, b| a.phi == b.phi).collect();
     let values: Vec<Vec<f64>> =
         groups.into_par_iter().map(|group| at_one_phi(&target, group)).collect::<Result<_>>()?;
@@ -43,7 +53,8 @@ fn at_one_phi(target: &Target, queries: &[Query]) -> Result<Vec<f64>> {
             None => Ok(Surface::new(&held)?.curve.log_mass),
             Some(slices) => Ok(slices
                 .as_ref()
-                .and_then(|slices| Section::new(&held, slices, None, 1e-6)).filter(Section::is_whole)
+                .and_then(|slices| Section::new(&held, slices, None, 1e-6))
+                .filter(Section::is_whole)
                 .map_or(f64::NAN, |section| section.log_mass)),
         }
     };

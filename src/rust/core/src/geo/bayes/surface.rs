@@ -3,6 +3,7 @@
 use super::table::{Row, Table};
 use super::target::{Density, Slices, Target};
 use super::Prior;
+use crate::geo::backend::Pilot;
 use crate::geo::search::{eta_start, within, Search};
 use crate::quadrature::{integrate, Curve, Plan, Sample};
 use crate::special::{log_sum_exp, normal_cdf};
@@ -44,21 +45,24 @@ pub struct Surface {
     pub evaluations: usize,
 }
 
-/// The posterior of a thinned likelihood, which shows where the full one lies.
+/// The posterior of a pilot, which shows where the full one lies.
 struct Guide<'a> {
     table: Table<'a>,
-    thinning: f64,
+    thinning: Option<f64>,
 }
 
 impl Guide<'_> {
     /// Quantiles, spread wider to cover the sampling error of the thinning.
     fn widened(&self, quantile: impl Fn(f64) -> f64) -> Vec<f64> {
         let (centre, sd) = (quantile(0.0), 0.5 * (quantile(1.0) - quantile(-1.0)));
-        let factor = (0.5 * self.thinning.sqrt()).min(0.5 / sd).max(1.25);
-        [-4.5, -2.7, -0.9, 0.9, 2.7, 4.5]
-            .iter()
-            .map(|&u| centre + factor * (quantile(u) - centre))
-            .collect()
+        let factor =
+            self.thinning.map_or(1.0, |thinning| (0.5 * thinning.sqrt()).min(0.5 / sd).max(1.25));
+        let levels: &[f64] = if self.thinning.is_some() {
+            &[-4.5, -2.7, -0.9, 0.9, 2.7, 4.5]
+        } else {
+            &[-5.1, -3.4, -2.1, -1.0, 0.0, 0.9, 1.8, 2.7, 3.9, 5.1]
+        };
+        levels.iter().map(|&u| centre + factor * (quantile(u) - centre)).collect()
     }
 
     fn phi_start(&self) -> Vec<f64> {
@@ -66,6 +70,8 @@ impl Guide<'_> {
     }
 
     fn eta_start(&self, t: f64) -> Option<Vec<f64>> {
+        // Only under thinning is a node in eta dear enough to need a guide.
+        self.thinning?;
         let nodes = &self.table.curve.nodes;
         let row = (nodes[0]..=nodes[nodes.len() - 1]).contains(&t).then(|| self.table.row(t))?;
         Some(self.widened(|u| row.at(u).log_eta()))
@@ -74,8 +80,8 @@ impl Guide<'_> {
 
 impl Section {
     pub fn is_whole(&self) -> bool {
- self.lost < 0.01
-}
+        self.lost < 0.01
+    }
 
     pub fn new(
         target: &Target,
@@ -114,13 +120,13 @@ impl Section {
 impl Surface {
     pub fn new(target: &Target) -> Result<Self> {
         let search = Search::new(target.model, target.backend.correlation(), 0.1);
-        let Some((backend, thinning)) = target.backend.pilot() else {
+        let Some(Pilot { backend, thinning }) = target.backend.pilot(target.monitor) else {
             check_tail(target, &search)?;
             return Self::integrate(target, &search, None, target.spec.tolerance);
         };
         let thinned = target.with_backend(backend.as_ref());
         check_tail(&thinned, &search)?;
-        if target.density.ignores_likelihood(&target.spec.prior) {
+        if thinning.is_some() && target.density.ignores_likelihood(&target.spec.prior) {
             return Self::integrate(&thinned, &search, None, target.spec.tolerance);
         }
         let pilot = Self::integrate(&thinned, &search, None, 0.03)
@@ -131,7 +137,12 @@ impl Surface {
         Self::integrate(target, &search, guide.as_ref(), target.spec.tolerance)
     }
 
-    fn integrate(target: &Target, search: &Search, guide: Option<&Guide>, tolerance: f64) -> Result<Self> {
+    fn integrate(
+        target: &Target,
+        search: &Search,
+        guide: Option<&Guide>,
+        tolerance: f64,
+    ) -> Result<Self> {
         let surface = Self::up_to_wall(target, search, guide, tolerance, f64::NEG_INFINITY)?;
         if surface.curve.nodes[surface.curve.nodes.len() - 1] < search.wall {
             return Ok(surface);
@@ -140,22 +151,47 @@ impl Surface {
         target.monitor.check()?;
         let log_beyond = log_beyond.ok_or(Error::Improper)?;
         let share = 1.0 / (1.0 + (surface.curve.log_mass - log_beyond).exp());
-        let surface = if share > 1e-6 { Self::up_to_wall(target, search, guide, tolerance, log_beyond)? } else { surface };
+        let surface = if share > 1e-6 {
+            Self::up_to_wall(target, search, guide, tolerance, log_beyond)?
+        } else {
+            surface
+        };
         Ok(Self { error: surface.error + EXTRAPOLATION_ERROR * share, ..surface })
     }
 
     /// The mass beyond the wall is piled against it. A range that long acts as an infinite one.
-    fn up_to_wall(target: &Target, search: &Search, guide: Option<&Guide>, tolerance: f64, log_beyond: f64) -> Result<Self> {
+    fn up_to_wall(
+        target: &Target,
+        search: &Search,
+        guide: Option<&Guide>,
+        tolerance: f64,
+        log_beyond: f64,
+    ) -> Result<Self> {
         let [mut low, high] = target.spec.phi.map(|phi| phi.ln().min(search.wall));
         if target.spec.prior.measure().is_some() && search.floor < high {
             low = low.max(search.floor);
         }
-        let start = [guide.map_or_else(|| search.start.clone(), Guide::phi_start), Vec::from_iter(log_beyond.is_finite().then_some(high))].concat();
+        let start = [
+            guide.map_or_else(|| search.start.clone(), Guide::phi_start),
+            Vec::from_iter(log_beyond.is_finite().then_some(high)),
+        ]
+        .concat();
         let most_nodes = if target.model.family.is_compact() { 400 } else { 120 };
-        let plan = Plan { start: within(&start, [low, high]), support: [low, high], tolerance: 0.65 * tolerance, batch: 2, most_nodes };
+        let plan = Plan {
+            start: within(&start, [low, high]),
+            support: [low, high],
+            tolerance: 0.65 * tolerance,
+            batch: 2,
+            most_nodes,
+        };
         let section = |&t: &f64| {
             let slices = target.monitor.check().ok().and_then(|()| target.slices(t))?;
-            let mut section = Section::new(target, &slices, guide.and_then(|guide| guide.eta_start(t)), 0.25 * tolerance)?;
+            let mut section = Section::new(
+                target,
+                &slices,
+                guide.and_then(|guide| guide.eta_start(t)),
+                0.25 * tolerance,
+            )?;
             section.log_mass = log_sum_exp(&[section.log_mass, log_beyond + t - search.wall]);
             target.monitor.step().ok().map(|()| section)
         };
@@ -166,9 +202,13 @@ impl Surface {
 
         let (curve, sections) = (outer.curve, outer.samples);
         let average = |value: fn(&Section) -> f64| -> f64 {
-            let share = |k: usize| curve.marginal.at(curve.nodes[k + 1]).0 - curve.marginal.at(curve.nodes[k]).0;
+            let share = |k: usize| {
+                curve.marginal.at(curve.nodes[k + 1]).0 - curve.marginal.at(curve.nodes[k]).0
+            };
             // Each end of an interval counts by its density.
-            let end = |k: usize, other: usize| value(&sections[k]) / (1.0 + (curve.heights[other] - curve.heights[k]).exp());
+            let end = |k: usize, other: usize| {
+                value(&sections[k]) / (1.0 + (curve.heights[other] - curve.heights[k]).exp())
+            };
             (0..sections.len() - 1).map(|k| share(k) * (end(k, k + 1) + end(k + 1, k))).sum()
         };
         let lost = outer.lost + average(|section| section.lost);
@@ -176,7 +216,12 @@ impl Surface {
             return Err(Error::Singular);
         }
         let error = outer.error + average(|section| section.error) + lost;
-        Ok(Self { error, evaluations: sections.iter().map(|section| section.evaluations).sum(), curve, sections })
+        Ok(Self {
+            error,
+            evaluations: sections.iter().map(|section| section.evaluations).sum(),
+            curve,
+            sections,
+        })
     }
 }
 

@@ -214,16 +214,31 @@ impl<'a> Table<'a> {
     pub fn phi_nodes(&self, size: usize) -> Vec<Atom> {
         // A compact family's predictions wiggle wherever the mass is, so its nodes crowd there.
         let spread = self.curve.marginal.spread();
-        let scale = if self.target.model.family.is_compact() { 0.6 * spread } else { 0.5 * spread + 0.35 };
-        gauss_rule(&self.curve.atoms(0.5 / size.max(25) as f64), size, self.curve.quantile(0.5), scale)
+        let scale =
+            if self.target.model.family.is_compact() { 0.6 * spread } else { 0.5 * spread + 0.35 };
+        gauss_rule(
+            &self.curve.atoms(0.5 / size.max(25) as f64),
+            size,
+            self.curve.quantile(0.5),
+            scale,
+        )
     }
 
     /// The joint law of t and s, for pictures. Each row has a t, and then s at levels of u that
     /// run evenly from -4 to 4.
     pub fn ridge(&self) -> Mat<f64> {
-        let (ts, levels) = (spaced(self.curve.quantile(0.0002), self.curve.quantile(0.999), 41), spaced(-4.0, 4.0, 33));
+        let (ts, levels) = (
+            spaced(self.curve.quantile(0.0002), self.curve.quantile(0.999), 41),
+            spaced(-4.0, 4.0, 33),
+        );
         let rows: Vec<Row> = ts.iter().map(|&t| self.row(t)).collect();
-        Mat::from_fn(ts.len(), 1 + levels.len(), |i, j| if j == 0 { ts[i] } else { rows[i].at(levels[j - 1]).log_eta() })
+        Mat::from_fn(ts.len(), 1 + levels.len(), |i, j| {
+            if j == 0 {
+                ts[i]
+            } else {
+                rows[i].at(levels[j - 1]).log_eta()
+            }
+        })
     }
 
     /// A Gauss rule in t, in s given t and, under a proper prior, in log sigma2 given both.

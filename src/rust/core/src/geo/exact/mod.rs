@@ -6,17 +6,20 @@
 
 mod interpolate;
 mod kriging;
+mod reduce;
 mod slice;
 mod traces;
 mod tridiagonal;
 
-use super::backend::{Backend, Interpolator, Kriging, Measure, Slice, Targets};
+use super::backend::{Backend, Interpolator, Kriging, Measure, Pilot, Slice, Targets};
 use super::trend::Trend;
+use super::vecchia::Vecchia;
 use super::Nugget;
 use crate::correlation::Correlation;
 use crate::distance::{distances, fill_distances, Point};
 use crate::linalg::{column, dot, times};
 use crate::reflectors::Reflectors;
+use crate::Monitor;
 use faer::{Mat, MatRef};
 use kriging::ExactKriging;
 use slice::ExactSlice;
@@ -137,6 +140,25 @@ impl Backend for Exact {
             distances: distances(sites, &self.sites),
             neighbours: Vec::new(),
         }
+    }
+
+    /// It pays once a node costs more than a whole rough fit. The modes of a compact family are
+    /// too fine for it.
+    fn pilot<'a>(&'a self, monitor: &'a Monitor) -> Option<Pilot<'a>> {
+        let least = if self.nugget == Nugget::Free { 600 } else { 400 };
+        if self.sites.len() < least || self.correlation.family.is_compact() {
+            return None;
+        }
+        let rough = Vecchia::new(
+            &self.sites,
+            self.trend.clone(),
+            self.correlation.clone(),
+            self.nugget,
+            12,
+            monitor,
+        )
+        .ok()?;
+        Some(Pilot { backend: Box::new(rough), thinning: None })
     }
 
     fn interpolator<'a>(&'a self, sites: &'a [Point]) -> Box<dyn Interpolator + 'a> {

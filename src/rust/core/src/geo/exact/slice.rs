@@ -1,5 +1,6 @@
 //! The cubic work at one phi, after which each eta is cheap.
 
+use super::reduce::reduce;
 use super::traces::Slopes;
 use super::tridiagonal::{Tridiagonal, Whitener};
 use super::Exact;
@@ -74,7 +75,7 @@ impl<'a> ExactSlice<'a> {
 
         let (core, basis, least_eta, basis_log_det) = match exact.nugget {
             Nugget::Free => {
-                let (core, reflectors) = Tridiagonal::reduce(core);
+                let (core, reflectors) = reduce(core);
                 let least_eta = if core.whitener(-floor).is_some() { 0.0 } else { floor };
                 (core, Basis::Rotation(reflectors), least_eta, 0.0)
             }

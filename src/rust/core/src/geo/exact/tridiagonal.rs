@@ -1,10 +1,7 @@
 //! Symmetric tridiagonal matrices, whose shifts by eta factorise in linear time.
 
 use crate::linalg::LogProduct;
-use crate::reflectors::Reflectors;
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::evd::tridiag::{tridiag_in_place, tridiag_in_place_scratch};
-use faer::{Mat, Par};
+use faer::Mat;
 
 pub struct Tridiagonal {
     pub diagonal: Vec<f64>,
@@ -22,30 +19,6 @@ pub struct Whitener {
 impl Tridiagonal {
     pub fn identity(size: usize) -> Self {
         Self { diagonal: vec![1.0; size], beside: vec![0.0; size] }
-    }
-
-    /// T and U such that `matrix = U T U'`, from the lower triangle.
-    pub fn reduce(mut matrix: Mat<f64>) -> (Self, Reflectors) {
-        let size = matrix.nrows();
-        let mut factors = Mat::<f64>::zeros(1, size - 1);
-        let mut buffer =
-            MemBuffer::new(tridiag_in_place_scratch::<f64>(size, Par::Seq, Default::default()));
-        tridiag_in_place(
-            matrix.as_mut(),
-            factors.as_mut(),
-            Par::Seq,
-            MemStack::new(&mut buffer),
-            Default::default(),
-        );
-        let reflectors = Reflectors::new(size, size - 1, 1, |j, vector| {
-            if factors[(0, j)].is_finite() {
-                vector[0] = 1.0;
-                vector[1..].copy_from_slice(&matrix.col_as_slice(j)[j + 2..]);
-            }
-        });
-        let diagonal = (0..size).map(|i| matrix[(i, i)]).collect();
-        let beside = (0..size).map(|i| if i == 0 { 0.0 } else { matrix[(i, i - 1)] }).collect();
-        (Self { diagonal, beside }, reflectors)
     }
 
     /// The whitener of `T + shift I`, if that is positive definite.

@@ -8,7 +8,7 @@ mod weights;
 
 pub use weights::Weights;
 
-use super::backend::{Backend, Gls, Interpolator, Kriging, Measure, Slice, Targets};
+use super::backend::{Backend, Gls, Interpolator, Kriging, Measure, Pilot, Slice, Targets};
 use super::trend::Trend;
 use super::Nugget;
 use crate::correlation::Correlation;
@@ -161,12 +161,13 @@ impl Backend for Vecchia<'_> {
         Box::new(kriging::Local::new(&self.shared, sites))
     }
 
-    fn pilot(&self) -> Option<(Box<dyn Backend + '_>, f64)> {
+    fn pilot<'a>(&'a self, _: &'a Monitor) -> Option<Pilot<'a>> {
         let terms = thin(&self.shared.graph, 0, 256);
         let thinning = terms.iter().map(|term| f64::from(term.weight).powi(2)).sum::<f64>()
             / self.terms.len() as f64;
-        (3 * terms.len() < self.terms.len()).then(|| {
-            (Box::new(Vecchia { shared: self.shared.clone(), terms }) as Box<dyn Backend>, thinning)
+        (3 * terms.len() < self.terms.len()).then(|| Pilot {
+            backend: Box::new(Vecchia { shared: self.shared.clone(), terms }),
+            thinning: Some(thinning),
         })
     }
 }

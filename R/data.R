@@ -38,3 +38,19 @@
 #' @rdname dataca20
 #' @format NULL
 "dataelev"
+
+#' Bladder tumours in mice
+#'
+#' Female mice were fed low doses of 2-acetylaminofluorene, and those with bladder tumours were
+#' counted.
+#'
+#' @format A data frame with 8 rows:
+#' \describe{
+#'   \item{dose}{Concentration, in parts per million.}
+#'   \item{tumours}{Mice with tumours.}
+#'   \item{mice}{Mice exposed.}
+#' }
+#' @source Devidas et al. (1993), as given in Table 9 of Ordonez (2021).
+#' @examples
+#' plot(tumours / mice ~ dose, bladder_tumours)
+"bladder_tumours"

@@ -62,7 +62,7 @@ geo_bayes <- function(formula, data, coords = NULL, correlation = "exponential",
   }
   present <- c(TRUE, TRUE, has_nugget(model), !is.null(posterior$parameters$nu))
   colnames(posterior$draws) <- c(colnames(model$x), "sigma2", "phi", "tau2", "nu")
-  new_fit(
+  new_geo_fit(
     "geo_bayes", match.call(), design, model, errors, approx,
     prior = prior,
     draws = posterior$draws[, c(rep(TRUE, ncol(model$x)), present), drop = FALSE],
@@ -88,9 +88,10 @@ in_logs <- function(marginals, lowest_nu) {
 
 #' Posterior draws
 #'
-#' The draws are independent and exact, so they form one chain that needs no diagnostics.
+#' The draws of [geo_bayes()] are independent and exact, so they form one chain that needs no
+#' diagnostics. Those of [power_glm()] keep their chains.
 #'
-#' @param x A fit from [geo_bayes()].
+#' @param x A fit from [geo_bayes()] or [power_glm()].
 #' @param ... Must be empty.
 #' @returns A draws object of the posterior package, with a variable for each parameter.
 #'   `as_draws_df()`, `as_draws_array()` and the other formats work too.
@@ -100,8 +101,5 @@ in_logs <- function(marginals, lowest_nu) {
 #' @exportS3Method posterior::as_draws
 as_draws.geo_bayes <- function(x, ...) { # nolint: object_name_linter.
   check_dots(...)
-  draws <- check_fit(x)$draws
-  # A covariate may share its name with a parameter, which then keeps it.
-  colnames(draws) <- rev(make.unique(rev(colnames(draws))))
-  posterior::as_draws_matrix(draws)
+  posterior::as_draws_matrix(named_draws(x))
 }

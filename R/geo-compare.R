@@ -77,7 +77,7 @@ read_fits <- function(fits, code) {
     label <- if (is.language(code[[k]])) deparse1(code[[k]]) else ""
     labels[k] <- if (nchar(label) %in% 1:30) label else paste0("model", k)
   }
-  for (k in seq_along(fits)) check_fit(fits[[k]], arg = labels[k])
+  for (k in seq_along(fits)) check_fit(fits[[k]], "geo_fit", labels[k])
   stats::setNames(fits, make.unique(labels))
 }
 
@@ -113,7 +113,7 @@ held_out_views <- function(fits, newdata) {
   lapply(views, function(view) {
     at <- match(rows, view$rows)
     list(sites = view$sites[at, , drop = FALSE], x = view$x[at, , drop = FALSE],
-         offset = view$offset[at], y = view$y[at], rows = seq_along(at))
+         offset = view$offset[at], y = as.numeric(view$y[at]), rows = seq_along(at))
   })
 }
 

@@ -87,10 +87,5 @@ format.geo_correlation <- function(x, ...) {
   if (is.null(x$kappa)) name else paste0(name, " (kappa = ", format(x$kappa), ")")
 }
 
-print_choice <- function(x, ...) {
-  cat("<", class(x)[1], "> ", format(x), "\n", sep = "")
-  invisible(x)
-}
-
 #' @export
 print.geo_correlation <- function(x, ...) print_choice(x)

@@ -32,7 +32,7 @@
 #' @export
 geo_cv <- function(fit, folds = "loo", ..., blocks = 10, level = 0.95) {
   check_dots(...)
-  design <- check_fit(fit)$design
+  design <- check_fit(fit, "geo_fit")$design
   request <- list(with_nugget = TRUE, quantiles = tails(check_level(level)), observed = fit$model$y)
   is_loo <- identical(folds, "loo")
   fold <- if (is_loo) seq_len(nobs(fit)) else read_folds(folds, blocks, fit)

@@ -35,21 +35,8 @@ coef.geo_fit <- function(object, ...) {
   stats::setNames(values, terms)
 }
 
-#' @rdname geo_methods
-#' @export
-vcov.geo_fit <- function(object, ...) {
-  # Other packages pass `complete`, which means nothing without aliased columns.
-  if (!identical(...names(), "complete")) check_dots(...)
-  terms <- colnames(check_fit(object)$model$x)
-  structure(object$covariance, dimnames = list(terms, terms))
-}
-
 trend <- function(fit) {
   drop(fit$model$x %*% coef(fit)) + fit$design$offset
-}
-
-by_row <- function(values, design) {
-  stats::naresid(design$na_action, stats::setNames(values, row.names(design$variables)))
 }
 
 #' @rdname geo_methods
@@ -66,27 +53,4 @@ residuals.geo_fit <- function(object, type = "response", ...) {
   is_trend <- check_choice(type, c("response", "loo")) == "response"
   centre <- if (is_trend) trend(object) else geo_cv(object)$predictions$estimate
   by_row(object$design$y - centre, object$design)
-}
-
-#' @rdname geo_methods
-#' @export
-nobs.geo_fit <- function(object, ...) {
-  length(check_fit(object)$model$y)
-}
-
-#' @importFrom stats formula model.matrix terms
-#' @export
-formula.geo_fit <- function(x, ...) {
-  formula(terms(x))
-}
-
-#' @export
-terms.geo_fit <- function(x, ...) {
-  check_fit(x)$design$terms
-}
-
-#' @export
-model.matrix.geo_fit <- function(object, ...) {
-  check_dots(...)
-  check_fit(object)$model$x
 }

@@ -40,10 +40,12 @@ geo_ml <- function(formula, data, coords = NULL, correlation = "exponential", er
   design <- read_design(formula, data, coords, lonlat, rlang::enquo(subset), na.action)
   model <- new_model(design, correlation, nugget_ratio, approx)
   estimate <- maximise_likelihood(model, method, errors$df)
-  new_fit("geo_ml", match.call(), design, model, errors, approx, method = method,
-          estimate = estimate[c("coefficients", "sigma2", "phi", "eta", "log_errors", "edges")],
-          log_likelihood = estimate$log_likelihood, covariance = estimate$covariance,
-          gain = estimate$gain, rule = estimate$rule)
+  new_geo_fit(
+    "geo_ml", match.call(), design, model, errors, approx, method = method,
+    estimate = estimate[c("coefficients", "sigma2", "phi", "eta", "log_errors", "edges")],
+    log_likelihood = estimate$log_likelihood, covariance = estimate$covariance,
+    gain = estimate$gain, rule = estimate$rule
+  )
 }
 
 maximise_likelihood <- function(model, method, df) {

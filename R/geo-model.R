@@ -1,7 +1,5 @@
 # What Bayesian and likelihood fits of point data share.
 
-format_version <- 1L
-
 # The fixed ratio of tau2 to sigma2, which is 0 without a nugget, or NULL to estimate it.
 resolve_nugget <- function(nugget, nugget_ratio) {
   if (is.numeric(nugget)) {
@@ -93,24 +91,9 @@ explain_failure <- function(model, prior = NULL) {
   }
 }
 
-new_fit <- function(class, call, design, model, errors, approx, ...) {
-  design[c("x", "sites")] <- NULL
-  structure(
-    list(format_version = format_version, call = portable_call(call, class), design = design,
-         model = model, errors = errors, is_automatic = identical(approx, "auto"), ...),
-    class = c(class, "geo_fit")
-  )
-}
-
-check_fit <- function(fit, class = "geo_fit", arg = rlang::caller_arg(fit)) {
-  if (!inherits(fit, class)) {
-    makers <- if (class == "geo_fit") "geo_bayes() or geo_ml()" else paste0(class, "()")
-    refuse_argument(fit, arg, paste("a fit from", makers))
-  }
-  if (!isTRUE(fit$format_version <= format_version)) {
-    abort("This fit was saved by a newer version of objspatial.", i = "Update the package.")
-  }
-  invisible(fit)
+new_geo_fit <- function(class, call, design, model, errors, approx, ...) {
+  new_fit(c(class, "geo_fit"), call, design, model, errors = errors,
+          is_automatic = identical(approx, "auto"), ...)
 }
 
 is_bayesian <- function(fit) {

@@ -13,7 +13,8 @@
 plot.geo_variogram <- function(x, fit = NULL, level = 0.95, ...) {
   check_dots(...)
   table <- as.data.frame(x)
-  curve <- if (!is.null(fit)) variogram_band(check_fit(fit), max(x$distance), check_level(level))
+  if (!is.null(fit)) check_fit(fit, "geo_fit")
+  curve <- if (!is.null(fit)) variogram_band(fit, max(x$distance), check_level(level))
   band <- ggplot2::aes(.data$distance, ymin = .data$lower, ymax = .data$upper)
   point <- ggplot2::aes(.data$distance, .data$gamma)
   caption <- c(

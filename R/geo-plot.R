@@ -46,12 +46,9 @@ plot_marginals <- function(fit) {
   }))
   curves$term <- in_order(curves$term)
   ggplot2::ggplot(curves, ggplot2::aes(.data$x, .data$density)) +
-    ggplot2::geom_ribbon(ggplot2::aes(ymin = 0, ymax = .data$density),
-                         curves[curves$law == "posterior", ], fill = ink$main, alpha = 0.15) +
-    ggplot2::geom_line(ggplot2::aes(colour = .data$law, linetype = .data$law), na.rm = TRUE) +
+    prior_and_posterior(curves) +
     ggplot2::facet_wrap("term", scales = "free") +
-    ggplot2::scale_colour_manual(values = c(posterior = ink$main, prior = ink$accent)) +
-    ggplot2::labs(x = NULL, y = "Density", colour = NULL, linetype = NULL) +
+    ggplot2::labs(x = NULL, y = "Density") +
     theme_objspatial()
 }
 

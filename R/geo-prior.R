@@ -111,10 +111,6 @@ is_known_improper <- function(prior, model) {
     (prior$name %in% c("vague", "proper") || (levels_off && spans_constant(model$x)))
 }
 
-spans_constant <- function(x) {
-  max(abs(stats::.lm.fit(x, rep(1, nrow(x)), tol = alias_tolerance)$residuals)) < 1e-8
-}
-
 refuse_improper <- function(prior) {
   abort("Under the {prior_label(prior)} prior the posterior of phi is improper: it does not fall
          as phi grows.",

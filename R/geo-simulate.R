@@ -127,13 +127,7 @@ simulate.geo_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, type
   check_dots(...)
   design <- check_fit(object)$design
   with_nugget <- wants_nugget(type)
-  if (!is.null(seed)) {
-    check_count(seed, min = -.Machine$integer.max, max = .Machine$integer.max)
-    stats::runif(1)
-    state <- get(".Random.seed", globalenv())
-    on.exit(assign(".Random.seed", state, globalenv()))
-    set.seed(seed)
-  }
+  local_seed(seed)
   places <- read_places(newdata %||% design$variables, design$space)
   check_replicates(nsim, nrow(places$columns))
   view <- if (is.null(newdata)) own_view(object) else read_newdata(design, places)

@@ -15,17 +15,14 @@
 #' @export
 summary.geo_fit <- function(object, level = 0.95, ...) {
   check_dots(...)
-  table <- tidy(object, check_level(level))
-  values <- as.matrix(table[-1])
   labels <- if (is_bayesian(object)) "Median" else c("Estimate", "Std. Error")
-  dimnames(values) <- list(table$term, c(labels, percent(tails(level))))
-  is_coefficient <- seq_len(nrow(values)) <= ncol(object$model$x)
-  parameters <- values[!is_coefficient, , drop = FALSE]
+  values <- split_estimates(object, level, labels)
+  parameters <- values$parameters
   structure(list(
     call = object$call, description = describe_fit(object), level = level,
-    coefficients = values[is_coefficient, , drop = FALSE],
+    coefficients = values$coefficients,
     parameters = rbind(parameters, student_covariance(object, parameters)),
-    practical_range = object$model$reach * parameters["phi", c(1, ncol(values) - 1:0)],
+    practical_range = object$model$reach * parameters["phi", c(1, ncol(parameters) - 1:0)],
     unit = object$design$space$unit, likelihood = if (!is_bayesian(object)) logLik(object),
     notes = c(character(), fit_notes(object))
   ), class = "summary.geo_fit")
@@ -51,12 +48,11 @@ describe_covariance <- function(model) {
 describe_fit <- function(fit) {
   model <- fit$model
   space <- fit$design$space
-  dropped <- length(fit$design$na_action)
   c(
     Model = paste0(describe_covariance(model), ", ", format(fit$errors), " errors"),
     if (is_bayesian(fit)) c(Prior = format(fit$prior)) else c(Method = fit$method),
     Data = paste0(
-      format_count(nobs(fit)), " rows", if (dropped > 0) paste0(" (", dropped, " more dropped)"),
+      describe_rows(fit),
       if (space$lonlat) ", chordal" else if (!is.null(space$unit)) ",",
       if (!is.null(space$unit)) paste(" distances in", space$unit)
     ),
@@ -114,27 +110,6 @@ edge_notes <- function(edges) {
   }
 }
 
-format_numbers <- function(values, digits) {
-  values[] <- vapply(values, format, "", digits = digits)
-  values
-}
-
-print_heading <- function(call, description) {
-  code <- deparse(call, width.cutoff = 70, nlines = 6)
-  cat("Call:", code, "", paste(format(paste0(names(description), ":")), description), sep = "\n")
-}
-
-print_block <- function(title, values, digits) {
-  if (length(values) > 0) {
-    cat("\n", title, ":\n", sep = "")
-    print(format_numbers(values, digits), quote = FALSE, right = TRUE)
-  }
-}
-
-print_notes <- function(notes) {
-  if (length(notes) > 0) cat("", strwrap(paste("Note:", notes), 100, exdent = 6), sep = "\n")
-}
-
 #' @export
 print.summary.geo_fit <- function(x, digits = 4, ...) {
   print_heading(x$call, x$description)
@@ -155,10 +130,6 @@ print.summary.geo_fit <- function(x, digits = 4, ...) {
 
 #' @export
 print.geo_fit <- function(x, digits = 4, ...) {
-  table <- tidy(x)
-  print_heading(x$call, describe_fit(x))
-  print_block(if (is_bayesian(x)) "Posterior medians" else "Estimates",
-              stats::setNames(table$estimate, table$term), digits)
-  print_notes(fit_notes(x))
-  invisible(x)
+  title <- if (is_bayesian(x)) "Posterior medians" else "Estimates"
+  print_fit(x, describe_fit(x), title, fit_notes(x), digits)
 }

@@ -5,7 +5,7 @@
 #' quadrature, not from the draws. `glance()` describes the whole fit in one row. `augment()` adds
 #' results to the rows of a table.
 #'
-#' @param x,object A fit from [geo_bayes()] or [geo_ml()].
+#' @param x,object A fit from [geo_bayes()] or [geo_ml()]. For [power_glm()], see [power_methods].
 #' @param conf.level,level A probability.
 #' @param conf.method,method `"quantile"` for equal tails, or `"hpd"` for the shortest interval.
 #'   Likelihood fits have only the first, which gives Wald intervals.
@@ -66,28 +66,6 @@ likelihood_table <- function(fit, level) {
 
 #' @rdname tidy.geo_fit
 #' @export
-confint.geo_fit <- function(object, parm, level = 0.95, ..., method = "quantile") {
-  check_dots(...)
-  table <- tidy(object, check_level(level), check_choice(method, c("quantile", "hpd")))
-  ends <- cbind(table$conf.low, table$conf.high)
-  labels <- if (method == "hpd") c("lower", "upper") else percent(tails(level))
-  dimnames(ends) <- list(table$term, labels)
-  if (missing(parm)) {
-    return(ends)
-  }
-  rows <- match(parm, if (is.numeric(parm)) seq_len(nrow(ends)) else table$term)
-  if (anyNA(rows)) {
-    abort("The fit has no parameter {.val {parm[is.na(rows)]}}.", i = "It has {.val {table$term}}.")
-  }
-  ends[rows, , drop = FALSE]
-}
-
-percent <- function(p) {
-  paste(format(100 * p, trim = TRUE, scientific = FALSE, digits = 4), "%")
-}
-
-#' @rdname tidy.geo_fit
-#' @export
 glance.geo_fit <- function(x, ...) {
   check_dots(...)
   shared <- data.frame(
@@ -99,40 +77,4 @@ glance.geo_fit <- function(x, ...) {
   }
   cbind(shared, method = x$method, logLik = x$log_likelihood, AIC = stats::AIC(x),
         BIC = stats::BIC(x))
-}
-
-#' @rdname tidy.geo_fit
-#' @export
-augment.geo_fit <- function(x, data = NULL, newdata = NULL, ...) {
-  design <- check_fit(x)$design
-  if (!is.null(newdata)) {
-    if (!is.data.frame(newdata)) refuse_argument(newdata, "newdata", "a data frame or an sf object")
-    predicted <- predict(x, newdata, ...)
-    for (name in intersect(c("estimate", "sd", "lower", "upper", "exceedance"), names(predicted))) {
-      newdata[[if (name == "estimate") ".fitted" else paste0(".", name)]] <- predicted[[name]]
-    }
-    return(newdata)
-  }
-  check_dots(...)
-  data <- data %||% stored_table(design)
-  if (!is.data.frame(data) || !nrow(data) %in% c(design$total_rows, nobs(x))) {
-    abort("{.arg data} must be the table that the model was fitted to.",
-          i = "To predict other rows, use {.arg newdata}.")
-  }
-  rows <- if (nrow(data) == nobs(x)) seq_len(nobs(x)) else match(seq_len(nrow(data)), design$rows)
-  data$.fitted <- trend(x)[rows]
-  data$.resid <- design$y[rows] - data$.fitted
-  data
-}
-
-stored_table <- function(design) {
-  table <- design$variables
-  if (is.null(design$space$axes)) {
-    need_package("sf", "to give an sf object")
-    points <- sf::st_as_sf(as.data.frame(design$coordinates), coords = colnames(design$coordinates),
-                           crs = design$space$crs %||% NA)
-    return(sf::st_set_geometry(table, sf::st_geometry(points)))
-  }
-  table[colnames(design$coordinates)] <- as.data.frame(design$coordinates)
-  table
 }

@@ -1,10 +1,12 @@
 # From a formula and a table to one validated design: y, X and the sites.
 
-# `subset` is a quosure.
-read_design <- function(formula, data, coords, lonlat, subset, na_action) {
+# `subset` is a quosure. A model without places passes `no_space` for `coords`. One whose response
+# need not be a number passes its own `check_response()`, and gets `y` as it came.
+read_design <- function(formula, data, coords, lonlat, subset, na_action,
+                        check_response = check_numeric_column) {
   if (missing(formula) || missing(data)) {
     abort("Both {.arg formula} and {.arg data} are needed.",
-          i = "For example: {.code calcium ~ altitude, soil_calcium, coords = ~ east + north}.")
+          i = "Give the formula first, and then the table.")
   }
   if (!rlang::is_formula(formula, lhs = TRUE)) {
     refuse_argument(formula, "formula", "a formula with a response, such as calcium ~ altitude")
@@ -12,7 +14,7 @@ read_design <- function(formula, data, coords, lonlat, subset, na_action) {
   na_action <- read_na_action(na_action)
   env <- environment(formula) %||% globalenv()
   source <- read_table(data, "data")
-  space <- read_space(source, coords, lonlat)
+  space <- if (identical(coords, no_space)) no_space else read_space(source, coords, lonlat)
   terms <- read_terms(formula, source$columns, space)
   found <- gather_variables(attr(terms, "variables"), env, source$columns)
   table <- clean_columns(found$table, found$names)
@@ -21,6 +23,7 @@ read_design <- function(formula, data, coords, lonlat, subset, na_action) {
 
   frame <- read_frame(terms, table)
   rows <- read_subset(subset, source$columns)
+  frame[[1]] <- check_response(frame[[1]], names(frame)[1])
   check_frame(frame, rows)
   is_complete <- (stats::complete.cases(frame) & !has_gap(coordinates))[rows]
   omitted <- report_missing(rows, is_complete, table, na_action)
@@ -90,7 +93,6 @@ read_subset <- function(subset, table) {
 
 check_frame <- function(frame, rows) {
   variables <- as.list(attr(attr(frame, "terms"), "variables"))[-1]
-  check_numeric_column(frame[[1]], names(frame)[1])
   for (k in seq_along(frame)) {
     column <- .subset2(frame, k)
     if (is.symbol(variables[[k]]) && is_text(column) && holds_numbers(column)) {
@@ -133,7 +135,7 @@ report_missing <- function(rows, is_complete, table, action) {
 }
 
 read_trend <- function(terms, frame) {
-  for (name in names(Filter(is_text, unclass(frame)))) {
+  for (name in names(Filter(is_text, unclass(frame)[-1]))) {
     column <- frame[[name]]
     if (!is.factor(column) || !all(levels(column) %in% column)) frame[[name]] <- factor(column)
     if (nlevels(frame[[name]]) < 2) {
@@ -143,8 +145,9 @@ read_trend <- function(terms, frame) {
   }
   attr(frame, "terms") <- terms
   x <- stats::model.matrix(terms, frame)
-  list(y = as.numeric(frame[[1]]), x = bare_matrix(x), offset = read_offset(frame),
-       levels = lapply(Filter(is.factor, unclass(frame)), levels), contrasts = attr(x, "contrasts"),
+  list(y = frame[[1]], x = bare_matrix(x), offset = read_offset(frame),
+       levels = lapply(Filter(is.factor, unclass(frame)[-1]), levels),
+       contrasts = attr(x, "contrasts"),
        assign = attr(x, "assign"))
 }
 
@@ -174,13 +177,7 @@ check_trend <- function(design, spare_rows = 3) {
           i = "Use at least {ncol(x) + spare_rows} rows, or a simpler trend.")
   }
   y <- design$y - design$offset
-  fit <- stats::.lm.fit(x, y, tol = alias_tolerance)
-  if (fit$rank < ncol(x)) {
-    aliased <- colnames(x)[fit$pivot[seq_len(ncol(x)) > fit$rank]] # nolint: object_usage_linter.
-    abort("{.field {aliased}} {?is/are} aliased: a combination of other columns of the trend.",
-          i = "Remove {cli::qty(aliased)}{?it/them} from the formula. For high powers of large
-               numbers, use {.fn poly}.")
-  }
+  fit <- check_rank(x, y)
   if (all(y == y[1])) {
     abort("{.field {design$response}} is constant, so there is no variation to model.",
           i = "Check the response and the formula.")
@@ -189,8 +186,24 @@ check_trend <- function(design, spare_rows = 3) {
     abort("The trend fits {.field {design$response}} exactly, so there is no variation to model.",
           i = "Check the formula. If the response is below 1e-50, rescale it.")
   }
+  fit$residuals
+}
+
+# Gives the least squares fit.
+check_rank <- function(x, y = numeric(nrow(x))) {
+  fit <- stats::.lm.fit(x, y, tol = alias_tolerance)
+  if (fit$rank < ncol(x)) {
+    aliased <- colnames(x)[fit$pivot[seq_len(ncol(x)) > fit$rank]] # nolint: object_usage_linter.
+    abort("{.field {aliased}} {?is/are} aliased: a combination of other columns of the trend.",
+          i = "Remove {cli::qty(aliased)}{?it/them} from the formula. For high powers of large
+               numbers, use {.fn poly}.")
+  }
   if (any(colSums(abs(x)) < 1e-50)) {
     abort("A column of the trend is smaller than 1e-50.", i = "Rescale it.")
   }
-  fit$residuals
+  fit
+}
+
+spans_constant <- function(x) {
+  max(abs(stats::.lm.fit(x, rep(1, nrow(x)), tol = alias_tolerance)$residuals)) < 1e-8
 }

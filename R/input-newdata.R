@@ -17,7 +17,7 @@ read_newdata <- function(design, source, with_response = FALSE) {
   attr(frame, "terms") <- terms
   x <- stats::model.matrix(terms, frame, contrasts.arg = design$contrasts)
   list(sites = as_sites(coordinates[rows, , drop = FALSE], design$space, rows), x = bare_matrix(x),
-       offset = read_offset(frame), y = if (with_response) as.numeric(frame[[1]]), rows = rows,
+       offset = read_offset(frame), y = if (with_response) frame[[1]], rows = rows,
        total_rows = nrow(table), coordinates = coordinates)
 }
 

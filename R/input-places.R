@@ -55,7 +55,8 @@ read_raster <- function(grid, space, arg) {
 grid_source <- function(layers, centres, crs, space, arg) {
   layers <- lapply(layers, function(layer) replace(layer, is.na(layer), NA))
   is_empty <- Reduce(`&`, lapply(layers, is.na))
-  centres <- project_centres(unname(centres), crs, space, arg)
+  centres <- unname(centres)
+  if (!identical(space$axes, no_space$axes)) centres <- project_centres(centres, crs, space, arg)
   if (!all(is_empty)) centres[is_empty, ] <- NA
   list(columns = new_table(layers, nrow(centres)), centres = centres)
 }

@@ -1,5 +1,7 @@
 # Where the rows are. A "space" says how to find coordinates in a table and what they mean.
 
+no_space <- list(axes = list(), lonlat = FALSE)
+
 earth_radius_km <- 6371.0088
 
 check_lonlat <- function(lonlat) {
@@ -74,7 +76,8 @@ read_coordinates <- function(source, space, arg) {
   for (name in setdiff(space$columns, names(source$columns))) {
     refuse_missing_column(name, source$columns, arg)
   }
-  units <- lapply(stats::setNames(nm = space$columns), function(name) space$column_unit)
+  units <- lapply(stats::setNames(nm = as.character(space$columns)),
+                  function(name) space$column_unit)
   table <- clean_columns(source$columns, space$columns, units)
   for (name in space$columns) check_numeric_column(.subset2(table, name), name)
   values <- lapply(names(space$axes), function(name) {
@@ -83,7 +86,8 @@ read_coordinates <- function(source, space, arg) {
     })
     check_numeric_column(value, name)
   })
-  matrix(unlist(values), nrow(table), length(values), dimnames = list(NULL, names(space$axes)))
+  matrix(as.numeric(unlist(values)), nrow(table), length(values),
+         dimnames = list(NULL, names(space$axes)))
 }
 
 # Points whose Euclidean distances are the model's. On the globe those are chords, in km.

@@ -21,3 +21,14 @@ in_order <- function(labels) {
 plain_numbers <- function(breaks) {
   ifelse(is.na(breaks), NA, vapply(breaks, format, "", scientific = 3))
 }
+
+# Layers for curves with the columns `density` and `law`.
+prior_and_posterior <- function(curves) {
+  list(
+    ggplot2::geom_ribbon(ggplot2::aes(ymin = 0, ymax = .data$density),
+                         curves[curves$law == "posterior", ], fill = ink$main, alpha = 0.15),
+    ggplot2::geom_line(ggplot2::aes(colour = .data$law, linetype = .data$law), na.rm = TRUE),
+    ggplot2::scale_colour_manual(values = c(posterior = ink$main, prior = ink$accent)),
+    ggplot2::labs(colour = NULL, linetype = NULL)
+  )
+}

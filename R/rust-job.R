@@ -46,3 +46,15 @@ thread_count <- function() {
 draw_seed <- function() {
   sum(floor(stats::runif(2) * 2^26) * c(2^26, 1))
 }
+
+# Sets the seed, if there is one, until the caller returns.
+local_seed <- function(seed, frame = parent.frame()) {
+  if (is.null(seed)) {
+    return(invisible())
+  }
+  check_count(seed, min = -.Machine$integer.max, max = .Machine$integer.max)
+  stats::runif(1)
+  restore <- call("assign", ".Random.seed", get(".Random.seed", globalenv()), globalenv())
+  do.call(on.exit, list(restore, add = TRUE), envir = frame)
+  set.seed(seed)
+}

@@ -104,16 +104,13 @@ ggplot2::ggsave("docs/benchmarks.png", picture, width = 8, height = 4, dpi = 110
 packages <- c("objspatial", "nlme", "fields", "gstat")
 versions <- c(paste(packages, vapply(packages, function(name) format(packageVersion(name)), "")),
               paste("bbai", bbai$version), paste("gpboost", gpboost[[1]]$version))
-processor <- sub(".*: ", "", grep("model name", readLines("/proc/cpuinfo"), value = TRUE)[1])
 write_page(
   "docs/benchmarks.md", "# Benchmarks", "",
   paragraph("`bench/run` writes this page, from one run. Each method has a fresh process and two
              threads. A time is the median of the runs that fit in three seconds, or else one run.
              Memory is the peak of the whole process, the interpreter and any predictions
              included."),
-  paragraph("The machine is a virtual", processor, "with", parallel::detectCores(), "cores,",
-            paste0("R ", getRversion(), " and OpenBLAS."), "Versions:",
-            paste0(toString(versions), ".")),
+  paragraph(describe_machine(), "Versions:", paste0(toString(versions), ".")),
   paragraph("Every model has the exponential correlation. Simulated data have random sites in the
              unit square, one covariate, sigma2 = 1, phi = 0.1 and tau2 = 0.1. Ours run at their
              defaults."),

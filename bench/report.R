@@ -18,3 +18,9 @@ figure <- function(x, digits = 3) {
 write_page <- function(path, ...) {
   writeLines(utils::head(c(...), -1), path)
 }
+
+describe_machine <- function() {
+  processor <- sub(".*: ", "", grep("model name", readLines("/proc/cpuinfo"), value = TRUE)[1])
+  paste0("The machine has ", parallel::detectCores(), " cores (", processor, "), R ", getRversion(),
+         " and ", if (grepl("openblas", La_library())) "OpenBLAS." else "R's own BLAS.")
+}

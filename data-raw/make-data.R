@@ -7,7 +7,11 @@ border <- attr(ca20.df, "borders")
 soil_calcium_border <- data.frame(east = border$east, north = border$north)
 dataca20 <- stats::setNames(soil_calcium, c("east", "north", "calcont", "altitude", "area"))
 dataelev <- stats::setNames(MASS::topo, c("x", "y", "elevation"))
+# Devidas et al. (1993), from Table 9 of Ordonez (2021).
+bladder_tumours <- data.frame(dose = c(0, 30, 35, 45, 60, 75, 100, 150),
+                              tumours = c(1L, 5L, 0L, 2L, 2L, 12L, 21L, 11L),
+                              mice = c(101L, 443L, 200L, 103L, 66L, 75L, 31L, 11L))
 
-for (name in c("soil_calcium", "soil_calcium_border", "dataca20", "dataelev")) {
+for (name in c("bladder_tumours", "soil_calcium", "soil_calcium_border", "dataca20", "dataelev")) {
   save(list = name, file = file.path("data", paste0(name, ".rda")), compress = "xz")
 }

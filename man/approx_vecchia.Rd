@@ -25,7 +25,3 @@ little noise, and for the spherical and circular families.
 \examples{
 geo_bayes(calcium ~ area, soil_calcium, ~ east + north, approx = approx_vecchia(15))
 }
-\references{
-Guinness, J. (2021). Gaussian process learning via Fisher scoring of Vecchia's
-approximation. \emph{Statistics and Computing}, 31, 25.
-}

@@ -68,7 +68,3 @@ comparison <- geo_compare(rough, smoother, newdata = soil_calcium[159:178, ])
 comparison
 predict(comparison, soil_calcium[159:161, ])
 }
-\references{
-Yao, Y., Vehtari, A., Simpson, D. and Gelman, A. (2018). Using stacking to average
-Bayesian predictive distributions. \emph{Bayesian Analysis}, 13, 917-1007.
-}

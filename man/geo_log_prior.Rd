@@ -17,7 +17,7 @@ one length, or length 1. \code{nugget_ratio} is \code{tau2 / sigma2}.}
 }
 \value{
 A vector of log densities. It is \code{-Inf} outside the prior's bounds, and \code{NA}, with a
-warning, where the correlation matrix is numerically singular.
+warning, where it cannot be computed.
 }
 \description{
 The joint density of the arguments that are given, with the others and the coefficients and

@@ -65,8 +65,8 @@ are counted in a message.}
 }
 \value{
 A data frame of class \code{geo_variogram}, with \code{distance} (the mean in the bin), \code{gamma}
-and \code{pairs} for each bin that has pairs. Directions add \code{direction}, and an envelope \code{lower} and
-\code{upper}. A cloud has \code{distance}, \code{gamma} and the row numbers \code{from} and \code{to}.
+and \code{pairs} for each bin that has pairs. Directions add \code{direction}, and an envelope \code{lower}
+and \code{upper}. A cloud has \code{distance}, \code{gamma} and the row numbers \code{from} and \code{to}.
 }
 \description{
 The semivariance of the least squares residuals of \code{formula}, by distance. \code{z ~ 1} gives that of

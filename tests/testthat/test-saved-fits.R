@@ -8,7 +8,7 @@ for (path in list.files(test_path("fixtures"), "^saved-fits", full.names = TRUE)
                                                                                              new)
       expect_close(unlist(law), saved$law, 1e-7)
       expect_output(print(fit))
-      if (inherits(fit, "geo_fit")) expect_equal(tidy(fit), saved$table)
+      if (inherits(fit, "objspatial_fit")) expect_equal(tidy(fit), saved$table)
     }
   })
 }

@@ -68,6 +68,10 @@ impl Fields {
         Ok(self.number(name)? as usize)
     }
 
+    pub fn seed(&self) -> Read<u64> {
+        Ok(self.number("seed")? as u64)
+    }
+
     pub fn matrix(&self, name: &str) -> Read<Mat<f64>> {
         let matrix: RMatrix<f64> = self.get(name)?.as_matrix().ok_or(Malformed)?;
         let (rows, data) = (matrix.nrows(), matrix.data());

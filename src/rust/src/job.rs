@@ -66,6 +66,7 @@ fn run(task: Task, monitor: &Monitor) -> Value {
         Ok(Ok(value)) => record!(value: value),
         Ok(Err(Error::Singular)) => record!(error: "singular"),
         Ok(Err(Error::Improper)) => record!(error: "improper"),
+        Ok(Err(Error::Stuck)) => record!(error: "stuck"),
         Ok(Err(Error::Cancelled)) | Err(_) => record!(error: "internal"),
     }
 }

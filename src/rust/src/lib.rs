@@ -3,6 +3,7 @@
 mod geo;
 mod input;
 mod job;
+mod power;
 mod value;
 
 use extendr_api::prelude::*;
@@ -11,4 +12,5 @@ extendr_module! {
     mod objspatial;
     use geo;
     use job;
+    use power;
 }

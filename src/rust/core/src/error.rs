@@ -6,6 +6,8 @@ pub enum Error {
     Singular,
     /// A density does not fall as the range grows, so it has no finite integral.
     Improper,
+    /// A sampler found no point at which the density can be computed.
+    Stuck,
     /// The caller cancelled the work.
     Cancelled,
 }

@@ -10,14 +10,17 @@ pub mod geo;
 mod linalg;
 pub mod marginal;
 mod maximise;
+pub mod mcmc;
 pub mod mixture;
 mod monitor;
 mod neighbours;
+pub mod power;
 mod quadrature;
 mod random;
 mod reflectors;
 mod simd;
 mod special;
+mod spline;
 
 pub use error::{Error, Result};
 pub use faer::{Mat, MatRef};

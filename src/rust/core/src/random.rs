@@ -12,6 +12,10 @@ impl Stream {
         Self(Xoshiro256PlusPlus::seed_from_u64(base.wrapping_add(stream as u64)))
     }
 
+    pub fn generator(&mut self) -> &mut impl rand::Rng {
+        &mut self.0
+    }
+
     pub fn uniform(&mut self) -> f64 {
         self.0.sample(Open01)
     }

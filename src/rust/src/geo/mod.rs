@@ -57,7 +57,7 @@ fn rust_geo_gamma(arguments: Robj) -> Robj {
 fn rust_geo_bayes(arguments: Robj) -> Robj {
     start(&arguments, |fields| {
         let (model, spec) = (read::model(fields)?, read::spec(fields, "spec")?);
-        let (draws, seed) = (fields.count("draws")?, read::seed(fields)?);
+        let (draws, seed) = (fields.count("draws")?, fields.seed()?);
         Ok(Box::new(move |monitor| {
             let fit = bayes::fit(&model, &spec, draws, seed, monitor)?;
             Ok(record!(
@@ -171,7 +171,7 @@ fn rust_geo_conditional(arguments: Robj) -> Robj {
             member: read::member(&fields.list("member")?)?,
             with_nugget: fields.flag("with_nugget")?,
             approx: read::approx(fields)?,
-            seed: read::seed(fields)?,
+            seed: fields.seed()?,
             replicates: read::replicates(fields)?,
         };
         Ok(Box::new(move |monitor| Ok(simulation.run(monitor)?.into())))
@@ -189,7 +189,7 @@ fn rust_geo_field(arguments: Robj) -> Robj {
             df: fields.number("df")?,
         };
         let (sites, approx) = (fields.sites("sites")?, read::approx(fields)?);
-        let (seed, replicates) = (read::seed(fields)?, read::replicates(fields)?);
+        let (seed, replicates) = (fields.seed()?, read::replicates(fields)?);
         Ok(Box::new(move |monitor| {
             Ok(field.simulate(&sites, approx, seed, replicates, monitor)?.into())
         }))
@@ -210,7 +210,7 @@ fn rust_geo_variogram(arguments: Robj) -> Robj {
             return Ok(Box::new(move |monitor| Ok(variogram.cloud(monitor)?.into())));
         }
         let (is_robust, permutations, seed) =
-            (fields.flag("is_robust")?, fields.count("permutations")?, read::seed(fields)?);
+            (fields.flag("is_robust")?, fields.count("permutations")?, fields.seed()?);
         Ok(Box::new(move |monitor| {
             Ok(variogram.sums(is_robust, permutations, seed, monitor)?.into())
         }))

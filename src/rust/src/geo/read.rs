@@ -90,10 +90,6 @@ pub fn member(fields: &Fields) -> Read<Member> {
     })
 }
 
-pub fn seed(fields: &Fields) -> Read<u64> {
-    Ok(fields.number("seed")? as u64)
-}
-
 /// R gives the first replicate and the last, counted from 1.
 pub fn replicates(fields: &Fields) -> Read<std::ops::Range<usize>> {
     let [first, last] = fields.pair("replicates")?;

@@ -1,0 +1,144 @@
+//! The law of one row, and what the draws of a fit say about each row.
+
+use super::link::Link;
+use crate::linalg::times;
+use crate::special::ln_gamma;
+use crate::{Monitor, Result};
+use faer::Mat;
+use rayon::prelude::*;
+use statrs::function::gamma::digamma;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Outcome {
+    /// Successes and failures.
+    Counts([f64; 2]),
+    /// The logs of a proportion and of one less it.
+    Share([f64; 2]),
+}
+
+/// A log-likelihood less its constant, and its derivatives in eta, log alpha and log precision.
+pub(super) struct Term {
+    pub value: f64,
+    pub gradient: [f64; 3],
+}
+
+impl Outcome {
+    fn constant(self) -> f64 {
+        match self {
+            Self::Counts([yes, no]) => {
+                ln_gamma(yes + no + 1.0) - ln_gamma(yes + 1.0) - ln_gamma(no + 1.0)
+            }
+            Self::Share([share, rest]) => -share - rest,
+        }
+    }
+
+    #[inline]
+    pub(super) fn term(self, link: Link, eta: f64, log_alpha: f64, log_precision: f64) -> Term {
+        let mean = link.mean(eta, log_alpha);
+        let (value, by_logs, by_log_precision) = match self {
+            Self::Counts(counts) => {
+                (counts[0] * mean.logs[0] + counts[1] * mean.logs[1], counts, 0.0)
+            }
+            Self::Share(logs) => {
+                // Writing Gamma(a) as Gamma(1 + a) / a keeps a shape that underflows harmless.
+                let side = |k: usize| {
+                    let log_shape = mean.logs[k] + log_precision;
+                    let shape = log_shape.exp();
+                    (
+                        log_shape - ln_gamma(1.0 + shape) + shape * logs[k],
+                        1.0 + shape * (logs[k] - digamma(1.0 + shape)),
+                    )
+                };
+                let (a, b, precision) = (side(0), side(1), log_precision.exp());
+                (
+                    a.0 + b.0 + ln_gamma(precision),
+                    [a.1, b.1],
+                    a.1 + b.1 + precision * digamma(precision),
+                )
+            }
+        };
+        let by_log_alpha = by_logs[0] * mean.by_log_alpha[0] + by_logs[1] * mean.by_log_alpha[1];
+        Term { value, gradient: [by_log_alpha * mean.eta_rate, by_log_alpha, by_log_precision] }
+    }
+}
+
+pub struct Rows {
+    pub link: Link,
+    pub x: Mat<f64>,
+    pub offset: Vec<f64>,
+    /// Empty for rows to predict.
+    pub outcomes: Vec<Outcome>,
+}
+
+/// A row for each draw.
+pub struct Draws {
+    pub coefficients: Mat<f64>,
+    pub log_alpha: Vec<f64>,
+    /// Read only for a proportion.
+    pub log_precision: Vec<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Quantity {
+    Link,
+    Mean,
+    LogLikelihood,
+}
+
+impl Rows {
+    fn values(&self, row: usize, draws: &Draws, quantity: Quantity) -> Vec<f64> {
+        let mut values = times(
+            draws.coefficients.as_ref(),
+            &self.x.row(row).iter().copied().collect::<Vec<_>>(),
+        );
+        let constant = self.outcomes.get(row).map_or(0.0, |outcome| outcome.constant());
+        for (k, value) in values.iter_mut().enumerate() {
+            let eta = *value + self.offset[row];
+            *value = match quantity {
+                Quantity::Link => eta,
+                Quantity::Mean => self.link.mean(eta, draws.log_alpha[k]).logs[0].exp(),
+                Quantity::LogLikelihood => {
+                    constant
+                        + self.outcomes[row]
+                            .term(self.link, eta, draws.log_alpha[k], draws.log_precision[k])
+                            .value
+                }
+            };
+        }
+        values
+    }
+
+    /// A row of results for each row, from `read(row, its value at each draw)`.
+    pub fn read(
+        &self,
+        draws: &Draws,
+        quantity: Quantity,
+        monitor: &Monitor,
+        read: impl Fn(usize, Vec<f64>) -> Vec<f64> + Sync,
+    ) -> Result<Mat<f64>> {
+        monitor.expect_steps(self.x.nrows());
+        let of_row =
+            |row: usize| monitor.step().map(|()| read(row, self.values(row, draws, quantity)));
+        let rows: Vec<Vec<f64>> =
+            (0..self.x.nrows()).into_par_iter().map(of_row).collect::<Result<_>>()?;
+        Ok(Mat::from_fn(rows.len(), rows.first().map_or(0, Vec::len), |i, j| rows[i][j]))
+    }
+}
+
+/// The mean, the sd, two quantiles, the share above `threshold`, and the log of the mean of exp.
+pub fn summarise(mut values: Vec<f64>, levels: [f64; 2], threshold: f64) -> Vec<f64> {
+    let count = values.len() as f64;
+    let mean = values.iter().sum::<f64>() / count;
+    let sd = (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>()
+        / (count - 1.0).max(1.0))
+    .sqrt();
+    let above = values.iter().filter(|&&value| value > threshold).count() as f64 / count;
+    let [lower, upper] = levels.map(|level| {
+        let position = level * (count - 1.0);
+        let (_, &mut value, higher) =
+            values.select_nth_unstable_by(position as usize, f64::total_cmp);
+        value
+            + position.fract() * (higher.iter().copied().reduce(f64::min).unwrap_or(value) - value)
+    });
+    vec![mean, sd, lower, upper, above, crate::special::log_sum_exp(&values) - count.ln()]
+}

@@ -15,14 +15,18 @@ inform <- function(..., env = parent.frame()) {
 
 # The frame of the function that the user called, which errors blame.
 user_frame <- function() {
-  is_ours <- function(frame) identical(environment(sys.function(frame)), topenv(environment()))
+  package <- topenv(environment())
+  names <- c(getNamespaceExports(package), getNamespaceInfo(package, "S3methods")[, 3])
+  public <- mget(unlist(names), package, ifnotfound = list(NULL))
+  frames <- Filter(function(frame) any(vapply(public, identical, TRUE, sys.function(frame))),
+                   seq_len(sys.nframe()))
   parents <- sys.parents()
-  frame <- outermost <- sys.nframe()
+  frame <- outermost <- max(0, frames)
   while (frame > 0 && parents[frame] < frame) {
-    if (is_ours(frame)) outermost <- frame
+    if (frame %in% frames) outermost <- frame
     frame <- parents[frame]
   }
-  sys.frame(outermost)
+  if (outermost > 0) sys.frame(outermost)
 }
 
 # "row 3", "rows 3 and 7", or the first few of many.

@@ -112,6 +112,10 @@ augment.objspatial_fit <- function(x, data = NULL, newdata = NULL, ...) {
 
 stored_table <- function(design) {
   table <- design$variables
+  if (!is.null(design$geometry)) {
+    need_package("sf", "to give an sf object")
+    return(sf::st_set_geometry(table, design$geometry))
+  }
   if (is.null(design$space$axes)) {
     need_package("sf", "to give an sf object")
     points <- sf::st_as_sf(as.data.frame(design$coordinates), coords = colnames(design$coordinates),

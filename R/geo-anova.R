@@ -8,25 +8,10 @@ anova.geo_ml <- function(object, ...) {
     return(wald_tests(object))
   }
   check_likelihoods_compare(fits)
-  likelihoods <- lapply(fits, logLik)
-  counts <- vapply(likelihoods, attr, 1, "df")
-  heights <- unlist(likelihoods)
-  steps <- c(NA, diff(counts))
-  nests <- c(FALSE, mapply(are_nested, fits[-length(fits)], fits[-1]))
-  ratio <- ifelse(nests & steps != 0, pmax(0, 2 * sign(steps) * c(NA, diff(heights))), NA)
-  table <- data.frame(
-    npar = counts, AIC = vapply(likelihoods, stats::AIC, 1),
-    BIC = vapply(likelihoods, stats::BIC, 1), logLik = heights, Chisq = ratio, Df = abs(steps),
-    `Pr(>Chisq)` = stats::pchisq(ratio, abs(steps), lower.tail = FALSE), check.names = FALSE
-  )
   models <- vapply(fits, function(fit) {
     paste0(deparse1(stats::formula(fit)), "; ", describe_covariance(fit$model))
   }, "")
-  new_anova(table, c("Likelihood-ratio tests\n", paste0("Model ", seq_along(fits), ": ", models)))
-}
-
-new_anova <- function(table, heading) {
-  structure(table, heading = heading, class = c("anova", "data.frame"))
+  likelihood_ratios(lapply(fits, logLik), mapply(are_nested, fits[-length(fits)], fits[-1]), models)
 }
 
 wald_tests <- function(fit) {
@@ -63,9 +48,8 @@ check_likelihoods_compare <- function(fits) {
 are_nested <- function(first, second) {
   holds <- function(large, small) {
     inner <- cbind(small$model$x, small$design$offset - large$design$offset)
-    left <- stats::.lm.fit(large$model$x, inner, tol = alias_tolerance)$residuals
     ratio <- large$model$nugget_ratio
-    all(colSums(left^2) <= 1e-14 * colSums(inner^2)) &&
+    spans_columns(large$model$x, inner) &&
       (is.null(ratio) || identical(ratio, small$model$nugget_ratio))
   }
   identical(first$model[c("correlation", "sites")], second$model[c("correlation", "sites")]) &&

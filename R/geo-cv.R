@@ -52,9 +52,13 @@ geo_cv <- function(fit, folds = "loo", ..., blocks = 10, level = 0.95) {
             decide{cli::qty(length(lost))}{?s/} some coefficient. The scores leave {?it/them} out.")
   }
   method <- if (is_loo) "Leave-one-out" else paste0(length(unique(fold)), "-fold")
+  new_cv(predictions, method, level, design)
+}
+
+new_cv <- function(predictions, method, level, design) {
   structure(list(scores = score_predictions(predictions), predictions = predictions,
-                 method = method,
-                 level = level, response = response_label(design)), class = "geo_cv")
+                 method = method, level = level, response = response_label(design)),
+            class = "geo_cv")
 }
 
 score_predictions <- function(predictions) {

@@ -52,16 +52,11 @@ posterior_table <- function(fit, level, method) {
 
 likelihood_table <- function(fit, level) {
   present <- c(TRUE, TRUE, has_nugget(fit$model))
-  beta <- fit$estimate$coefficients
-  beta_errors <- sqrt(diag(fit$covariance))
-  scales <- c(fit$estimate$sigma2, fit$estimate$phi,
-              fit$estimate$sigma2 * fit$estimate$eta)[present]
-  log_errors <- fit$estimate$log_errors[present]
-  end <- function(z) c(beta + z * beta_errors, scales * exp(z * log_errors))
-  z <- stats::qnorm(tails(level))
-  data.frame(term = c(colnames(fit$model$x), c("sigma2", "phi", "tau2")[present]),
-             estimate = c(beta, scales), std.error = c(beta_errors, scales * log_errors),
-             conf.low = end(z[1]), conf.high = end(z[2]))
+  estimate <- fit$estimate
+  scales <- c(sigma2 = estimate$sigma2, phi = estimate$phi, tau2 = estimate$sigma2 * estimate$eta)
+  values <- c(coef(fit), scales[present])
+  wald_table(names(values), values, c(sqrt(diag(fit$covariance)), estimate$log_errors[present]),
+             level, in_logs = ncol(fit$model$x) + 1:3)
 }
 
 #' @rdname tidy.geo_fit

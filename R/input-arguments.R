@@ -3,6 +3,8 @@
 describe <- function(x) {
   if (is.atomic(x) && !is.object(x) && length(x) %in% 1:3) {
     deparse1(unname(x))
+  } else if (is.object(x) && !is.atomic(x) && !is.data.frame(x)) {
+    paste0("a <", class(x)[1], "> object")
   } else {
     cli::format_inline("{.obj_type_friendly {x}}")
   }

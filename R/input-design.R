@@ -77,7 +77,8 @@ read_subset <- function(subset, table) {
   if (rlang::quo_is_null(subset)) {
     return(all_rows)
   }
-  chosen <- withCallingHandlers(rlang::eval_tidy(subset, table), error = function(error) {
+  columns <- unclass(table)[!duplicated(names(table)) & nzchar(names(table))]
+  chosen <- withCallingHandlers(rlang::eval_tidy(subset, columns), error = function(error) {
     abort("{.arg subset} cannot be evaluated.", parent = error)
   })
   if (is.null(chosen)) {
@@ -204,6 +205,11 @@ check_rank <- function(x, y = numeric(nrow(x))) {
   fit
 }
 
+spans_columns <- function(x, columns) {
+  left <- stats::.lm.fit(x, columns, tol = alias_tolerance)$residuals
+  all(colSums(as.matrix(left)^2) <= 1e-16 * colSums(columns^2))
+}
+
 spans_constant <- function(x) {
-  max(abs(stats::.lm.fit(x, rep(1, nrow(x)), tol = alias_tolerance)$residuals)) < 1e-8
+  spans_columns(x, matrix(1, nrow(x)))
 }

@@ -114,6 +114,9 @@ as_sites <- function(coordinates, space, rows) {
 
 # Rows that share a site share a number.
 site_numbers <- function(sites) {
+  if (anyDuplicated.default(complex(real = sites[, 1], imaginary = sites[, ncol(sites)])) == 0) {
+    return(seq_len(nrow(sites)))
+  }
   order <- do.call(base::order, lapply(seq_len(ncol(sites)), function(k) sites[, k]))
   sorted <- sites[order, , drop = FALSE]
   is_new <- rowSums(sorted[-1, , drop = FALSE] != sorted[-nrow(sorted), , drop = FALSE]) > 0

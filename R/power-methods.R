@@ -13,6 +13,7 @@
 #'   normal under the model.
 #' @param threshold `NULL`, or a number, or one for each row, whose posterior probability of being
 #'   exceeded is wanted.
+#' @param conf.level A probability.
 #' @param conf.method `"quantile"` for equal tails, or `"hpd"` for the shortest interval.
 #' @param nsim A whole number, how many data sets to draw.
 #' @param seed `NULL`, or a whole number for [set.seed()].
@@ -167,18 +168,7 @@ power_notes <- function(fit) {
 #' @export
 summary.power_glm <- function(object, level = 0.95, ...) {
   check_dots(...)
-  structure(c(split_estimates(object, level, "Median"),
-              list(call = object$call, description = describe_power_fit(object),
-                   notes = power_notes(object))), class = "summary.power_glm")
-}
-
-#' @export
-print.summary.power_glm <- function(x, digits = 4, ...) {
-  print_heading(x$call, x$description)
-  print_block("Coefficients", x$coefficients, digits)
-  print_block("Other parameters", x$parameters, digits)
-  print_notes(x$notes)
-  invisible(x)
+  new_summary(object, level, "Median", describe_power_fit(object), power_notes(object))
 }
 
 #' @export

@@ -36,7 +36,7 @@ split_estimates <- function(fit, level, labels) {
   table <- tidy(fit, check_level(level))
   values <- as.matrix(table[-1])
   dimnames(values) <- list(table$term, c(labels, percent(tails(level))))
-  is_coefficient <- seq_len(nrow(values)) <= ncol(fit$model$x)
+  is_coefficient <- seq_len(nrow(values)) <= length(coef(fit))
   list(coefficients = values[is_coefficient, , drop = FALSE],
        parameters = values[!is_coefficient, , drop = FALSE])
 }
@@ -47,4 +47,20 @@ print_fit <- function(fit, description, title, notes, digits) {
   print_block(title, stats::setNames(table$estimate, table$term), digits)
   print_notes(notes)
   invisible(fit)
+}
+
+new_summary <- function(fit, level, labels, description, notes, footer = NULL) {
+  structure(c(split_estimates(fit, level, labels),
+              list(call = fit$call, description = description, footer = footer, notes = notes)),
+            class = "summary.objspatial_fit")
+}
+
+#' @export
+print.summary.objspatial_fit <- function(x, digits = 4, ...) {
+  print_heading(x$call, x$description)
+  print_block("Coefficients", x$coefficients, digits)
+  print_block("Other parameters", x$parameters, digits)
+  if (!is.null(x$footer)) cat("", x$footer, sep = "\n")
+  print_notes(x$notes)
+  invisible(x)
 }

@@ -2,14 +2,6 @@
 
 for (name in c("report", "problems", "measure")) source(file.path("bench", paste0(name, ".R")))
 
-speed_row <- function(work, ours, peer_name, peer) {
-  data.frame(work = work, `ours (s)` = figure(ours$seconds), peer = peer_name,
-             `peer (s)` = figure(peer$seconds),
-             `times faster` = figure(peer$seconds / ours$seconds),
-             `MB, ours / peer` = paste(round(ours$megabytes), "/", round(peer$megabytes)),
-             check.names = FALSE)
-}
-
 calcium <- small_problem("calcium")
 bayes <- lapply(c(TRUE, FALSE), function(nugget) measure("bayes", calcium, nugget = nugget))
 bbai <- measure("bbai", calcium)
@@ -33,15 +25,6 @@ after_table <- data.frame(calcium = c("nugget", "no nugget"), check.names = FALS
                           `leave-one-out` = figure(in_fits("loo"), 2))
 million_table <- speed_row("a million predictions", measure("predict", calcium, 1e6), "gstat",
                            measure("gstat", calcium, 1e6))
-
-cases <- expand.grid(nugget = c(TRUE, FALSE), method = c("ML", "REML"),
-                     data = c("calcium", "meuse", "topo"), stringsAsFactors = FALSE)
-ml_table <- do.call(rbind, Map(function(nugget, method, data) {
-  ours <- measure("ml", small_problem(data), method = method, nugget = nugget)
-  peer <- measure("nlme", small_problem(data), method, nugget)
-  cbind(speed_row(toString(c(data, method, if (nugget) "nugget")), ours, "nlme", peer)[-c(3, 6)],
-        `log-likelihood, ours less nlme's` = sprintf("%.0e", ours$height - peer$height))
-}, cases$nugget, cases$method, cases$data))
 
 agreement_row <- function(name, problem, exact = measure("bayes", problem)) {
   vecchia <- measure("bayes", problem, approx = "vecchia")
@@ -127,7 +110,6 @@ write_page(
   paragraph("Our predictions have intervals that allow for every parameter. `gstat::krige()` has
              fixed parameters."),
   markdown_table(million_table),
-  "## Maximum likelihood", "", markdown_table(ml_table),
   "## Vecchia against exact", "",
   paragraph("At n = 2,000 with 30 neighbours. \"Medians\" is the largest gap between posterior
              medians, as a share of the exact 95% interval, in logs for sigma2, phi and tau2.

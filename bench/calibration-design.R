@@ -67,3 +67,15 @@ run_replicate <- function(replicate, name, n) {
   data.frame(scenario = name, n = n, replicate = replicate,
              method = rep(names(fits), vapply(rows, nrow, 1)), do.call(rbind, unname(rows)))
 }
+
+# The rank of each true value among 99 draws, when the truth comes from the proper prior.
+rank_under_prior <- function(replicate) {
+  set.seed(replicate)
+  data <- data.frame(x = stats::runif(30), y = stats::runif(30), w = stats::rnorm(30))
+  values <- c(stats::rnorm(2), 1 / stats::rgamma(1, 3, 2), stats::runif(1, 0.05, 0.6),
+              1 / stats::rgamma(1, 3, 0.5))
+  scale <- values[3] * exp(-as.matrix(stats::dist(data[1:2])) / values[4]) + diag(values[5], 30)
+  data$z <- values[1] + values[2] * data$w + drop(stats::rnorm(30) %*% chol(scale))
+  prior <- objspatial::prior_proper(1, c(3, 2), c(3, 0.5), c(0.05, 0.6))
+  rowSums(t(objspatial::geo_bayes(z ~ w, data, ~ x + y, prior = prior, draws = 99)$draws) < values)
+}

@@ -105,7 +105,14 @@ plot_coverage <- function(cells) {
     ggplot2::theme(legend.position = "bottom")
 }
 
-write_calibration <- function(results) {
+rank_table <- function(ranks) {
+  counts <- t(apply(ranks, 1, function(rank) tabulate(rank %/% 10 + 1, 10)))
+  data.frame(parameter = rownames(ranks), `ranks in each tenth` = apply(counts, 1, toString),
+             p = sprintf("%.2f", apply(counts, 1, function(row) stats::chisq.test(row)$p.value)),
+             check.names = FALSE)
+}
+
+write_calibration <- function(results, ranks) {
   cells <- summarise_cells(results)
   ggplot2::ggsave("docs/calibration.png", plot_coverage(cells), width = 8, height = 7, dpi = 110)
   predictions <- cells[cells$term == "prediction", ]
@@ -146,6 +153,9 @@ write_calibration <- function(results) {
                likelihood fit on the boundary has no interval for some parameters, which counts as
                a",
               sprintf("miss. That is at most %.0f%% of a cell.", 100 * absent)),
+    paragraph("Under the reference and Jeffreys priors, intervals for sigma2 and tau2 cover too
+               seldom. Their width comes from the prior of nu, which has most of its mass far above
+               5. If you know nu, fix it with `errors_student(df = )`."),
     unlist(lapply(unique(cells$scenario), parameter_tables, cells = cells)),
     "## Beside the thesis", "",
     paragraph("These are highest-density intervals, as in the thesis, whose figures come from 100
@@ -163,6 +173,11 @@ write_calibration <- function(results) {
               "Ordonez's prior changes little. This table has n = 100, and highest-density intervals
                for phi. The [migration vignette](../vignettes/migration.Rmd) has a likely cause of
                the published gap."),
-    markdown_table(student_table(cells))
+    markdown_table(student_table(cells)),
+    "## Simulation-based calibration", "",
+    paragraph("Each replicate draws its parameters from a `prior_proper()`, and 30 sites from the
+               model. If the quadrature and the sampler are right, the rank of the truth among 99
+               posterior draws is uniform. The p-value is that of a chi-squared test."),
+    markdown_table(rank_table(ranks))
   )
 }

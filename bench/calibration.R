@@ -27,4 +27,6 @@ batches <- expand.grid(scenario = names(scenarios), n = c(50, 100, 250),
 results <- parallel::mclapply(split(batches, seq_len(nrow(batches))), run_batch,
                               mc.cores = parallel::detectCores(), mc.preschedule = FALSE)
 for (result in results) if (!is.data.frame(result)) stop(result)
-write_calibration(do.call(rbind, results))
+ranks <- parallel::mcmapply(rank_under_prior, seq_len(replicates),
+                            mc.cores = parallel::detectCores())
+write_calibration(do.call(rbind, results), ranks)

@@ -37,3 +37,11 @@ score <- function(law, observed) {
     crps = mean(law$sd * (z * (2 * stats::pnorm(z) - 1) + 2 * stats::dnorm(z) - 1 / sqrt(pi))),
     coverage = mean(abs(z) < stats::qnorm(0.975)))
 }
+
+speed_row <- function(work, ours, peer_name, peer) {
+  data.frame(work = work, `ours (s)` = figure(ours$seconds), peer = peer_name,
+             `peer (s)` = figure(peer$seconds),
+             `times faster` = figure(peer$seconds / ours$seconds),
+             `MB, ours / peer` = paste(round(ours$megabytes), "/", round(peer$megabytes)),
+             check.names = FALSE)
+}

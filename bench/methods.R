@@ -57,6 +57,19 @@ methods <- list(
     })
     list(seconds = run$seconds, phi = run$value$summary[["aRange"]])
   },
+  areal = function(problem, model) {
+    run <- timed(function() {
+      suppressMessages(areal_ml(problem$formula, problem$train, problem$neighbours, model))
+    })
+    list(seconds = run$seconds, height = c(logLik(run$value)))
+  },
+  spatialreg = function(problem, model, method) {
+    fitter <- if (model == "lag") spatialreg::lagsarlm else spatialreg::errorsarlm
+    run <- timed(function() {
+      fitter(problem$formula, problem$train, problem$neighbours, method = method)
+    })
+    list(seconds = run$seconds, height = c(run$value$LL))
+  },
   gstat = function(problem, count) {
     sites <- many_sites(problem, count)
     timed(function() {

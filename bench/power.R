@@ -52,7 +52,9 @@ speed_table <- data.frame(sampler = c("objspatial, one thread", "objspatial, two
 
 options(objspatial.threads = 2)
 sizes <- 10^(3:5)
-times <- vapply(sizes, function(n) seconds(power_glm(formula, simulate_data(n, "logit"))), 1)
+times <- vapply(sizes, function(n) {
+  seconds(power_glm(formula, simulate_data(n, "logit"), draws = 2000, chains = 2, warmup = 250))
+}, 1)
 size_table <- data.frame(rows = figure(sizes), seconds = figure(times),
                          `ms a row` = figure(1000 * times / sizes), check.names = FALSE)
 
@@ -61,7 +63,8 @@ run_replicate <- function(link, n, replicate) {
   set.seed(1e4 * n + replicate)
   data <- simulate_data(n, link)
   do.call(rbind, lapply(priors, function(prior) {
-    fit <- suppressMessages(suppressWarnings(power_glm(formula, data, link, prior, draws = 2000)))
+    fit <- suppressMessages(suppressWarnings(power_glm(formula, data, link, prior, draws = 2000,
+                                                       chains = 2, warmup = 250)))
     ends <- confint(fit, method = "hpd")
     data.frame(link, n, prior, term = names(truth), covered = ends[, 1] < truth & truth < ends[, 2],
                log_length = log(ends[, 2] - ends[, 1]), rhat = fit$diagnostics$rhat,
@@ -92,9 +95,9 @@ write_page(
   "## Coverage", "",
   paragraph("This is the simulation in section 5.1 of Ordonez (2021): 200 seeded binary data sets
              for each cell, with coefficients 3, 0.8 and 1.7, alpha = 2.2 and no intercept. Each fit
-             keeps 2,000 draws. An entry is the coverage of 95% highest-density intervals in percent
-             and, in brackets, their mean log-length. The Monte Carlo error of a coverage is 1.5
-             points at 95%, and 3 at 75%."),
+             keeps 2,000 draws from 2 chains. An entry is the coverage of 95% highest-density
+             intervals in percent and, in brackets, their mean log-length. The Monte Carlo error of
+             a coverage is 1.5 points at 95%, and 3 at 75%."),
   markdown_table(coverage_table),
   paragraph("The signal is so strong that small data sets are often separated, or nearly so. The
              wide normal prior then pushes the coefficients up, and their intervals miss. Every fit
@@ -108,6 +111,6 @@ write_page(
              and is the median of 7 runs. The JAGS version is", paste0(rjags::jags.version(), ".")),
   markdown_table(speed_table),
   "## Time against rows", "",
-  paragraph("The simulation's power logit, at default settings, on two threads."),
+  paragraph("The simulation's power logit, with its sampler settings, on two threads."),
   markdown_table(size_table)
 )

@@ -8,7 +8,7 @@ markdown_table <- function(table) {
 }
 
 paragraph <- function(...) {
-  c(strwrap(paste(...), 100), "")
+  c(strwrap(gsub("\\s+", " ", paste(...)), 100), "")
 }
 
 figure <- function(x, digits = 3) {

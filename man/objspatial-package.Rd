@@ -6,7 +6,7 @@
 \alias{objspatial-package}
 \title{objspatial: Objective Bayesian Spatial Regression}
 \description{
-Bayesian kriging and spatial regression that need no tuning. Posteriors under reference and other objective priors are integrated by adaptive quadrature, so there are no starting values or Markov chains. Includes maximum likelihood, variograms, cross-validation, model comparison, conditional simulation, and a Vecchia approximation for large data. Also fits binary, binomial and bounded responses with skewed power links and penalised-complexity priors.
+Bayesian kriging and spatial regression that need no tuning. Posteriors under reference and other objective priors are integrated by adaptive quadrature, so there are no starting values or Markov chains. Includes maximum likelihood, variograms, cross-validation, model comparison, conditional simulation, and a Vecchia approximation for large data. Also fits SAR, CAR and Markov random field models to areas and grids, and binary, binomial and bounded responses with skewed power links.
 }
 \details{
 Start with \code{\link[=geo_bayes]{geo_bayes()}}, and \code{vignette("objspatial")}.

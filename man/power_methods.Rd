@@ -56,6 +56,8 @@ exceeded is wanted.}
 
 \item{seed}{\code{NULL}, or a whole number for \code{\link[=set.seed]{set.seed()}}.}
 
+\item{conf.level}{A probability.}
+
 \item{conf.method}{\code{"quantile"} for equal tails, or \code{"hpd"} for the shortest interval.}
 
 \item{conf.int}{\code{TRUE}, or \code{FALSE} to leave out the intervals.}

@@ -145,4 +145,6 @@ test_that("bad choices are refused", {
 test_that("errors blame the function that the user called", {
   error <- expect_error(summary(geo_bayes(calcium ~ nope, few, ~ east + north)))
   expect_equal(conditionCall(error)[[1]], quote(geo_bayes))
+  error <- expect_error(geo_compare(geo_ml(calcium ~ nofun(area), few, ~east)))
+  expect_equal(conditionCall(error)[[1]], quote(geo_ml))
 })

@@ -39,8 +39,9 @@ test_that("a dot leaves out the coordinates, and subsets and unused levels work"
 
 test_that("a trend in UTM coordinates is the same fit", {
   formula <- calcium ~ east * north + I(east^2)
-  far <- function(data) transform(data, east = as.integer(east + 5e5),
-                                  north = as.integer(north + 1e7))
+  far <- function(data) {
+    transform(data, east = as.integer(east + 5e5), north = as.integer(north + 1e7))
+  }
   near <- fit_calcium(formula = formula)
   moved <- fit_calcium(far(few), formula = formula)
   expect_close(estimates(moved)[6:8, ], estimates(near)[6:8, ], 1e-4)

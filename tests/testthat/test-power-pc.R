@@ -12,8 +12,9 @@ test_that("the distance of a power t equals plain integration", {
   for (case in list(c(4, 0.7), c(4, 3), c(4, 50), c(9, 0.4), c(3, 1.5))) {
     df <- case[1]
     alpha <- case[2]
-    log_density <- function(x) log(alpha) + (alpha - 1) * pt(x, df, log.p = TRUE) +
-      dt(x, df, log = TRUE)
+    log_density <- function(x) {
+      log(alpha) + (alpha - 1) * pt(x, df, log.p = TRUE) + dt(x, df, log = TRUE)
+    }
     mean_of <- function(f) {
       integrate(function(v) f(sinh(v)) * exp(log_density(sinh(v))) * cosh(v), -100, 100,
                 rel.tol = 1e-11, subdivisions = 1000)$value
@@ -28,8 +29,9 @@ test_that("the distance of a power t equals plain integration", {
 })
 
 test_that("each side is an exponential law cut off at the distance's limit", {
-  tail <- function(d, limit,
-                   lambda) (exp(-lambda * d) - exp(-lambda * limit)) / -expm1(-lambda * limit) / 2
+  tail <- function(d, limit, lambda) {
+    (exp(-lambda * d) - exp(-lambda * limit)) / -expm1(-lambda * limit) / 2
+  }
   expect_close(ppc_alpha(c(0.5, 1, 5), 2),
                c(tail(0.22485, 0.843, 2), 0.5, 1 - tail(0.28143, 0.3681, 2)),
                1e-4, 1)

@@ -1,14 +1,8 @@
 for (path in list.files(test_path("fixtures"), "^saved-fits", full.names = TRUE)) {
   test_that(paste(basename(path), "opens and predicts the same"), {
-    new <- dataca20[165:168, ]
     for (saved in readRDS(path)) {
-      fit <- saved$fit
-      is_adapter <- inherits(fit, c("tsroba", "nsroba"))
-      law <- if (is_adapter) tsrobapred(fit, cbind(1, 0.1, 1:4 / 10), new[1:2]) else predict(fit,
-                                                                                             new)
-      expect_close(unlist(law), saved$law, 1e-7)
-      expect_output(print(fit))
-      if (inherits(fit, "objspatial_fit")) expect_equal(tidy(fit), saved$table)
+      expect_close(saved_results(saved$fit), saved$results, 1e-7)
+      expect_output(print(saved$fit))
     }
   })
 }

@@ -67,6 +67,7 @@ fn run(task: Task, monitor: &Monitor) -> Value {
         Ok(Err(Error::Singular)) => record!(error: "singular"),
         Ok(Err(Error::Improper)) => record!(error: "improper"),
         Ok(Err(Error::Stuck)) => record!(error: "stuck"),
+        Ok(Err(Error::TooLarge)) => record!(error: "too_large"),
         Ok(Err(Error::Cancelled)) | Err(_) => record!(error: "internal"),
     }
 }

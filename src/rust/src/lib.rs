@@ -1,5 +1,6 @@
 //! The bindings between R and the core: conversion of arguments and results, and nothing else.
 
+mod areal;
 mod geo;
 mod input;
 mod job;
@@ -10,6 +11,7 @@ use extendr_api::prelude::*;
 
 extendr_module! {
     mod objspatial;
+    use areal;
     use geo;
     use job;
     use power;

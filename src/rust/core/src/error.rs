@@ -8,6 +8,8 @@ pub enum Error {
     Improper,
     /// A sampler found no point at which the density can be computed.
     Stuck,
+    /// A sparse factor would fill in beyond the limit on memory.
+    TooLarge,
     /// The caller cancelled the work.
     Cancelled,
 }

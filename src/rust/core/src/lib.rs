@@ -3,10 +3,12 @@
 //! Shared foundations sit below one module for each family of models. Callers pass valid input;
 //! an [`Error`] reports only what computation alone can find.
 
+pub mod areal;
 pub mod correlation;
 pub mod distance;
 mod error;
 pub mod geo;
+pub mod graph;
 mod linalg;
 pub mod marginal;
 mod maximise;
@@ -21,6 +23,7 @@ mod reflectors;
 mod simd;
 mod special;
 mod spline;
+mod trend;
 
 pub use error::{Error, Result};
 pub use faer::{Mat, MatRef};

@@ -1,7 +1,7 @@
 //! Random numbers that depend on a seed and a stream number, never on the thread.
 
 use rand::{RngExt, SeedableRng};
-use rand_distr::{Distribution, Gamma, Open01, StandardNormal};
+use rand_distr::{Distribution, Gamma, Open01, Poisson, StandardNormal};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 pub struct Stream(Xoshiro256PlusPlus);
@@ -31,6 +31,10 @@ impl Stream {
     /// A gamma variate of rate 1.
     pub fn gamma(&mut self, shape: f64) -> f64 {
         Gamma::new(shape, 1.0).map_or(f64::NAN, |law| law.sample(&mut self.0))
+    }
+
+    pub fn poisson(&mut self, mean: f64) -> f64 {
+        Poisson::new(mean.max(f64::MIN_POSITIVE)).map_or(f64::NAN, |law| law.sample(&mut self.0))
     }
 
     /// The factor on a normal's variance that makes it a Student-t. It is 1 for infinite `df`.

@@ -16,7 +16,6 @@ mod rule;
 mod search;
 mod shrinkage;
 pub mod simulate;
-mod trend;
 pub mod variogram;
 mod vecchia;
 

@@ -2,10 +2,10 @@
 
 use super::backend::Backend;
 use super::exact::Exact;
-use super::trend::Trend;
 use super::vecchia::Vecchia;
 use crate::correlation::{Correlation, Family};
 use crate::distance::{Extent, Point};
+use crate::trend::Trend;
 use crate::{Monitor, Result};
 use faer::Mat;
 

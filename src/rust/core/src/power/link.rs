@@ -41,6 +41,19 @@ impl Base {
         }
     }
 
+    /// The probability above |x| and the density, for an x at which neither underflows.
+    #[inline]
+    fn plain(self, x: f64) -> (f64, f64) {
+        match self {
+            Self::Logistic => {
+                let tail = 1.0 / (1.0 + x.abs().exp());
+                (tail, tail * (1.0 - tail))
+            }
+            Self::Normal => (normal_cdf(-x.abs()), self.log_density(x).exp()),
+            Self::Student { .. } => (self.log_tail(x).exp(), self.log_density(x).exp()),
+        }
+    }
+
     /// The log probability above |x|.
     pub fn log_tail(self, x: f64) -> f64 {
         let x = x.abs();
@@ -104,6 +117,28 @@ pub struct Mean {
 }
 
 impl Link {
+    /// The log-likelihood of successes and failures, and its derivatives in eta and log alpha. It
+    /// takes a third of the time of going through `mean`, but gives up far out in the tails.
+    #[inline]
+    pub fn of_counts(self, [yes, no]: [f64; 2], eta: f64, alpha: f64) -> Option<[f64; 3]> {
+        let (sign, of_power, of_rest) =
+            if self.is_reversed { (-1.0, no, yes) } else { (1.0, yes, no) };
+        let (tail, density) = self.base.plain(eta);
+        let (cdf, log_cdf) =
+            if sign * eta < 0.0 { (tail, tail.ln()) } else { (1.0 - tail, (-tail).ln_1p()) };
+        let log_power = alpha * log_cdf;
+        let (mut value, mut slope) = (of_power * log_power, of_power);
+        if of_rest > 0.0 {
+            let rest = -log_power.exp_m1();
+            (value, slope) = (value + of_rest * rest.ln(), slope - of_rest * (1.0 - rest) / rest);
+        }
+        (tail.min(-log_power) > 1e-250).then_some([
+            value,
+            sign * slope * alpha * density / cdf,
+            slope * log_power,
+        ])
+    }
+
     #[inline]
     pub fn mean(self, eta: f64, log_alpha: f64) -> Mean {
         let sign = if self.is_reversed { -1.0 } else { 1.0 };

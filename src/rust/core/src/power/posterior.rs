@@ -100,14 +100,11 @@ impl Density for Posterior<'_> {
         }
         value += 0.5 * dot(of_coefficients, coefficients);
         let (mut by_log_alpha, mut by_log_precision) = (0.0, 0.0);
+        let alpha = log_alpha.exp();
         for (i, (outcome, offset)) in self.rows.outcomes.iter().zip(&self.rows.offset).enumerate() {
             let row = self.x.col_as_slice(i);
-            let term = outcome.term(
-                self.rows.link,
-                offset + dot(row, coefficients),
-                log_alpha,
-                log_precision,
-            );
+            let term =
+                outcome.term(self.rows.link, offset + dot(row, coefficients), alpha, log_precision);
             of_coefficients
                 .iter_mut()
                 .zip(row)
@@ -203,7 +200,7 @@ mod tests {
                 .into_iter()
                 .flat_map(|eta| [0.01_f64, 1.0, 100.0].map(|alpha| (eta, alpha)))
             {
-                let term = outcome.term(link, eta, alpha.ln(), 2.0);
+                let term = outcome.term(link, eta, alpha, 2.0);
                 assert!(
                     (term.value + term.gradient.iter().sum::<f64>()).is_finite(),
                     "{link:?} at {eta}, {alpha}"

@@ -33,8 +33,13 @@ impl Outcome {
     }
 
     #[inline]
-    pub(super) fn term(self, link: Link, eta: f64, log_alpha: f64, log_precision: f64) -> Term {
-        let mean = link.mean(eta, log_alpha);
+    pub(super) fn term(self, link: Link, eta: f64, alpha: f64, log_precision: f64) -> Term {
+        if let Self::Counts(counts) = self {
+            if let Some([value, by_eta, by_log_alpha]) = link.of_counts(counts, eta, alpha) {
+                return Term { value, gradient: [by_eta, by_log_alpha, 0.0] };
+            }
+        }
+        let mean = link.mean(eta, alpha.ln());
         let (value, by_logs, by_log_precision) = match self {
             Self::Counts(counts) => {
                 (counts[0] * mean.logs[0] + counts[1] * mean.logs[1], counts, 0.0)
@@ -100,7 +105,7 @@ impl Rows {
                 Quantity::LogLikelihood => {
                     constant
                         + self.outcomes[row]
-                            .term(self.link, eta, draws.log_alpha[k], draws.log_precision[k])
+                            .term(self.link, eta, draws.log_alpha[k].exp(), draws.log_precision[k])
                             .value
                 }
             };

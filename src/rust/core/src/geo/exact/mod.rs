@@ -12,13 +12,13 @@ mod traces;
 mod tridiagonal;
 
 use super::backend::{Backend, Interpolator, Kriging, Measure, Pilot, Slice, Targets};
-use super::trend::Trend;
 use super::vecchia::Vecchia;
 use super::Nugget;
 use crate::correlation::Correlation;
 use crate::distance::{distances, fill_distances, Point};
 use crate::linalg::{column, dot, times};
 use crate::reflectors::Reflectors;
+use crate::trend::Trend;
 use crate::Monitor;
 use faer::{Mat, MatRef};
 use kriging::ExactKriging;

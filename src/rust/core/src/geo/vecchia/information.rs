@@ -13,10 +13,10 @@ use crate::distance::{bounding_box, distance};
 use crate::geo::backend::Slice;
 use crate::geo::exact::Exact;
 use crate::geo::information::{Information, Shift, Traces};
-use crate::geo::trend::Trend;
 use crate::geo::Nugget;
 use crate::neighbours::Graph;
 use crate::simd::{vectorised, Lanes, LANES};
+use crate::trend::Trend;
 use faer::Mat;
 use std::sync::Arc;
 

@@ -9,11 +9,11 @@ mod weights;
 pub use weights::Weights;
 
 use super::backend::{Backend, Gls, Interpolator, Kriging, Measure, Pilot, Slice, Targets};
-use super::trend::Trend;
 use super::Nugget;
 use crate::correlation::Correlation;
 use crate::distance::Point;
 use crate::neighbours::{Graph, Index};
+use crate::trend::Trend;
 use crate::{Monitor, Result};
 use faer::{Mat, MatRef};
 use information::Survey;

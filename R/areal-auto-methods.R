@@ -1,0 +1,104 @@
+# Methods for auto-models. `theta` holds the coefficients, and then the interactions.
+
+coefficient_count <- function(fit) {
+  ncol(fit$model$x) * max(1, length(fit$model$labels) - 1)
+}
+
+#' @export
+coef.areal_auto <- function(object, ...) {
+  check_dots(...)
+  check_fit(object)$theta[seq_len(coefficient_count(object))]
+}
+
+#' @export
+vcov.areal_auto <- function(object, ...) {
+  terms <- names(coef(object))
+  structure(object$joint[seq_along(terms), seq_along(terms), drop = FALSE],
+            dimnames = list(terms, terms))
+}
+
+#' @export
+tidy.areal_auto <- function(x, conf.level = 0.95, conf.method = "quantile", ..., conf.int = TRUE) {
+  check_dots(...)
+  check_choice(conf.method, "quantile")
+  values <- c(check_fit(x)$theta, sigma2 = x$sigma2)
+  table <- wald_table(names(values), values, sqrt(diag(x$joint)), check_level(conf.level),
+                      in_logs = if (!is.null(x$sigma2)) length(values))
+  if (check_flag(conf.int)) table else table[1:3]
+}
+
+#' @export
+glance.areal_auto <- function(x, ...) {
+  check_dots(...)
+  data.frame(nobs = nobs(x), family = x$model$family,
+             log_pseudo_likelihood = x$log_pseudo_likelihood)
+}
+
+#' @export
+fitted.areal_auto <- function(object, ...) {
+  check_dots(...)
+  by_row(check_fit(object)$mean, object$design)
+}
+
+auto_residuals <- function(fit) {
+  (if (check_fit(fit)$model$family == "potts") 1 else fit$model$y) - fit$mean
+}
+
+#' @export
+residuals.areal_auto <- function(object, ...) {
+  check_dots(...)
+  by_row(auto_residuals(object), object$design)
+}
+
+#' @export
+plot.areal_auto <- function(x, ..., geometry = NULL) {
+  check_dots(...)
+  plot_residual_map(auto_residuals(x), geometry %||% x$design$geometry, x$design)
+}
+
+#' @export
+simulate.areal_auto <- function(object, nsim = 1, seed = NULL, ..., sweeps = 200) {
+  check_dots(...)
+  local_seed(seed)
+  model <- object$model
+  check_replicates(nsim, nobs(object))
+  colours <- length(model$labels)
+  field <- model$x %*% matrix(coef(object), ncol(model$x), max(1, colours - 1)) + model$offset
+  interaction <- unname(object$theta[seq_along(object$theta) > coefficient_count(object)])
+  if (model$is_pairwise) {
+    upper <- replace(matrix(0, colours, colours), colour_pairs(colours), interaction)
+    interaction <- upper + t(upper)
+  }
+  weights <- list(matrix = from_core(model$weights), row_factors = model$weights$row_factors)
+  draws <- draw_auto(weights, model$family, if (colours > 0) cbind(0, field) else drop(field),
+                     interaction, object$sigma2, nsim, check_count(sweeps))
+  columns <- replicate_columns(draws, seq_len(nobs(object)), nobs(object))
+  if (colours > 0) columns <- lapply(columns, factor, seq_len(colours), model$labels)
+  new_table(columns, row_names = .row_names_info(object$design$variables, 0L))
+}
+
+describe_auto_fit <- function(fit) {
+  name <- switch(fit$model$family, ising = "Ising", potts = "Potts", poisson = "auto-Poisson",
+                 gaussian = "auto-Gaussian", paste0("auto-", fit$model$family))
+  c(Model = paste0(name, ", by pseudo-likelihood"), Weights = describe_weights(fit$model$weights),
+    Data = describe_rows(fit))
+}
+
+auto_notes <- function(fit) {
+  c(character(), if (!is.null(fit$binding)) {
+    paste0("The fit is held at the constraint ", toString(fit$binding), ", so it has no standard ",
+           "errors. This family may not suit the data.")
+  })
+}
+
+#' @export
+summary.areal_auto <- function(object, level = 0.95, ...) {
+  check_dots(...)
+  new_summary(object, level, c("Estimate", "Std. Error"), describe_auto_fit(object),
+              auto_notes(object))
+}
+
+#' @export
+print.areal_auto <- function(x, digits = 4, ...) {
+  print_fit(x, describe_auto_fit(x), "Estimates", auto_notes(x), digits)
+}

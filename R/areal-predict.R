@@ -1,0 +1,178 @@
+#' Predict areas
+#'
+#' Gives each area's law, given the responses of all the *other* areas that have one. An area whose
+#' response is `NA` is thus predicted from the rest of the map, and an observed area is left out of
+#' its own prediction. Without a response column nothing is given, and the result is the model's
+#' mean, spillovers included. The parameters are fixed at their estimates.
+#'
+#' `areal_cv()` scores those leave-one-out predictions of the data.
+#'
+#' @inheritParams predict.geo_fit
+#' @inheritParams areal_ml
+#' @param object,fit A fit from [areal_ml()].
+#' @param newdata A data frame or an sf object with a row for every area of a map, or `NULL` for the
+#'   data. Covariates cannot be missing.
+#' @param type `"response"`, or `"trend"` to ignore any responses.
+#' @param neighbours The [neighbours] of that map. `NULL` takes them from sf polygons, or else uses
+#'   the fit's, when `newdata` has the same areas in the same order.
+#' @returns `predict()` gives `estimate`, `sd`, `lower`, `upper`, and `exceedance` if there is a
+#'   threshold, for each row. sf in gives sf out. `areal_cv()` gives what [geo_cv()] does.
+#' @examplesIf requireNamespace("spData", quietly = TRUE)
+#' data(columbus, package = "spData")
+#' columbus$CRIME[1:2] <- NA
+#' fit <- areal_ml(CRIME ~ INC + HOVAL, columbus, col.gal.nb)
+#' head(predict(fit, columbus, neighbours = col.gal.nb), 2)
+#' areal_cv(fit)
+#' @export
+predict.areal_ml <- function(object, newdata = NULL, level = 0.95, type = "response",
+                             threshold = NULL, ..., neighbours = NULL, area = NULL) {
+  check_dots(...)
+  z <- stats::qnorm(tails(check_level(level)))
+  is_given <- check_choice(type, c("response", "trend")) == "response"
+  map <- read_map(check_fit(object), newdata, neighbours, area)
+  threshold <- read_threshold(threshold, length(map$offset))
+  law <- given_the_rest(areal_law(object, map), if (is_given) map$y)
+  map$wrap(c(
+    law, list(lower = law$estimate + z[1] * law$sd, upper = law$estimate + z[2] * law$sd),
+    if (!is.null(threshold)) list(exceedance = stats::pnorm(threshold, law$estimate, law$sd, FALSE))
+  ))
+}
+
+# The `x`, `offset`, `y` and `weights` of a whole map.
+read_map <- function(fit, newdata, neighbours, area) {
+  design <- fit$design
+  own <- list(matrix = from_core(fit$model$weights), row_factors = fit$model$weights$row_factors)
+  places <- read_places(newdata %||% design$variables, design$space)
+  if (is.null(newdata)) {
+    if (!is.null(neighbours)) abort("{.arg neighbours} needs {.arg newdata}.", i = "Give both.")
+    return(c(fit$model[c("x", "offset", "y")], list(weights = own, wrap = places$wrap)))
+  }
+  view <- read_newdata(design, places)
+  count <- view$total_rows
+  if (length(view$rows) < count) {
+    abort("Covariates are missing in {name_rows(seq_len(count)[-view$rows])} of {.arg newdata}.",
+          i = "Every area affects the others, so fill them in or remove those areas.")
+  }
+  area <- area %||% if (isTRUE(design$ids$column %in% names(places$columns))) design$ids$column
+  is_own <- is.null(neighbours) && is_same_map(design, places, area)
+  weights <- if (is_own) own else new_weights(fit, places, neighbours, area)
+  list(x = add_lags(view$x, fit$model$lagged, weights$matrix), offset = view$offset,
+       y = observed_response(design, places), weights = weights, wrap = places$wrap)
+}
+
+# Whatever identifies the areas on both sides must agree.
+is_same_map <- function(design, places, area) {
+  agree <- function(a, b) is.null(a) || is.null(b) || identical(a, b)
+  shapes <- function(geometry) if (!is.null(geometry)) unname(lapply(geometry, identity))
+  ids <- read_ids(area, places$columns)
+  own <- if (is.null(ids$column)) row.names(design$variables) else design$ids$values %||%
+    character()
+  nrow(places$columns) == length(design$rows) && agree(ids$values, own) &&
+    agree(shapes(places$geometry), shapes(design$geometry))
+}
+
+new_weights <- function(fit, places, neighbours, area) {
+  if (is.null(neighbours) && is.null(places$geometry)) {
+    abort("{.arg newdata} does not have the fit's {nobs(fit)} areas in their order.",
+          i = "Give its {.arg neighbours}.")
+  }
+  standardised <- startsWith(describe_weights(fit$model$weights), "row")
+  graph <- read_graph(neighbours, fit$model$style, if (standardised) "W" else "B", places$geometry)
+  ids <- if (!is.null(neighbours)) read_ids(area, places$columns)
+  weights <- select_weights(graph, match_areas(ids, graph, nrow(places$columns)))
+  if (fit$model$kind == "car") check_symmetric(weights, "A CAR model", may_be_standardised = TRUE)
+  check_dependence(fit$dependence * if (fit$model$kind == "ma") -1 else 1, weights)
+  weights
+}
+
+observed_response <- function(design, places) {
+  if (all(intersect(all.vars(design$terms[[2]]),
+                    names(design$variables)) %in% names(places$columns))) {
+    view <- read_newdata(design, places, with_response = TRUE)
+    replace(rep(NA_real_, view$total_rows), view$rows, view$y)
+  }
+}
+
+areal_law <- function(fit, map) {
+  value <- function(name, is_present) if (is_present) fit$dependence[[name]] else 0
+  kind <- fit$model$kind
+  rho <- value("rho", fit$model$has_lag)
+  trend <- drop(map$x %*% fit$coefficients) + map$offset
+  c(list(mean = as.vector(solve_lag(map$weights, rho, trend))),
+    gaussian_field(map$weights, fit$sigma2, ar = c(rho, value("lambda", fit$model$errors == "sar")),
+                   ma = value("lambda", kind == "ma"),
+                   car = if (kind == "car") fit$dependence[[1]]))
+}
+
+# Every variance is a quadratic form in the inverse of a sparse matrix.
+given_the_rest <- function(law, y) {
+  seen <- which(!is.na(y))
+  unseen <- setdiff(seq_along(law$mean), seen)
+  gap <- y[seen] - law$mean[seen]
+  estimate <- law$mean
+  variance <- numeric(length(estimate))
+  part <- function(matrix, rows, columns) matrix[rows, columns, drop = FALSE]
+  if (is.null(law$covariance)) {
+    q <- law$precision
+    block <- sparse_inverse(part(q, unseen, unseen))
+    shift <- -block$times(part(q, unseen, seen) %*% gap)
+    variance[unseen] <- block$forms(Matrix::Diagonal(length(unseen)))
+    diagonal <- Matrix::diag(q)[seen] - block$forms(part(q, unseen, seen))
+    gradient <- as.vector(part(q, seen, seen) %*% gap + part(q, seen, unseen) %*% shift)
+  } else {
+    s <- law$covariance
+    block <- sparse_inverse(part(s, seen, seen))
+    gradient <- block$times(gap)
+    diagonal <- block$forms(Matrix::Diagonal(length(seen)))
+    shift <- as.vector(part(s, unseen, seen) %*% gradient)
+    variance[unseen] <- Matrix::diag(s)[unseen] - block$forms(part(s, seen, unseen))
+  }
+  estimate[unseen] <- estimate[unseen] + shift
+  estimate[seen] <- y[seen] - gradient / diagonal
+  variance[seen] <- 1 / diagonal
+  list(estimate = estimate, sd = sqrt(variance))
+}
+
+# For a positive definite M: `times(b)` is M^-1 b, and `forms(B)` the diagonal of B' M^-1 B.
+sparse_inverse <- function(matrix) {
+  if (nrow(matrix) == 0) {
+    return(list(times = function(b) numeric(), forms = function(b) numeric(ncol(b))))
+  }
+  factor <- sparse_cholesky(matrix)
+  forms <- function(b) {
+    b <- as_sparse(b)
+    result <- numeric(ncol(b))
+    used <- which(diff(b@p) > 0)
+    chunks <- split(used, ceiling(seq_along(used) * nrow(b) / 2e6))
+    for (k in cli::cli_progress_along(chunks, "Predicting")) {
+      turned <- Matrix::solve(factor, as.matrix(b[, chunks[[k]], drop = FALSE]), system = "P")
+      result[chunks[[k]]] <- Matrix::colSums(Matrix::solve(factor, turned, system = "L")^2)
+    }
+    result
+  }
+  list(times = function(b) as.vector(Matrix::solve(factor, as.matrix(b))), forms = forms)
+}
+
+#' @rdname predict.areal_ml
+#' @export
+areal_cv <- function(fit, level = 0.95) {
+  law <- predict(check_fit(fit, "areal_ml"), level = level)
+  z <- (fit$model$y - law$estimate) / law$sd
+  predictions <- data.frame(
+    row = fit$design$rows, fold = seq_along(z), observed = fit$model$y, law, pit = stats::pnorm(z),
+    log_density = stats::dnorm(z, log = TRUE) - log(law$sd), row.names = NULL,
+    crps = law$sd * (z * (2 * stats::pnorm(z) - 1) + 2 * stats::dnorm(z) - 1 / sqrt(pi))
+  )
+  new_cv(predictions, "Leave-one-out", level, fit$design)
+}
+
+#' @rdname areal_methods
+#' @export
+simulate.areal_ml <- function(object, nsim = 1, seed = NULL, ...) {
+  check_dots(...)
+  local_seed(seed)
+  check_replicates(nsim, nobs(object))
+  map <- read_map(object, NULL, NULL, NULL)
+  law <- areal_law(object, map)
+  map$wrap(replicate_columns(law$mean + law$draw(nsim), seq_len(nobs(object)), nobs(object)))
+}

@@ -1,0 +1,29 @@
+# Tables that likelihood fits share.
+
+# For the parameters numbered `in_logs`, the errors are those of their logs.
+wald_table <- function(terms, estimates, errors, level, in_logs = NULL) {
+  estimates <- unname(estimates)
+  is_log <- seq_along(estimates) %in% in_logs
+  end <- function(z) ifelse(is_log, estimates * exp(z * errors), estimates + z * errors)
+  z <- stats::qnorm(tails(level))
+  data.frame(term = terms, estimate = estimates, std.error = errors * ifelse(is_log, estimates, 1),
+             conf.low = end(z[1]), conf.high = end(z[2]), row.names = NULL)
+}
+
+# `nests` says whether each model nests with the one before it.
+likelihood_ratios <- function(likelihoods, nests, labels) {
+  counts <- vapply(likelihoods, attr, 1, "df")
+  heights <- unlist(likelihoods)
+  steps <- c(NA, diff(counts))
+  ratio <- ifelse(c(FALSE, nests) & steps != 0, pmax(0, 2 * sign(steps) * c(NA, diff(heights))), NA)
+  table <- data.frame(
+    npar = counts, AIC = vapply(likelihoods, stats::AIC, 1),
+    BIC = vapply(likelihoods, stats::BIC, 1), logLik = heights, Chisq = ratio, Df = abs(steps),
+    `Pr(>Chisq)` = stats::pchisq(ratio, abs(steps), lower.tail = FALSE), check.names = FALSE
+  )
+  new_anova(table, c("Likelihood-ratio tests\n", paste0("Model ", seq_along(labels), ": ", labels)))
+}
+
+new_anova <- function(table, heading) {
+  structure(table, heading = heading, class = c("anova", "data.frame"))
+}

@@ -1,0 +1,9 @@
+//! Models for data on a graph of areas.
+
+pub mod markov;
+pub mod ml;
+mod operator;
+mod pencil;
+mod uncertainty;
+
+pub use operator::{Operator, Weights};

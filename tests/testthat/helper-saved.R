@@ -1,0 +1,14 @@
+# What a saved fit must go on giving.
+saved_results <- function(fit) {
+  new <- objspatial::dataca20[165:168, ]
+  unlist(switch(
+    class(fit)[1],
+    tsroba = ,
+    nsroba = objspatial::tsrobapred(fit, cbind(1, 0.1, 1:4 / 10), new[1:2]),
+    geo_comparison = predict(fit, new),
+    areal_ml = list(predict(fit), objspatial::tidy(fit)[-1]),
+    areal_auto = list(fitted(fit), objspatial::tidy(fit)[-1]),
+    lattice_model = list(objspatial::lattice_covariance(fit, 1)$covariance, coef(fit)),
+    list(predict(fit, new), objspatial::tidy(fit)[-1])
+  ))
+}

@@ -17,9 +17,9 @@ test_that("covariances match a large simulated field in two", {
   fields <- areal_simulate(rook_grid(100, wrap = TRUE), "arma", rho = 0.15, lambda = 0.1, nsim = 20)
   fields <- array(as.matrix(fields), c(100, 100, 20))
   table <- lattice_covariance(lattice_arma(0.15 * rook, 0.1 * rook), 2)
-  found <- mapply(function(a,
-                           b) mean(fields * fields[(0:99 + a) %% 100 + 1, (0:99 + b) %% 100 + 1, ]),
-                  table$h1, table$h2)
+  found <- mapply(function(a, b) {
+    mean(fields * fields[(0:99 + a) %% 100 + 1, (0:99 + b) %% 100 + 1, ])
+  }, table$h1, table$h2)
   expect_close(found, table$covariance, 0.02, max(found))
 })
 

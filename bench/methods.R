@@ -58,6 +58,8 @@ methods <- list(
     list(seconds = run$seconds, phi = run$value$summary[["aRange"]])
   },
   areal = function(problem, model) {
+    # spatialreg's clock also starts after Matrix has loaded.
+    loadNamespace("Matrix")
     run <- timed(function() {
       suppressMessages(areal_ml(problem$formula, problem$train, problem$neighbours, model))
     })

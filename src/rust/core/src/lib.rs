@@ -4,6 +4,7 @@
 //! an [`Error`] reports only what computation alone can find.
 
 pub mod areal;
+mod bisection;
 pub mod correlation;
 pub mod distance;
 mod error;

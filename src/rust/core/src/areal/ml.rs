@@ -180,13 +180,20 @@ impl<'a> Likelihood<'a> {
 
 pub fn fit(model: &Model, monitor: &Monitor) -> Result<Estimate> {
     let likelihood = Likelihood::new(model)?;
-    let outer = likelihood.search(model.errors != Errors::Independent, monitor, |lambda| {
-        let whitened = likelihood.whiten(lambda)?;
-        let inner = likelihood
-            .search(model.has_lag, monitor, |rho| Some((likelihood.profile(&whitened, rho)?, ())))
-            .ok()?;
-        Some((inner.height, inner))
-    });
+    let search = || {
+        likelihood.search(model.errors != Errors::Independent, monitor, |lambda| {
+            let whitened = likelihood.whiten(lambda)?;
+            let inner = likelihood
+                .search(model.has_lag, monitor, |rho| {
+                    Some((likelihood.profile(&whitened, rho)?, ()))
+                })
+                .ok()?;
+            Some((inner.height, inner))
+        })
+    };
+    // The analysis that standard errors need takes one thread, so it runs beside the search.
+    let needs_gram = model.has_lag || model.errors == Errors::Simultaneous;
+    let (_, outer) = rayon::join(|| needs_gram.then(|| likelihood.operator.gram()), search);
     monitor.check()?;
     let outer = outer?;
     let (rho, lambda, trend) = (outer.sample.at, outer.at, &likelihood.trend);

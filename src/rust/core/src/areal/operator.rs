@@ -3,12 +3,14 @@
 //! Every trace is a derivative of a sparse log determinant, so no inverse is ever formed.
 
 use super::pencil::Pencil;
+use crate::bisection::bisect;
 use crate::graph::{entries, identity, Sparse};
 use crate::linalg::{inner, span};
 use crate::random::Stream;
 use crate::{Error, Result};
 use faer::{Mat, MatRef, Side};
 use rayon::prelude::*;
+use std::sync::OnceLock;
 
 pub struct Weights {
     /// With no negative entry, and none on the diagonal.
@@ -23,6 +25,8 @@ pub struct Operator<'a> {
     pub interval: [f64; 2],
     /// A in its symmetric form, or else A'A.
     pencil: Pencil,
+    /// A'A, where `pencil` is not.
+    gram: OnceLock<Result<Pencil>>,
 }
 
 fn transposed(matrix: &Sparse) -> Result<Sparse> {
@@ -101,6 +105,7 @@ impl<'a> Operator<'a> {
                 weights,
                 interval: [-limit, limit],
                 pencil: gram_pencil(&[&unit, matrix])?,
+                gram: OnceLock::new(),
             });
         };
         let mut symmetric = matrix.clone();
@@ -110,21 +115,18 @@ impl<'a> Operator<'a> {
         symmetric.val_mut().iter_mut().zip(scaled).for_each(|(slot, value)| *slot = value);
         let (interval, pencil) =
             rayon::join(|| extreme_eigenvalues(&symmetric), || Pencil::new(&[&unit, &symmetric]));
-        Ok(Self { weights, interval: interval?.map(f64::recip), pencil: pencil? })
+        Ok(Self {
+            weights,
+            interval: interval?.map(f64::recip),
+            pencil: pencil?,
+            gram: OnceLock::new(),
+        })
     }
 
     /// The limits of rho, from within, to about nine digits.
     pub fn exact_interval(&self) -> [f64; 2] {
         self.interval.map(|outside| {
-            let inside = |inside: f64, halvings: i32| {
-                let next = inside + outside * 0.5_f64.powi(halvings);
-                if self.log_det(next).is_some() {
-                    next
-                } else {
-                    inside
-                }
-            };
-            (1..=30).fold(0.0, inside)
+            outside * bisect([0.0, 1.0], 30, |share| self.log_det(share * outside).is_some())[0]
         })
     }
 
@@ -172,15 +174,27 @@ impl<'a> Operator<'a> {
         Ok(derivatives(0.01 * self.room(rho), |step| self.log_det(rho + step))?.map(|value| -value))
     }
 
+    /// The pencil of A'A, which is analysed once.
+    pub fn gram(&self) -> Result<&Pencil> {
+        if self.weights.row_factors.is_none() {
+            return Ok(&self.pencil);
+        }
+        let matrix = &self.weights.matrix;
+        let analyse = || gram_pencil(&[&identity(matrix.ncols()), matrix]);
+        self.gram.get_or_init(analyse).as_ref().map_err(|&error| error)
+    }
+
     /// The sum of squares of the product of G at each of one or two values of rho. With M the
     /// product of their As, it is the slope of `log |M'M + t P'P|` for P the power of W.
     pub fn squared_norm(&self, rhos: &[f64]) -> Result<f64> {
-        let (matrix, unit) = (&self.weights.matrix, identity(self.weights.matrix.ncols()));
+        let (matrix, of_square);
         let (pencil, polynomial) = match *rhos {
             [a, b] => {
-                (gram_pencil(&[&unit, matrix, &(matrix * matrix)])?, vec![1.0, -a - b, a * b])
+                matrix = &self.weights.matrix;
+                of_square = gram_pencil(&[&identity(matrix.ncols()), matrix, &(matrix * matrix)])?;
+                (&of_square, vec![1.0, -a - b, a * b])
             }
-            _ => (gram_pencil(&[&unit, matrix])?, vec![1.0, -rhos[0]]),
+            _ => (self.gram()?, vec![1.0, -rhos[0]]),
         };
         let step = 1e-4 * rhos.iter().map(|&rho| self.room(rho).powi(2)).product::<f64>();
         let log_det = |t: f64| {

@@ -1,22 +1,26 @@
 //! Cholesky factors of linear combinations of fixed sparse matrices, on one symbolic analysis.
 
-use crate::graph::{entries, sparse, Sparse};
+use crate::graph::{entries, Sparse};
 use crate::linalg::LogProduct;
 use crate::{Error, Result};
 use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::sparse::linalg::cholesky::simplicial::factorize_simplicial_numeric_llt;
 use faer::sparse::linalg::cholesky::supernodal::SupernodalLltRef;
 use faer::sparse::linalg::cholesky::{
     factorize_symbolic_cholesky, LltRef, SymbolicCholesky, SymbolicCholeskyRaw,
 };
-use faer::sparse::SparseColMatRef;
+use faer::sparse::{SparseColMatRef, SymbolicSparseColMat};
 use faer::{Conj, MatMut, Par, Side};
 
 /// 4 GB. The analysis knows the size before anything that large is allocated.
 const MOST_ENTRIES: usize = 500_000_000;
 
+type Pattern = SymbolicSparseColMat<usize>;
+
 pub struct Pencil {
-    pattern: Sparse,
-    /// The lower triangle of each matrix, as places in the pattern and values.
+    /// The lower triangle, or for a simplicial factor the upper one in the factor's order.
+    pattern: Pattern,
+    /// One triangle of each matrix, as places in the pattern and values.
     terms: Vec<Vec<(usize, f64)>>,
     symbolic: SymbolicCholesky<usize>,
 }
@@ -24,6 +28,25 @@ pub struct Pencil {
 pub struct Factor<'a> {
     symbolic: &'a SymbolicCholesky<usize>,
     values: Vec<f64>,
+}
+
+/// The upper triangle after renumbering, and the new place of each entry.
+fn reorder(lower: &Pattern, numbers: &[usize]) -> (Pattern, Vec<usize>) {
+    let size = lower.ncols();
+    let pairs =
+        || (0..size).flat_map(|j| lower.row_idx_of_col(j).map(move |i| (numbers[i], numbers[j])));
+    let mut starts = vec![0; size + 1];
+    pairs().for_each(|(i, j)| starts[i.max(j) + 1] += 1);
+    (0..size).for_each(|j| starts[j + 1] += starts[j]);
+    let (mut next, mut rows) = (starts.clone(), vec![0; starts[size]]);
+    let places = pairs()
+        .map(|(i, j)| {
+            let place = next[i.max(j)];
+            (next[i.max(j)], rows[place]) = (place + 1, i.min(j));
+            place
+        })
+        .collect();
+    (Pattern::new_unsorted_checked(size, size, starts, None, rows), places)
 }
 
 impl Pencil {
@@ -47,10 +70,10 @@ impl Pencil {
             rows.extend(&column);
             starts.push(rows.len());
         }
-        let zeros = vec![0.0; rows.len()];
-        let pattern = sparse(starts, rows, zeros);
+        let size = starts.len() - 1;
+        let mut pattern = Pattern::new_checked(size, size, starts, None, rows);
         let symbolic = factorize_symbolic_cholesky(
-            pattern.symbolic(),
+            pattern.as_ref(),
             Side::Lower,
             Default::default(),
             Default::default(),
@@ -59,12 +82,20 @@ impl Pencil {
         if symbolic.len_val() > MOST_ENTRIES {
             return Err(Error::TooLarge);
         }
+        // faer would reorder at each factorisation, which costs as much as a thin factor does.
+        if let SymbolicCholeskyRaw::Simplicial(_) = symbolic.raw() {
+            let unchanged: Vec<usize> = (0..size).collect();
+            let places;
+            (pattern, places) =
+                reorder(&pattern, symbolic.perm().map_or(&unchanged, |order| order.arrays().1));
+            terms.iter_mut().flatten().for_each(|entry| entry.0 = places[entry.0]);
+        }
         Ok(Self { pattern, terms, symbolic })
     }
 
     /// `None` if the combination is not positive definite.
     pub fn factor(&self, coefficients: &[f64]) -> Option<Factor<'_>> {
-        let mut sum = self.pattern.val().to_vec();
+        let mut sum = vec![0.0; self.pattern.row_idx().len()];
         for (term, coefficient) in self.terms.iter().zip(coefficients) {
             term.iter().for_each(|&(place, value)| sum[place] += coefficient * value);
         }
@@ -72,18 +103,30 @@ impl Pencil {
         let mut buffer = MemBuffer::new(
             self.symbolic.factorize_numeric_llt_scratch::<f64>(Par::Seq, Default::default()),
         );
-        let matrix = SparseColMatRef::new(self.pattern.symbolic(), &sum);
-        self.symbolic
-            .factorize_numeric_llt(
+        let (matrix, stack) =
+            (SparseColMatRef::new(self.pattern.as_ref(), &sum), MemStack::new(&mut buffer));
+        if let SymbolicCholeskyRaw::Simplicial(symbolic) = self.symbolic.raw() {
+            factorize_simplicial_numeric_llt(
                 &mut values,
                 matrix,
-                Side::Lower,
                 Default::default(),
-                Par::Seq,
-                MemStack::new(&mut buffer),
-                Default::default(),
+                symbolic,
+                stack,
             )
             .ok()?;
+        } else {
+            self.symbolic
+                .factorize_numeric_llt(
+                    &mut values,
+                    matrix,
+                    Side::Lower,
+                    Default::default(),
+                    Par::Seq,
+                    stack,
+                    Default::default(),
+                )
+                .ok()?;
+        }
         Some(Factor { symbolic: &self.symbolic, values })
     }
 }

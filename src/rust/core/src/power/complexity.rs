@@ -5,6 +5,7 @@
 
 use super::divergence;
 use super::link::Base;
+use crate::bisection::turning_point;
 use crate::spline::Spline;
 use crate::Monitor;
 use rayon::prelude::*;
@@ -77,16 +78,11 @@ impl Distance {
         if (ends[0] - probability) * (ends[1] - probability) >= 0.0 {
             return Err(ends);
         }
-        Ok(bisect(LOG_RATES, |log_rate| (above(log_rate) < probability) == (ends[0] < probability))
-            .exp())
+        Ok(turning_point(LOG_RATES, 55, |log_rate| {
+            (above(log_rate) < probability) == (ends[0] < probability)
+        })
+        .exp())
     }
-}
-
-/// The point in `(-reach, reach)` at which `is_below` turns false.
-fn bisect(reach: f64, is_below: impl Fn(f64) -> bool) -> f64 {
-    (1..56).fold(0.0, |x, halvings| {
-        x + reach * 0.5_f64.powi(halvings) * if is_below(x) { 1.0 } else { -1.0 }
-    })
 }
 
 #[derive(Clone, Copy)]
@@ -156,7 +152,7 @@ impl Complexity<'_> {
         match () {
             () if below == 0.0 => self.distance.floor,
             () if above == 0.0 => f64::INFINITY,
-            () => self.distance.alpha_of(bisect(750.0, is_below)),
+            () => self.distance.alpha_of(turning_point(750.0, 55, is_below)),
         }
     }
 }

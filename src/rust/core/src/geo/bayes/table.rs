@@ -6,6 +6,7 @@
 use super::degrees::Coupling;
 use super::surface::Surface;
 use super::target::{Density, Evaluation, Target};
+use crate::bisection::turning_point;
 use crate::geo::backend::Gls;
 use crate::geo::{Node, Rule};
 use crate::quadrature::{gauss_rule, spaced, Atom, Curve, Integral, Stencil};
@@ -272,7 +273,5 @@ impl<'a> Table<'a> {
 
 /// The level at which a rising function reaches `value`.
 fn invert(function: impl Fn(f64) -> f64, value: f64) -> f64 {
-    (1..=24).fold(0.0, |u, halvings| {
-        u + REACH / f64::from(1 << halvings) * (value - function(u)).signum()
-    })
+    turning_point(REACH, 24, |u| function(u) <= value)
 }

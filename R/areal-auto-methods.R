@@ -69,7 +69,7 @@ simulate.areal_auto <- function(object, nsim = 1, seed = NULL, ..., sweeps = 200
     upper <- replace(matrix(0, colours, colours), colour_pairs(colours), interaction)
     interaction <- upper + t(upper)
   }
-  weights <- list(matrix = from_core(model$weights), row_factors = model$weights$row_factors)
+  weights <- from_core(model$weights)
   draws <- draw_auto(weights, model$family, if (colours > 0) cbind(0, field) else drop(field),
                      interaction, object$sigma2, nsim, check_count(sweeps))
   columns <- replicate_columns(draws, seq_len(nobs(object)), nobs(object))

@@ -72,10 +72,7 @@ check_one_column <- function(column, name) {
 # The numeric states `y`, and the `labels` of a Potts field's colours.
 read_states <- function(design, family) {
   y <- design$y
-  if (length(unique(y)) < 2) {
-    abort("{.field {design$response}} is constant, so there is no variation to model.",
-          i = "Check the response and the formula.")
-  }
+  check_variation(y, design$response)
   if (family == "potts") {
     return(read_colours(factor(y), design))
   }
@@ -114,7 +111,7 @@ auto_covariance <- function(fit, estimate, w) {
   if (inherits(try(chol(spread), silent = TRUE), "try-error")) {
     totals <- vapply(simulate(fit, 200), function(y) {
       model <- replace(fit$model, "y", list(as.numeric(y)))
-      colSums(pseudo_likelihood(model, from_core(model$weights))$at(fit$theta, fit$sigma2)$scores)
+      colSums(pseudo_likelihood(model, from_core(model$weights)$matrix)$at(fit$theta, fit$sigma2)$scores)
     }, numeric(size))
     spread <- tcrossprod(matrix(totals, size)) / 200
   }

@@ -82,10 +82,10 @@ describe_areal_model <- function(model) {
 }
 
 describe_weights <- function(weights) {
-  w <- from_core(weights)
+  w <- from_core(weights)$matrix
   sums <- Matrix::rowSums(w)
-  style <- if (all(w@x == 1)) "binary" else if (all(abs(sums[sums > 0] -
-                                                          1) < 1e-10)) "row-standardised"
+  is_standardised <- all(abs(sums[sums > 0] - 1) < 1e-10)
+  style <- if (all(w@x == 1)) "binary" else if (is_standardised) "row-standardised"
   toString(c(style, sprintf("%.1f neighbours an area", length(w@x) / nrow(w))))
 }
 
@@ -167,8 +167,8 @@ holds_model <- function(large, small) {
   if (large$has_lag >= small$has_lag && small$errors %in% c("independent", large$errors)) {
     return(spans(small$x))
   }
-  large$has_lag && small$kind == "error" &&
-    spans(cbind(small$x, as.matrix(from_core(small$weights) %*% cbind(small$x, small$offset))))
+  lags <- as.matrix(from_core(small$weights)$matrix %*% cbind(small$x, small$offset))
+  large$has_lag && small$kind == "error" && spans(cbind(small$x, lags))
 }
 
 #' @rdname areal_methods

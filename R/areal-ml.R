@@ -45,8 +45,7 @@ areal_ml <- function(formula, data, neighbours = NULL, model = "error", ..., dur
   kind <- check_choice(model, c("error", "lag", "durbin", "sac", "car", "ma"))
   durbin <- check_flag(durbin) || kind == "durbin"
   design <- read_areal_design(formula, data, neighbours, style, if (kind == "car") "B" else "W",
-                              area,
-                              rlang::enquo(subset), na.action)
+                              area, rlang::enquo(subset), na.action)
   weights <- design$weights
   if (kind == "car") check_symmetric(weights, "A CAR model", may_be_standardised = TRUE)
   report_irregular(weights, design$rows)

@@ -75,7 +75,7 @@ moran_data <- function(x, neighbours, style) {
     abort("{.arg x} must have at least 4 values, and vary.", i = "Check for missing values.")
   }
   if (inherits(x, "areal_ml") && is.null(neighbours)) {
-    weights <- from_core(x$model$weights)
+    weights <- from_core(x$model$weights)$matrix
   } else {
     graph <- read_graph(neighbours, style, "W")
     is_numbered <- is.null(names(values)) || identical(names(values), id_text(seq_along(values)))

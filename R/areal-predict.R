@@ -41,7 +41,7 @@ predict.areal_ml <- function(object, newdata = NULL, level = 0.95, type = "respo
 # The `x`, `offset`, `y` and `weights` of a whole map.
 read_map <- function(fit, newdata, neighbours, area) {
   design <- fit$design
-  own <- list(matrix = from_core(fit$model$weights), row_factors = fit$model$weights$row_factors)
+  own <- from_core(fit$model$weights)
   places <- read_places(newdata %||% design$variables, design$space)
   if (is.null(newdata)) {
     if (!is.null(neighbours)) abort("{.arg neighbours} needs {.arg newdata}.", i = "Give both.")

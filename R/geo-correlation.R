@@ -70,10 +70,6 @@ check_dimensions <- function(correlation, coordinates) {
   }
 }
 
-is_compact <- function(correlation) {
-  correlation$family %in% c("spherical", "circular")
-}
-
 # Whether one less the correlation leaves the origin more steeply than u^2.
 is_rough <- function(correlation) {
   switch(correlation$family, matern = correlation$kappa < 1, powexp = correlation$kappa < 2,

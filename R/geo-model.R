@@ -66,11 +66,14 @@ subset_model <- function(model, rows, columns) {
   model
 }
 
-# Runs a task on a model. An exact node holds about four n x n matrices, and the nodes that are in
-# work at one time stay within 8 GB.
 run_on_model <- function(task, model, ..., explain = explain_failure(model, list(...)$spec)) {
-  most_threads <- if (is.null(model$neighbours)) 8e9 %/% (32 * length(model$y)^2) else Inf
-  run_rust(task, model = model, ..., explain = explain, most_threads = most_threads)
+  run_rust(task, model = model, ..., explain = explain, most_threads = threads_that_fit(model))
+}
+
+# An exact node holds about four n x n matrices, and the nodes that are in work at one time stay
+# within 8 GB.
+threads_that_fit <- function(model) {
+  if (is.null(model$neighbours)) 8e9 %/% (32 * length(model$y)^2) else Inf
 }
 
 explain_failure <- function(model, prior = NULL) {

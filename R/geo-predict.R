@@ -103,9 +103,11 @@ predict_views <- function(fits, weights, views, request) {
 }
 
 predict_tile <- function(tile) {
+  models <- lapply(tile$members, `[[`, "model")
   run_rust(rust_geo_predict, members = unname(tile$members), with_nugget = tile$with_nugget,
            quantiles = tile$quantiles, thresholds = tile$thresholds, observed = tile$observed,
-           shortest = tile$shortest, explain = explain_failure(tile$members[[1]]$model))
+           shortest = tile$shortest, explain = explain_failure(models[[1]]),
+           most_threads = min(vapply(models, threads_that_fit, 1)))
 }
 
 new_prediction <- function(result, coordinates, design, threshold) {

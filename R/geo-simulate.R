@@ -84,7 +84,8 @@ draw_fields <- function(replicates, job) {
 
 draw_given_data <- function(replicates, job) {
   do.call(run_rust, c(list(rust_geo_conditional, replicates = replicates,
-                           explain = explain_failure(job$member$model)), job))
+                           explain = explain_failure(job$member$model),
+                           most_threads = threads_that_fit(job$member$model)), job))
 }
 
 # Replicate k takes its parameters from row k of `job$parameters`.

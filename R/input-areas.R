@@ -71,8 +71,9 @@ for_core <- function(weights) {
 }
 
 from_core <- function(weights) {
-  Matrix::sparseMatrix(i = weights$rows, p = weights$starts, x = weights$values, index1 = FALSE,
-                       dims = rep(length(weights$starts) - 1, 2))
+  matrix <- Matrix::sparseMatrix(i = weights$rows, p = weights$starts, x = weights$values,
+                                 index1 = FALSE, dims = rep(length(weights$starts) - 1, 2))
+  list(matrix = matrix, row_factors = weights$row_factors)
 }
 
 # `rows` are the numbers that messages give to the areas.

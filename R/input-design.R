@@ -179,15 +179,19 @@ check_trend <- function(design, spare_rows = 3) {
   }
   y <- design$y - design$offset
   fit <- check_rank(x, y)
-  if (all(y == y[1])) {
-    abort("{.field {design$response}} is constant, so there is no variation to model.",
-          i = "Check the response and the formula.")
-  }
+  check_variation(y, design$response)
   if (max(abs(fit$residuals)) <= max(1e-12 * abs(y), 1e-50)) {
     abort("The trend fits {.field {design$response}} exactly, so there is no variation to model.",
           i = "Check the formula. If the response is below 1e-50, rescale it.")
   }
   fit$residuals
+}
+
+check_variation <- function(y, name) {
+  if (all(y == y[1])) {
+    abort("{.field {name}} is constant, so there is no variation to model.",
+          i = "Check the response and the formula.")
+  }
 }
 
 # Gives the least squares fit.

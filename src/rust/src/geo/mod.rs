@@ -71,7 +71,6 @@ fn rust_geo_bayes(arguments: Robj) -> Robj {
                 fine_rule: fit.fine_rule,
                 log_mass: fit.log_mass,
                 error: fit.error,
-                evaluations: fit.evaluations as f64,
             ))
         }))
     })

@@ -54,7 +54,6 @@ pub struct Posterior {
     pub log_mass: f64,
     /// The estimated error of integration, as a share of the mass.
     pub error: f64,
-    pub evaluations: usize,
 }
 
 pub fn fit(
@@ -90,7 +89,6 @@ pub fn fit(
         fine_rule: table.rule(fine_size),
         log_mass: surface.curve.log_mass,
         error: surface.error,
-        evaluations: surface.evaluations,
     })
 }
 

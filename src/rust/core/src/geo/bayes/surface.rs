@@ -23,7 +23,6 @@ pub struct Section {
     watched: Vec<f64>,
     error: f64,
     lost: f64,
-    evaluations: usize,
 }
 
 impl Sample for Section {
@@ -42,7 +41,6 @@ pub struct Surface {
     /// One for each node of the curve.
     pub sections: Vec<Section>,
     pub error: f64,
-    pub evaluations: usize,
 }
 
 /// The posterior of a pilot, which shows where the full one lies.
@@ -89,10 +87,10 @@ impl Section {
         start: Option<Vec<f64>>,
         tolerance: f64,
     ) -> Option<Self> {
-        let (log_mass, row, error, lost, evaluations) = match target.fixed_eta() {
+        let (log_mass, row, error, lost) = match target.fixed_eta() {
             Some(eta) => {
                 let evaluation = target.evaluate(slices, &[eta]).pop()??;
-                (evaluation.log_density, Row::single(target, &evaluation), 0.0, 0.0, 1)
+                (evaluation.log_density, Row::single(target, &evaluation), 0.0, 0.0)
             }
             None => {
                 let start = start.unwrap_or_else(|| eta_start(slices.data.as_ref()));
@@ -108,12 +106,11 @@ impl Section {
                     Row::tabulate(target, &inner),
                     inner.error,
                     inner.lost.min(10.0),
-                    inner.samples.len(),
                 )
             }
         };
         let watched = if target.density == Density::Posterior { row.watched() } else { Vec::new() };
-        Some(Self { log_mass, row, watched, error, lost, evaluations })
+        Some(Self { log_mass, row, watched, error, lost })
     }
 }
 
@@ -216,12 +213,7 @@ impl Surface {
             return Err(Error::Singular);
         }
         let error = outer.error + average(|section| section.error) + lost;
-        Ok(Self {
-            error,
-            evaluations: sections.iter().map(|section| section.evaluations).sum(),
-            curve,
-            sections,
-        })
+        Ok(Self { error, curve, sections })
     }
 }
 

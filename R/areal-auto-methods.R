@@ -24,7 +24,7 @@ tidy.areal_auto <- function(x, conf.level = 0.95, conf.method = "quantile", ...,
   values <- c(check_fit(x)$theta, sigma2 = x$sigma2)
   table <- wald_table(names(values), values, sqrt(diag(x$joint)), check_level(conf.level),
                       in_logs = if (!is.null(x$sigma2)) length(values))
-  if (check_flag(conf.int)) table else table[1:3]
+  with_intervals(table, conf.int)
 }
 
 #' @export

@@ -36,7 +36,7 @@ tidy.areal_ml <- function(x, conf.level = 0.95, conf.method = "quantile", ..., c
   terms <- c(colnames(check_fit(x)$model$x), "sigma2", names(x$dependence))
   table <- wald_table(terms, c(x$coefficients, x$sigma2, x$dependence), sqrt(diag(x$joint)),
                       check_level(conf.level), in_logs = ncol(x$model$x) + 1)
-  if (check_flag(conf.int)) table else table[1:3]
+  with_intervals(table, conf.int)
 }
 
 #' @export
@@ -133,10 +133,7 @@ anova.areal_ml <- function(object, ...) {
                                       nobs = nobs(object), class = "logLik")
     models <- c(list(least_squares), models)
   }
-  if (!all_agree(models, function(model) model$y)) {
-    abort("The fits differ in their response or their rows, so they cannot be compared.",
-          i = "Fit each to the same rows, in the same order.")
-  }
+  check_same_response(models, function(model) model$y)
   nests <- mapply(function(a, b) holds_model(a, b) || holds_model(b, a), models[-1],
                   models[-length(models)])
   likelihood_ratios(lapply(models, `[[`, "height"), nests, vapply(models, function(model) {
@@ -184,17 +181,4 @@ plot.areal_ml <- function(x, which = NULL, ..., geometry = NULL) {
     return(plot(test))
   }
   plot_residual_map(x$innovations, geometry, x$design)
-}
-
-plot_residual_map <- function(values, geometry, design) {
-  if (!inherits(geometry, c("sf", "sfc")) || NROW(geometry) != length(values)) {
-    abort("A map needs a polygon for each of the {length(values)} areas of the fit.",
-          i = "Give an sf object as {.arg geometry}.")
-  }
-  need_package("sf", "to draw a map")
-  ggplot2::ggplot(sf::st_sf(value = values, geometry = sf::st_geometry(geometry))) +
-    ggplot2::geom_sf(ggplot2::aes(fill = .data$value), colour = ink$neutral, linewidth = 0.1) +
-    ggplot2::scale_fill_gradient2(paste("Residual of", response_label(design)), low = ink$main,
-                                  high = ink$accent) +
-    theme_objspatial()
 }

@@ -11,7 +11,7 @@ new_fit <- function(class, call, design, model, ...) {
 check_fit <- function(fit, class = "objspatial_fit", arg = rlang::caller_arg(fit)) {
   if (!inherits(fit, class)) {
     makers <- switch(class, objspatial_fit = "objspatial", geo_fit = "geo_bayes() or geo_ml()",
-                     paste0(class, "()"))
+                     t_fit = "mvt_lm() or gw_t()", paste0(class, "()"))
     refuse_argument(fit, arg, paste("a fit from", makers))
   }
   if (!isTRUE(fit$format_version <= format_version)) {
@@ -32,18 +32,27 @@ named_draws <- function(fit) {
 vcov.objspatial_fit <- function(object, ...) {
   # Other packages pass `complete`, which means nothing without aliased columns.
   if (!identical(...names(), "complete")) check_dots(...)
-  terms <- colnames(check_fit(object)$model$x)
+  terms <- colnames(check_fit(object)$covariance) %||% colnames(object$model$x)
   structure(object$covariance, dimnames = list(terms, terms))
 }
 
 by_row <- function(values, design) {
-  stats::naresid(design$na_action, stats::setNames(values, row.names(design$variables)))
+  if (NCOL(values) > 1) {
+    dimnames(values) <- list(row.names(design$variables), design$responses)
+  } else {
+    values <- stats::setNames(c(values), row.names(design$variables))
+  }
+  stats::naresid(design$na_action, values)
+}
+
+with_intervals <- function(table, is_wanted) {
+  if (check_flag(is_wanted, "conf.int")) table else table[!startsWith(names(table), "conf.")]
 }
 
 #' @rdname geo_methods
 #' @export
 nobs.objspatial_fit <- function(object, ...) {
-  length(check_fit(object)$model$y)
+  sum(rowSums(!is.na(as.matrix(check_fit(object)$model$y))) > 0)
 }
 
 #' @importFrom stats formula model.matrix terms
@@ -71,14 +80,15 @@ confint.objspatial_fit <- function(object, parm, level = 0.95, ..., method = "qu
   ends <- cbind(table$conf.low, table$conf.high)
   labels <- if (method == "hpd") c("lower", "upper") else percent(tails(level))
   dimnames(ends) <- list(table$term, labels)
-  if (missing(parm)) {
-    return(ends)
+  if (missing(parm)) ends else ends[match_terms(parm, table$term), , drop = FALSE]
+}
+
+match_terms <- function(wanted, terms) {
+  found <- match(wanted, if (is.numeric(wanted)) seq_along(terms) else terms)
+  if (anyNA(found)) {
+    abort("The fit has no parameter {.val {wanted[is.na(found)]}}.", i = "It has {.val {terms}}.")
   }
-  rows <- match(parm, if (is.numeric(parm)) seq_len(nrow(ends)) else table$term)
-  if (anyNA(rows)) {
-    abort("The fit has no parameter {.val {parm[is.na(rows)]}}.", i = "It has {.val {table$term}}.")
-  }
-  ends[rows, , drop = FALSE]
+  found
 }
 
 percent <- function(p) {
@@ -92,21 +102,29 @@ augment.objspatial_fit <- function(x, data = NULL, newdata = NULL, ...) {
   if (!is.null(newdata)) {
     if (!is.data.frame(newdata)) refuse_argument(newdata, "newdata", "a data frame or an sf object")
     predicted <- predict(x, newdata, ...)
-    for (name in intersect(c("estimate", "sd", "lower", "upper", "exceedance"), names(predicted))) {
-      newdata[[if (name == "estimate") ".fitted" else paste0(".", name)]] <- predicted[[name]]
+    for (name in grep("^(estimate|sd|lower|upper|exceedance)(_|$)", names(predicted), value = TRUE)) {
+      newdata[[paste0(".", sub("^estimate", "fitted", name))]] <- predicted[[name]]
     }
     return(newdata)
   }
   check_dots(...)
+  x$design$na_action <- NULL
+  columns <- list(.fitted = as.matrix(fitted(x)), .resid = as.matrix(residuals(x)))
+  add_results(data, design, for_each_response(design, function(k) {
+    lapply(columns, function(values) unname(values[, k]))
+  }))
+}
+
+# Adds columns with a value for each row that the fit used to the table that it was given.
+add_results <- function(data, design, columns) {
   data <- data %||% stored_table(design)
-  if (!is.data.frame(data) || !nrow(data) %in% c(design$total_rows, nobs(x))) {
+  count <- length(design$rows)
+  if (!is.data.frame(data) || !nrow(data) %in% c(design$total_rows, count)) {
     abort("{.arg data} must be the table that the model was fitted to.",
           i = "To predict other rows, use {.arg newdata}.")
   }
-  rows <- if (nrow(data) == nobs(x)) seq_len(nobs(x)) else match(seq_len(nrow(data)), design$rows)
-  x$design$na_action <- NULL
-  data$.fitted <- unname(fitted(x))[rows]
-  data$.resid <- unname(residuals(x))[rows]
+  rows <- if (nrow(data) == count) seq_len(count) else match(seq_len(nrow(data)), design$rows)
+  for (name in names(columns)) data[[name]] <- columns[[name]][rows]
   data
 }
 
@@ -114,7 +132,7 @@ stored_table <- function(design) {
   table <- design$variables
   if (!is.null(design$geometry)) {
     need_package("sf", "to give an sf object")
-    return(sf::st_set_geometry(table, design$geometry))
+    return(sf::st_set_geometry(table, design$geometry[design$area_of_row %||% TRUE]))
   }
   if (is.null(design$space$axes)) {
     need_package("sf", "to give an sf object")

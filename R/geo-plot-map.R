@@ -25,11 +25,7 @@ plot.geo_prediction <- function(x, which = NULL, ...) {
   table <- table[stats::complete.cases(table), ]
   if (nrow(table) == 0) abort("There is no prediction to draw.", i = "Check {.arg newdata}.")
   is_lonlat <- attr(places, "lonlat") %||% isTRUE(map$space$lonlat)
-  axes <- if (is_lonlat) {
-    c("Longitude (degrees)", "Latitude (degrees)")
-  } else {
-    with_unit(names(places), attr(places, "unit") %||% map$space$unit)
-  }
+  axes <- map_axes(names(places), is_lonlat, attr(places, "unit") %||% map$space$unit)
   if (ncol(places) == 1) {
     return(plot_transect(table, axes, map))
   }
@@ -94,12 +90,8 @@ plot_maps <- function(table, which, axes, map, is_lonlat) {
   ggplot2::ggplot() +
     layers +
     ggplot2::facet_wrap("panel", nrow = 1) +
-    ggplot2::coord_fixed(if (is_lonlat) 1 / max(cospi(mean(range(table$y)) / 180), 0.1) else 1) +
-    ggplot2::scale_x_continuous(n.breaks = 4) +
-    ggplot2::labs(x = axes[1], y = axes[2]) +
-    theme_objspatial() +
-    ggplot2::theme(panel.spacing = ggplot2::unit(1.2, "lines"),
-                   plot.margin = ggplot2::margin(6, 14, 6, 6))
+    map_frame(table$y, is_lonlat) +
+    ggplot2::labs(x = axes[1], y = axes[2])
 }
 
 # The sides of a cell if the sites fill much of a regular grid, or else NULL.

@@ -40,7 +40,7 @@ tidy.geo_fit <- function(x, conf.level = 0.95, conf.method = "quantile", ..., co
   } else {
     likelihood_table(x, conf.level)
   }
-  if (check_flag(conf.int)) table else table[!startsWith(names(table), "conf.")]
+  with_intervals(table, conf.int)
 }
 
 posterior_table <- function(fit, level, method) {

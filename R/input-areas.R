@@ -5,10 +5,19 @@ read_ids <- function(area, table) {
   if (is.null(area)) {
     return(if (.row_names_info(table) > 0) list(values = row.names(table)))
   }
-  name <- if (rlang::is_formula(area, lhs = FALSE)) as.character(area[[2]]) else area
-  if (!rlang::is_string(name)) refuse_argument(area, "area", "a formula such as ~ id, or a name")
-  if (!name %in% names(table)) refuse_missing_column(name, table, "data")
+  name <- read_key(area, "area", table)
   list(values = id_text(table[[name]]), column = name)
+}
+
+# The name of the column that an argument picks, or NULL.
+read_key <- function(key, arg, table) {
+  if (is.null(key)) {
+    return(NULL)
+  }
+  name <- if (rlang::is_formula(key, lhs = FALSE)) as.character(key[[2]]) else key
+  if (!rlang::is_string(name)) refuse_argument(key, arg, "a formula such as ~ id, or a name")
+  if (!name %in% names(table)) refuse_missing_column(name, table, "data")
+  name
 }
 
 id_text <- function(ids) {
@@ -77,11 +86,11 @@ from_core <- function(weights) {
 }
 
 # `rows` are the numbers that messages give to the areas.
-report_irregular <- function(weights, rows) {
+report_irregular <- function(weights, rows, island_rule = "whose spatial lag is 0") {
   islands <- which(Matrix::rowSums(weights$matrix) == 0)
   sizes <- tabulate(run_rust(rust_areal_components, weights = for_core(weights)))
   if (length(islands) > 0) {
-    inform("There are no neighbours for {name_rows(rows[islands])}, whose spatial lag is 0.")
+    inform("There are no neighbours for {name_rows(rows[islands])}, {island_rule}.")
   }
   if (sum(sizes > 1) > 1) {
     inform("The neighbours form {sum(sizes > 1)} separate groups, which share the parameters.")

@@ -1,23 +1,20 @@
 # From a formula and a table to one validated design: y, X and the sites.
 
 # `subset` is a quosure. A model without places passes `no_space` for `coords`. One whose response
-# need not be a number passes its own `check_response()`, and gets `y` as it came.
+# need not be a number passes its own `check_response()`, and gets `y` as it came. `keys` name
+# columns that every row needs, such as ids, and `keeps_gaps` keeps rows that lack only a response.
 read_design <- function(formula, data, coords, lonlat, subset, na_action,
-                        check_response = check_numeric_column) {
-  if (missing(formula) || missing(data)) {
-    abort("Both {.arg formula} and {.arg data} are needed.",
-          i = "Give the formula first, and then the table.")
-  }
-  if (!rlang::is_formula(formula, lhs = TRUE)) {
-    refuse_argument(formula, "formula", "a formula with a response, such as calcium ~ altitude")
-  }
+                        check_response = check_numeric_column, keys = NULL, keeps_gaps = FALSE) {
+  check_formula(formula, data)
+  takes_several <- identical(check_response, check_numeric_columns)
   na_action <- read_na_action(na_action)
   env <- environment(formula) %||% globalenv()
   source <- read_table(data, "data")
   space <- if (identical(coords, no_space)) no_space else read_space(source, coords, lonlat)
-  terms <- read_terms(formula, source$columns, space)
+  terms <- read_terms(formula, source$columns, c(space$columns, keys))
   found <- gather_variables(attr(terms, "variables"), env, source$columns)
-  table <- clean_columns(found$table, found$names)
+  table <- clean_columns(found$table, union(found$names, keys))
+  check_bound_columns(terms[[2]], table)
   coordinates <- read_coordinates(source, space, "data")
   space$dimensions <- ncol(coordinates)
 
@@ -25,7 +22,9 @@ read_design <- function(formula, data, coords, lonlat, subset, na_action,
   rows <- read_subset(subset, source$columns)
   frame[[1]] <- check_response(frame[[1]], names(frame)[1])
   check_frame(frame, rows)
-  is_complete <- (stats::complete.cases(frame) & !has_gap(coordinates))[rows]
+  needed <- c(unclass(frame)[seq_along(frame) > keeps_gaps], unclass(table)[keys])
+  is_complete <- (stats::complete.cases(c(needed, list(logical(nrow(table))))) &
+                    !has_gap(coordinates))[rows]
   omitted <- report_missing(rows, is_complete, table, na_action)
   rows <- rows[is_complete]
   terms <- attr(frame, "terms")
@@ -35,7 +34,7 @@ read_design <- function(formula, data, coords, lonlat, subset, na_action,
   frame <- take_rows(frame, rows)
   coordinates <- coordinates[rows, , drop = FALSE]
   c(
-    read_trend(terms, frame),
+    read_trend(terms, frame, if (takes_several) NCOL(frame[[1]]) else 1),
     list(terms = terms, response = names(frame)[1], space = space, coordinates = coordinates,
          sites = as_sites(coordinates, space, rows), rows = rows, total_rows = nrow(table),
          na_action = omitted, variables = take_rows(table, rows),
@@ -43,8 +42,18 @@ read_design <- function(formula, data, coords, lonlat, subset, na_action,
   )
 }
 
-read_terms <- function(formula, table, space) {
-  others <- if ("." %in% all.vars(formula)) table[setdiff(names(table), space$columns)]
+check_formula <- function(formula, data) {
+  if (missing(formula) || missing(data)) {
+    abort("Both {.arg formula} and {.arg data} are needed.",
+          i = "Give the formula first, and then the table.")
+  }
+  if (!rlang::is_formula(formula, lhs = TRUE)) {
+    refuse_argument(formula, "formula", "a formula with a response, such as calcium ~ altitude")
+  }
+}
+
+read_terms <- function(formula, table, reserved) {
+  others <- if ("." %in% all.vars(formula)) table[setdiff(names(table), reserved)]
   withCallingHandlers(stats::terms(formula, data = others), error = function(error) {
     abort("The formula cannot be read.", parent = error)
   })
@@ -135,7 +144,7 @@ report_missing <- function(rows, is_complete, table, action) {
   structure(which(!is_complete), names = row.names(table)[dropped], class = substring(action, 4))
 }
 
-read_trend <- function(terms, frame) {
+read_trend <- function(terms, frame, responses) {
   for (name in names(Filter(is_text, unclass(frame)[-1]))) {
     column <- frame[[name]]
     if (!is.factor(column) || !all(levels(column) %in% column)) frame[[name]] <- factor(column)
@@ -146,7 +155,7 @@ read_trend <- function(terms, frame) {
   }
   attr(frame, "terms") <- terms
   x <- stats::model.matrix(terms, frame)
-  list(y = frame[[1]], x = bare_matrix(x), offset = read_offset(frame),
+  list(y = frame[[1]], x = bare_matrix(x), offset = read_offset(frame, responses),
        levels = lapply(Filter(is.factor, unclass(frame)[-1]), levels),
        contrasts = attr(x, "contrasts"),
        assign = attr(x, "assign"))
@@ -158,10 +167,13 @@ bare_matrix <- function(x) {
   x
 }
 
-read_offset <- function(frame) {
+# With several `responses`, an offset may have a column for each.
+read_offset <- function(frame, responses = 1) {
   offset <- numeric(nrow(frame))
   for (k in attr(attr(frame, "terms"), "offset")) {
-    offset <- offset + check_numeric_column(frame[[k]], names(frame)[k])
+    is_wide <- responses > 1 && NCOL(frame[[k]]) == responses && is.numeric(frame[[k]])
+    offset <- offset +
+      if (is_wide) unname(frame[[k]]) else check_numeric_column(frame[[k]], names(frame)[k])
   }
   offset
 }

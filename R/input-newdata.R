@@ -17,8 +17,8 @@ read_newdata <- function(design, source, with_response = FALSE) {
   attr(frame, "terms") <- terms
   x <- stats::model.matrix(terms, frame, contrasts.arg = design$contrasts)
   list(sites = as_sites(coordinates[rows, , drop = FALSE], design$space, rows), x = bare_matrix(x),
-       offset = read_offset(frame), y = if (with_response) frame[[1]], rows = rows,
-       total_rows = nrow(table), coordinates = coordinates)
+       offset = read_offset(frame, length(design$responses)), y = if (with_response) frame[[1]],
+       rows = rows, total_rows = nrow(table), coordinates = coordinates)
 }
 
 # A trend may use the coordinate columns, which a geometry has in another form.
@@ -90,4 +90,9 @@ conform_levels <- function(frame, levels) {
     frame[[name]] <- values
   }
   frame
+}
+
+# From a value for each complete row of a view to one for each of its rows.
+pad_rows <- function(values, view) {
+  replace(rep(NA_real_, view$total_rows), view$rows, values)
 }

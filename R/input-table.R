@@ -152,6 +152,7 @@ check_finite <- function(values, name, rows) {
   if (any(is_bad)) {
     rows <- rows[rowSums(as.matrix(is_bad)) > 0]
     abort("{.field {name}} is infinite or NaN in {name_rows(rows)}.",
+          i = if (grepl("^offset\\(.*log\\(", name)) "An expected count must be above 0.",
           i = "Correct those values, change the transformation, or leave the rows out.")
   }
   if (any(abs(values) > 1e50, na.rm = TRUE)) {

@@ -1,13 +1,13 @@
 # Tables that likelihood fits share.
 
 # For the parameters numbered `in_logs`, the errors are those of their logs.
-wald_table <- function(terms, estimates, errors, level, in_logs = NULL) {
+wald_table <- function(terms, estimates, errors, level, in_logs = NULL, df = Inf) {
   estimates <- unname(estimates)
   is_log <- seq_along(estimates) %in% in_logs
   end <- function(z) ifelse(is_log, estimates * exp(z * errors), estimates + z * errors)
-  z <- stats::qnorm(tails(level))
+  z <- stats::qt(tails(level)[2], df)
   data.frame(term = terms, estimate = estimates, std.error = errors * ifelse(is_log, estimates, 1),
-             conf.low = end(z[1]), conf.high = end(z[2]), row.names = NULL)
+             conf.low = end(-z), conf.high = end(z), row.names = NULL)
 }
 
 # `nests` says whether each model nests with the one before it.
@@ -26,4 +26,11 @@ likelihood_ratios <- function(likelihoods, nests, labels) {
 
 new_anova <- function(table, heading) {
   structure(table, heading = heading, class = c("anova", "data.frame"))
+}
+
+check_same_response <- function(fits, response) {
+  if (!all_agree(fits, response)) {
+    abort("The fits differ in their response or their rows, so they cannot be compared.",
+          i = "Fit each to the same rows, in the same order.")
+  }
 }

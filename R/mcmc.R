@@ -1,31 +1,31 @@
 # Settings, diagnostics and summaries for fits by Markov chain Monte Carlo.
 
-read_schedule <- function(draws, chains, warmup, acceptance) {
+read_schedule <- function(draws, chains, warmup, acceptance, thin = 1) {
   chains <- check_count(chains, max = 100)
   list(chains = chains, draws = ceiling(check_count(draws, min = 10 * chains, max = 1e7) / chains),
+       thin = check_count(thin, max = 1e4),
        warmup = check_count(warmup, min = 100, max = 1e6),
        acceptance = check_number(acceptance, above = 0.5, max = 0.9999))
 }
 
-# The worst R-hat and effective sample size. It warns if they, or the divergences, need care.
-diagnose_chains <- function(trace, chains) {
-  by_chain <- lapply(seq_len(ncol(trace$draws)),
-                     function(k) matrix(trace$draws[, k], ncol = chains))
-  # A chain that never moves gives NA, and a very good one a warning about capping.
-  worst <- function(measure, pick, stuck) {
-    value <- pick(suppressWarnings(vapply(by_chain, measure, 1)))
-    if (is.na(value)) stuck else value
-  }
-  diagnostics <- list(rhat = worst(posterior::rhat, max, Inf),
-                      ess = worst(posterior::ess_bulk, min, 0), divergences = trace$divergences)
-  notes <- chain_notes(diagnostics)
+warn_about_chains <- function(fit) {
+  notes <- chain_notes(fit)
   if (length(notes) > 0) warn(notes)
-  diagnostics
+  fit
 }
 
-chain_notes <- function(diagnostics) {
+# Among thousands of parameters the largest R-hat passes 1.01 by chance. For draws that are worth
+# half their number, R-hat less 1 is a chi-square divided by that number.
+rhat_limit <- function(fit) {
+  count <- ncol(fit$draws) + max(0, ncol(fit$field))
+  by_chance <- stats::qchisq(0.01 / count, 2 * fit$chains - 1, lower.tail = FALSE) / nrow(fit$draws)
+  1 + max(0.01, if (count > 1000) min(by_chance, 0.05))
+}
+
+chain_notes <- function(fit) {
+  diagnostics <- fit$diagnostics
   c(
-    if (diagnostics$rhat > 1.01 || diagnostics$ess < 400) {
+    if (diagnostics$rhat > rhat_limit(fit) || diagnostics$ess < 400) {
       sprintf("The chains have not mixed well: R-hat is %.3f and the effective size %.0f. %s",
               diagnostics$rhat, diagnostics$ess, "Raise `draws` and `warmup`.")
     },
@@ -52,4 +52,41 @@ draws_table <- function(draws, level, method) {
   })
   data.frame(term = colnames(draws), estimate = unname(apply(draws, 2, stats::median)),
              conf.low = unname(ends[1, ]), conf.high = unname(ends[2, ]))
+}
+
+tidy_draws <- function(fit, level, method, has_interval) {
+  table <- draws_table(check_fit(fit)$draws, check_level(level, "conf.level"),
+                       check_choice(method, c("quantile", "hpd"), "conf.method"))
+  with_intervals(table, has_interval)
+}
+
+as_chains <- function(draws, chains) {
+  posterior::as_draws_array(array(draws, c(nrow(draws) / chains, chains, ncol(draws)),
+                                  list(NULL, NULL, colnames(draws))))
+}
+
+choose_draws <- function(fit, count) {
+  sample.int(nrow(fit$draws), count, replace = count > nrow(fit$draws))
+}
+
+check_loo_size <- function(fit, count) {
+  check_cells(3 * count * nrow(fit$draws), "Leave-one-out",
+              "Use the WAIC from {.fn glance}, or fit with fewer {.arg draws}.")
+}
+
+# `values` are log likelihoods, with a row for each draw.
+importance_loo <- function(values, chains, ...) {
+  chain <- rep(seq_len(chains), each = nrow(values) / chains)
+  efficiency <- suppressWarnings(loo::relative_eff(exp(values), chain))
+  loo::loo(values, r_eff = replace(efficiency, is.na(efficiency), 1), ...)
+}
+
+summary_columns <- c("estimate", "sd", "lower", "upper", "exceedance", "log_mean")
+
+explain_sampling <- function(failure) {
+  if (failure %in% c("stuck", "singular")) {
+    abort("The posterior cannot be computed at this scale.",
+          i = "Centre and scale the covariates, and check any offset.")
+  }
+  explain_areal(failure)
 }

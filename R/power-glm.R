@@ -65,10 +65,12 @@ power_glm <- function(formula, data, link = "logit", prior = "pc", ..., reversed
   trace <- run_rust(rust_power_sample, model = model, link = link, prior = prior, beta_sd = beta_sd,
                     schedule = schedule, seed = draw_seed(), explain = explain_sampling)
   colnames(trace$draws) <- terms
-  new_fit("power_glm", match.call(), design, model, link = link, prior = prior, beta_sd = beta_sd,
-          draws = trace$draws, chains = schedule$chains,
-          covariance = stats::cov(trace$draws[, seq_len(ncol(model$x)), drop = FALSE]),
-          diagnostics = diagnose_chains(trace, schedule$chains), notes = notes)
+  warn_about_chains(new_fit(
+    "power_glm", match.call(), design, model, link = link, prior = prior, beta_sd = beta_sd,
+    draws = trace$draws, chains = schedule$chains,
+    covariance = stats::cov(trace$draws[, seq_len(ncol(model$x)), drop = FALSE]),
+    diagnostics = trace$diagnostics, notes = notes
+  ))
 }
 
 read_link <- function(link, df, reversed = FALSE) {
@@ -91,29 +93,19 @@ design_notes <- function(model, has_alpha) {
   )
 }
 
-explain_sampling <- function(failure) {
-  if (failure %in% c("stuck", "singular")) {
-    abort("The posterior cannot be computed at this scale.",
-          i = "Centre and scale the covariates, and check any offset.")
-  }
-}
-
 # A row for each row of `model`: its value at each draw or, with `levels`, a summary.
 read_rows <- function(fit, model, quantity, draws = fit$draws, levels = NULL, thresholds = NULL) {
   p <- ncol(fit$model$x)
-  log_alpha <- log(if (fit$prior$name == "fixed") rep(fit$prior$value,
-                                                      nrow(draws)) else draws[, p + 1])
+  alpha <- if (fit$prior$name == "fixed") rep(fit$prior$value, nrow(draws)) else draws[, p + 1]
   table <- run_rust(
     rust_power_rows, model = model, link = fit$link, quantity = quantity, levels = levels,
     thresholds = thresholds, coefficients = draws[, seq_len(p), drop = FALSE],
-    log_alpha = log_alpha,
-    log_precision = log(precision_of(fit, draws))
+    log_alpha = log(alpha), log_precision = log(precision_of(fit, draws))
   )
   if (is.null(levels)) {
     return(table)
   }
-  stats::setNames(as.data.frame(matrix(table, ncol = 6)),
-                  c("estimate", "sd", "lower", "upper", "exceedance", "log_mean"))
+  stats::setNames(as.data.frame(matrix(table, ncol = 6)), summary_columns)
 }
 
 # Only a beta likelihood reads it.

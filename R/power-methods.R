@@ -46,9 +46,7 @@ predict.power_glm <- function(object, newdata = NULL, level = 0.95, type = "resp
   view <- power_view(object, newdata)
   table <- read_rows(object, view$model, type, levels = tails(check_level(level)),
                      thresholds = read_threshold(threshold, view$total_rows)[view$rows])
-  view$wrap(lapply(table[seq_len(4 + !is.null(threshold))], function(values) {
-    replace(rep(NA_real_, view$total_rows), view$rows, values)
-  }))
+  view$wrap(lapply(table[seq_len(4 + !is.null(threshold))], pad_rows, view))
 }
 
 # The `model` of the complete `rows` of new data, or of the data, and how to `wrap()` results.
@@ -109,8 +107,7 @@ simulate.power_glm <- function(object, nsim = 1, seed = NULL, newdata = NULL, ..
   local_seed(seed)
   view <- power_view(object, newdata, with_response = object$model$family == "binomial")
   check_replicates(nsim, view$total_rows)
-  chosen <- sample.int(nrow(object$draws), nsim, replace = nsim > nrow(object$draws))
-  draws <- object$draws[chosen, , drop = FALSE]
+  draws <- object$draws[choose_draws(object, nsim), , drop = FALSE]
   mean <- read_rows(object, view$model, "response", draws)
   size <- rep(precision_of(object, draws), each = length(view$rows))
   values <- if (object$model$family == "beta") {
@@ -125,9 +122,7 @@ simulate.power_glm <- function(object, nsim = 1, seed = NULL, newdata = NULL, ..
 #' @export
 tidy.power_glm <- function(x, conf.level = 0.95, conf.method = "quantile", ..., conf.int = TRUE) {
   check_dots(...)
-  table <- draws_table(check_fit(x)$draws, check_level(conf.level),
-                       check_choice(conf.method, c("quantile", "hpd")))
-  if (check_flag(conf.int)) table else table[1:2]
+  tidy_draws(x, conf.level, conf.method, conf.int)
 }
 
 #' @export
@@ -141,9 +136,7 @@ coef.power_glm <- function(object, ...) {
 #' @exportS3Method posterior::as_draws
 as_draws.power_glm <- function(x, ...) { # nolint: object_name_linter.
   check_dots(...)
-  draws <- named_draws(x)
-  posterior::as_draws_array(array(draws, c(nrow(draws) / x$chains, x$chains, ncol(draws)),
-                                  list(NULL, NULL, colnames(draws))))
+  as_chains(named_draws(x), x$chains)
 }
 
 describe_power_fit <- function(fit) {
@@ -157,7 +150,7 @@ describe_power_fit <- function(fit) {
 
 power_notes <- function(fit) {
   is_large <- abs(coef(fit)) > 2 * fit$beta_sd
-  c(character(), fit$notes, chain_notes(fit$diagnostics),
+  c(character(), fit$notes, chain_notes(fit),
     if (any(is_large)) {
       paste("The prior pulls", toString(names(which(is_large))), "towards 0. Rescale the",
             "covariates, or raise `beta_sd`.")

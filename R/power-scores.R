@@ -11,18 +11,14 @@ glance.power_glm <- function(x, ...) {
 }
 
 log_likelihoods <- function(fit) {
-  check_cells(3 * nobs(fit) * nrow(fit$draws), "Leave-one-out",
-              "Use the WAIC from {.fn glance}, or fit with fewer {.arg draws}.")
+  check_loo_size(fit, nobs(fit))
   t(read_rows(fit, fit$model, "log_likelihood"))
 }
 
 #' @rdname power_methods
 #' @exportS3Method loo::loo
 loo.power_glm <- function(x, ...) { # nolint: object_name_linter.
-  values <- log_likelihoods(check_fit(x))
-  chain <- rep(seq_len(x$chains), each = nrow(values) / x$chains)
-  efficiency <- suppressWarnings(loo::relative_eff(exp(values), chain))
-  loo::loo(values, r_eff = replace(efficiency, is.na(efficiency), 1), ...)
+  importance_loo(log_likelihoods(check_fit(x)), x$chains, ...)
 }
 
 #' Classification measures

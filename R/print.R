@@ -36,7 +36,7 @@ split_estimates <- function(fit, level, labels) {
   table <- tidy(fit, check_level(level))
   values <- as.matrix(table[-1])
   dimnames(values) <- list(table$term, c(labels, percent(tails(level))))
-  is_coefficient <- seq_len(nrow(values)) <= length(coef(fit))
+  is_coefficient <- seq_len(nrow(values)) <= nrow(vcov(fit))
   list(coefficients = values[is_coefficient, , drop = FALSE],
        parameters = values[!is_coefficient, , drop = FALSE])
 }

@@ -10,12 +10,10 @@ use objspatial_core::areal::{Operator, Weights};
 use objspatial_core::graph::{components, sparse};
 
 /// Compressed columns, counted from 0. The matrix is built on a worker, which catches bad ones.
-fn weights(fields: &Fields) -> Read<impl FnOnce() -> Weights> {
+pub fn weights(fields: &Fields) -> Read<impl FnOnce() -> Weights> {
     let weights = fields.list("weights")?;
-    let indices = |name: &str| {
-        weights.numbers(name).map(|values| values.into_iter().map(|index| index as usize).collect())
-    };
-    let (starts, rows, values) = (indices("starts")?, indices("rows")?, weights.numbers("values")?);
+    let (starts, rows, values) =
+        (weights.indices("starts")?, weights.indices("rows")?, weights.numbers("values")?);
     let row_factors = weights.optional("row_factors", Fields::numbers)?;
     Ok(move || Weights { matrix: sparse(starts, rows, values), row_factors })
 }

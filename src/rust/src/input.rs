@@ -56,6 +56,10 @@ impl Fields {
         value.as_real_slice().map(<[f64]>::to_vec).or_else(integers).ok_or(Malformed)
     }
 
+    pub fn indices(&self, name: &str) -> Read<Vec<usize>> {
+        Ok(self.numbers(name)?.into_iter().map(|index| index as usize).collect())
+    }
+
     pub fn pair(&self, name: &str) -> Read<[f64; 2]> {
         self.numbers(name)?.try_into().map_err(|_| Malformed)
     }

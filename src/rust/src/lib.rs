@@ -1,9 +1,12 @@
 //! The bindings between R and the core: conversion of arguments and results, and nothing else.
 
 mod areal;
+mod disease;
 mod geo;
+mod gw;
 mod input;
 mod job;
+mod mcmc;
 mod power;
 mod value;
 
@@ -12,7 +15,9 @@ use extendr_api::prelude::*;
 extendr_module! {
     mod objspatial;
     use areal;
+    use disease;
     use geo;
+    use gw;
     use job;
     use power;
 }

@@ -2,10 +2,11 @@
 
 use crate::input::{Fields, Malformed, Read};
 use crate::job::start;
+use crate::mcmc::{report, schedule};
 use crate::value::record;
 use extendr_api::prelude::*;
-use objspatial_core::mcmc::{sample, Schedule};
-use objspatial_core::power::rows::{summarise, Draws, Outcome, Quantity, Rows};
+use objspatial_core::mcmc::{sample, summary::summarise};
+use objspatial_core::power::rows::{Draws, Outcome, Quantity, Rows};
 use objspatial_core::power::{Base, Complexity, Distance, Link, Posterior, Skewness};
 
 fn link(fields: &Fields) -> Read<Link> {
@@ -37,17 +38,6 @@ fn rows(fields: &Fields) -> Read<Rows> {
     })
 }
 
-fn schedule(fields: &Fields) -> Read<Schedule> {
-    let schedule = fields.list("schedule")?;
-    Ok(Schedule {
-        chains: schedule.count("chains")?,
-        warmup: schedule.count("warmup")?,
-        draws: schedule.count("draws")?,
-        target_acceptance: schedule.number("acceptance")?,
-        seed: fields.seed()?,
-    })
-}
-
 /// The prior is a `name` and the one number, `value`, that completes it.
 #[extendr]
 fn rust_power_sample(arguments: Robj) -> Robj {
@@ -71,7 +61,7 @@ fn rust_power_sample(arguments: Robj) -> Robj {
                 })
             });
             let trace = sample(&Posterior::new(&rows, skewness, beta_sd)?, schedule, monitor)?;
-            Ok(record!(draws: trace.draws, divergences: trace.divergences as f64))
+            Ok(record!(diagnostics: report(&trace), draws: trace.draws))
         }))
     })
 }

@@ -67,7 +67,7 @@ pub fn compare(a: &Point, b: &Point) -> std::cmp::Ordering {
 }
 
 /// The axis along which the sites spread most.
-fn widest_axis(sites: &[Point]) -> usize {
+pub fn widest_axis(sites: &[Point]) -> usize {
     let [low, high] = bounding_box(sites);
     (0..3).fold(0, |best, k| if high[k] - low[k] > high[best] - low[best] { k } else { best })
 }

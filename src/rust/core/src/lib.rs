@@ -10,6 +10,7 @@ pub mod distance;
 mod error;
 pub mod geo;
 pub mod graph;
+pub mod gw;
 mod linalg;
 pub mod marginal;
 mod maximise;

@@ -9,7 +9,7 @@ pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(work)
 }
 
-/// `exp(-x)` and `1 - exp(-x)`, each to full relative accuracy, for x in [0, 700].
+/// `exp(-x)` and `1 - exp(-x)`, each to full relative accuracy, for x in [-700, 700].
 /// It has no branch or call, so a loop over it vectorises.
 #[inline(always)]
 pub fn decay(x: f64) -> (f64, f64) {
@@ -126,8 +126,9 @@ mod tests {
 
     #[test]
     fn decay_matches_the_standard_library() {
-        for step in -400..=65 {
-            let x = (f64::from(step) / 10.0).exp();
+        for x in (-400..=65)
+            .flat_map(|step| [-1.0, 1.0].map(|sign| sign * (f64::from(step) / 10.0).exp()))
+        {
             let (kept, lost) = decay(x);
             assert!((kept / (-x).exp() - 1.0).abs() < 5e-16, "exp at {x}");
             assert!((lost / -(-x).exp_m1() - 1.0).abs() < 5e-16, "expm1 at {x}");

@@ -1,5 +1,6 @@
 //! Models for data on a graph of areas.
 
+pub mod bayes;
 pub mod markov;
 pub mod ml;
 mod operator;

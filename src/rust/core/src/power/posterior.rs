@@ -87,6 +87,8 @@ impl<'a> Posterior<'a> {
 }
 
 impl Density for Posterior<'_> {
+    const IS_CORRELATED: bool = true;
+
     fn dimension(&self) -> usize {
         self.x.nrows() + usize::from(self.has_alpha()) + usize::from(self.has_precision())
     }

@@ -10,6 +10,10 @@ use std::f64::consts::{PI, SQRT_2};
 
 pub const LN_2PI: f64 = 1.837_877_066_409_345_3;
 
+pub fn logistic(x: f64) -> f64 {
+    (1.0 + (-x).exp()).recip()
+}
+
 pub fn normal_density(x: f64) -> f64 {
     (-0.5 * x * x).exp() / (2.0 * PI).sqrt()
 }

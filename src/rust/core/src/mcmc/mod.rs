@@ -1,16 +1,24 @@
 //! The no-U-turn sampler of nuts-rs, with a chain on each thread.
 
+pub mod diagnostics;
+pub mod summary;
+
 use crate::random::Stream;
 use crate::{Error, Monitor, Result};
+use diagnostics::{worst, Mixing};
 use faer::Mat;
 use nuts_rs::{
-    Chain, CpuLogpFunc, CpuMath, CpuMathError, HasDims, LogpError, LowRankNutsSettings, Settings,
+    Chain, CpuLogpFunc, CpuMath, CpuMathError, DiagNutsSettings, HasDims, LogpError,
+    LowRankNutsSettings, Settings,
 };
 use rayon::prelude::*;
 use std::collections::HashMap;
 
 /// A log density on all of Euclidean space, scaled so that a unit step is a modest one.
 pub trait Density: Sync {
+    /// Whether the sampler should learn correlations as well as scales, which pays in few dimensions.
+    const IS_CORRELATED: bool;
+
     fn dimension(&self) -> usize;
 
     /// Gives the log density, and overwrites `gradient`.
@@ -26,14 +34,24 @@ pub struct Schedule {
     /// Iterations of each chain to discard, and to keep.
     pub warmup: usize,
     pub draws: usize,
+    /// Iterations for each draw that is kept.
+    pub thin: usize,
     pub target_acceptance: f64,
     pub seed: u64,
+}
+
+impl Schedule {
+    fn iterations(&self) -> usize {
+        self.warmup + self.draws * self.thin
+    }
 }
 
 pub struct Trace {
     /// A row for each draw, chain after chain.
     pub draws: Mat<f64>,
     pub divergences: usize,
+    /// The worst of any parameter.
+    pub mixing: Mixing,
 }
 
 /// A density that cannot be computed ends a trajectory, and a cancelled one ends the chain.
@@ -94,47 +112,57 @@ impl<D: Density> CpuLogpFunc for Adapter<'_, D> {
     }
 }
 
+/// The draws that are kept, and the number of divergences after the warm-up.
 fn run_chain(
     density: &impl Density,
+    settings: impl Settings,
     schedule: Schedule,
     chain: usize,
     monitor: &Monitor,
-) -> Option<Vec<(Vec<f64>, bool)>> {
-    let mut settings =
-        LowRankNutsSettings { num_tune: schedule.warmup as u64, ..Default::default() };
-    settings.adapt_options.step_size_settings.target_accept = schedule.target_acceptance;
+) -> Option<(Vec<Vec<f64>>, usize)> {
     let mut stream = Stream::new(schedule.seed, chain);
     let mut sampler = settings
         .new_chain(chain as u64, CpuMath::new(Adapter { density, monitor }), stream.generator())
         .ok()?;
     (0..100).find_map(|_| {
-        sampler
-            .set_position(
-                &(0..density.dimension()).map(|_| 2.0 * stream.uniform() - 1.0).collect::<Vec<_>>(),
-            )
-            .ok()
+        let start: Vec<f64> =
+            (0..density.dimension()).map(|_| 2.0 * stream.uniform() - 1.0).collect();
+        sampler.set_position(&start).ok()
     })?;
-    let mut kept = Vec::with_capacity(schedule.draws);
-    for iteration in 0..schedule.warmup + schedule.draws {
+    let (mut kept, mut divergences) = (Vec::with_capacity(schedule.draws), 0);
+    for iteration in 1..=schedule.iterations() {
         let (position, progress) = sampler.draw().ok()?;
         monitor.step().ok()?;
-        if iteration >= schedule.warmup {
-            kept.push((density.parameters(&position), progress.diverging));
+        if iteration > schedule.warmup {
+            divergences += usize::from(progress.diverging);
+            if (iteration - schedule.warmup).is_multiple_of(schedule.thin) {
+                kept.push(density.parameters(&position));
+            }
         }
     }
-    Some(kept)
+    Some((kept, divergences))
 }
 
-pub fn sample(density: &impl Density, schedule: Schedule, monitor: &Monitor) -> Result<Trace> {
-    monitor.expect_steps(schedule.chains * (schedule.warmup + schedule.draws));
-    let chains: Option<Vec<_>> = (0..schedule.chains)
-        .into_par_iter()
-        .map(|chain| run_chain(density, schedule, chain, monitor))
-        .collect();
+pub fn sample<D: Density>(density: &D, schedule: Schedule, monitor: &Monitor) -> Result<Trace> {
+    monitor.expect_steps(schedule.chains * schedule.iterations());
+    let num_tune = schedule.warmup as u64;
+    let run = |chain: usize| {
+        if D::IS_CORRELATED {
+            let mut settings = LowRankNutsSettings { num_tune, ..Default::default() };
+            settings.adapt_options.step_size_settings.target_accept = schedule.target_acceptance;
+            run_chain(density, settings, schedule, chain, monitor)
+        } else {
+            let mut settings = DiagNutsSettings { num_tune, ..Default::default() };
+            settings.adapt_options.step_size_settings.target_accept = schedule.target_acceptance;
+            run_chain(density, settings, schedule, chain, monitor)
+        }
+    };
+    let chains: Option<Vec<_>> = (0..schedule.chains).into_par_iter().map(run).collect();
     monitor.check()?;
-    let rows = chains.ok_or(Error::Stuck)?.concat();
-    Ok(Trace {
-        draws: Mat::from_fn(rows.len(), rows[0].0.len(), |i, j| rows[i].0[j]),
-        divergences: rows.iter().filter(|row| row.1).count(),
-    })
+    let chains = chains.ok_or(Error::Stuck)?;
+    let divergences = chains.iter().map(|chain| chain.1).sum();
+    let rows: Vec<Vec<f64>> = chains.into_iter().flat_map(|chain| chain.0).collect();
+    let draws = Mat::from_fn(rows.len(), rows[0].len(), |i, j| rows[i][j]);
+    drop(rows);
+    Ok(Trace { mixing: worst(&draws, schedule.chains, monitor)?, draws, divergences })
 }

@@ -1,0 +1,170 @@
+#' Relative risks and predicted counts
+#'
+#' `areal_risk()` is the table of a disease map: the relative risk of each area at each time. Where
+#' an area has several rows, it is their fitted counts over their expected ones.
+#'
+#' `predict()` works row by row. It gives the law of a new count, which is how a missing one is
+#' predicted, or the row's relative risk. With no offset, or the log of a population, a risk is a
+#' rate.
+#'
+#' @inheritParams predict.geo_fit
+#' @param fit,object A fit from [areal_bayes()].
+#' @param newdata Rows of areas and times that the fit has, or `NULL` for the data. Without an
+#'   `area` column in the fit, the areas are found by row name, or else the rows must be
+#'   those of the data in their order.
+#' @param type `"response"` for a count, or `"risk"`.
+#' @param threshold The number whose probability of being exceeded is wanted. For `predict()` it may
+#'   be `NULL`, one for each row, or a vector with one named for each response.
+#' @returns Both have `estimate` (the posterior mean), `sd`, `lower`, `upper` and `exceedance`.
+#'
+#' * `areal_risk()` has a row for each `area`, `time` and `response`, where there are several, and
+#'   adds the `observed` and `expected` counts. It is an sf object if the fit has polygons.
+#' * `predict()` has a row for each row. With several responses it has columns for each, such as
+#'   `estimate_y1`. sf in gives sf out.
+#' @examples
+#' herds <- data.frame(herd = rep(1:6, each = 2), animals = 40,
+#'                     cases = c(2, 3, 0, 1, 9, 7, 4, NA, 1, 2, 5, 3))
+#' herds$expected <- expected_counts(herds$cases, herds$animals)
+#' fit <- areal_bayes(cases ~ offset(log(expected)), herds, field = "iid", area = ~ herd)
+#' areal_risk(fit, threshold = 1.5)
+#' predict(fit)[8, ]
+#' @export
+areal_risk <- function(fit, level = 0.95, threshold = 1) {
+  design <- check_fit(fit, "areal_bayes")$design
+  view <- count_view(fit, NULL)
+  levels <- tails(check_level(level))
+  threshold <- check_number(threshold)
+  cells <- split(seq_along(view$cell), view$cell)
+  first <- vapply(cells, `[`, 1L, 1)
+  table <- do.call(rbind, lapply(seq_along(design$responses), function(k) {
+    expected <- rowsum(exp(view$offset[, k]), view$cell)[, 1]
+    laws <- in_chunks(fit, lengths(cells), function(chunk) {
+      rows <- unlist(cells[chunk], use.names = FALSE)
+      means <- exp(log_means(fit, view, k, rows))
+      if (length(rows) > length(chunk)) means <- t(rowsum(t(means), view$cell[rows]))
+      summarise_draws(means / rep(expected[chunk], each = nrow(means)), levels, threshold)
+    })
+    labels <- list(area = design$variables[first, design$keys$area],
+                   time = design$times[view$time[first]], response = design$responses[k])
+    if (is.null(design$keys$area)) labels$area <- design$areas[design$area_of_row[first]]
+    data.frame(labels[c(TRUE, !is.null(design$times), length(design$responses) > 1)],
+               observed = rowsum(fit$model$y[, k], view$cell)[, 1], expected = expected, laws[1:5],
+               row.names = NULL)
+  }))
+  if (is.null(design$geometry)) {
+    return(table)
+  }
+  need_package("sf", "to give an sf object")
+  sf::st_set_geometry(table, design$geometry[rep_len(design$area_of_row[first], nrow(table))])
+}
+
+#' @rdname areal_risk
+#' @export
+predict.areal_bayes <- function(object, newdata = NULL, level = 0.95, type = "response",
+                                threshold = NULL, ...) {
+  check_dots(...)
+  is_count <- check_choice(type, c("response", "risk")) == "response"
+  levels <- tails(check_level(level))
+  view <- count_view(object, newdata)
+  thresholds <- read_thresholds(threshold, view$total_rows, object$design$responses)
+  if (!is_count) view$offset[] <- 0
+  view$wrap(for_each_response(object$design, function(k) {
+    laws <- in_chunks(object, rep(1, length(view$rows)), function(rows) {
+      summarise_draws(exp(log_means(object, view, k, rows)), levels,
+                      thresholds[view$rows[rows], k] %||% -1, if (is_count) "counts" else "draws")
+    })
+    lapply(laws[seq_len(4 + !is.null(threshold))], pad_rows, view)
+  }))
+}
+
+# The `x`, `offset`, `time` and `cell` of the complete `rows` of new data, or of the data.
+count_view <- function(fit, newdata) {
+  design <- check_fit(fit, "areal_bayes")$design
+  places <- read_places(newdata %||% design$variables, design$space)
+  view <- if (is.null(newdata)) {
+    list(x = fit$model$x, offset = fit$model$offset, area = design$area_of_row,
+         time = design$time_of_row, rows = seq_along(design$rows), total_rows = length(design$rows))
+  } else {
+    locate_rows(read_newdata(design, places), design, places$columns)
+  }
+  c(view, list(cell = view$area + length(design$areas) * (view$time - 1), wrap = places$wrap))
+}
+
+locate_rows <- function(view, design, table) {
+  find <- function(values, known, what) {
+    unknown <- unique(values[!is.na(values) & !values %in% known])
+    if (length(unknown) > 0) {
+      abort("The fit has no {what} {.val {unknown}}.",
+            i = "It has {.val {known}}. To predict a new area, add it to the data with a count of NA.")
+    }
+    match(values, known)[view$rows]
+  }
+  text_of <- function(name, as_text) {
+    if (!name %in% names(table)) refuse_missing_column(name, table, "newdata")
+    column <- clean_columns(table, name)[[1]]
+    replace(as_text(column), is.na(column), NA)
+  }
+  keys <- design$keys
+  if (is.null(keys$area)) check_row_names(table, design)
+  area <- find(if (is.null(keys$area)) row.names(table) else text_of(keys$area, id_text),
+               design$areas, "area")
+  time <- if (is.null(keys$time)) 1 else
+    find(text_of(keys$time, time_text), time_text(design$times), "time")
+  kept <- which(!is.na(area + time))
+  offset <- matrix(view$offset, length(view$rows), length(design$responses))
+  list(x = view$x[kept, , drop = FALSE], offset = offset[kept, , drop = FALSE], area = area[kept],
+       time = rep_len(time, length(area))[kept], rows = view$rows[kept],
+       total_rows = view$total_rows)
+}
+
+# A table that numbers its rows afresh, as a tibble does, must have all the data's rows.
+check_row_names <- function(table, design) {
+  if (.row_names_info(table) < 0 && nrow(table) != design$total_rows) {
+    abort("{.arg newdata} does not say which areas its rows are.",
+          i = "Give every row of the data in its order, or fit with ids, as in {.code area = ~ id}.")
+  }
+}
+
+# Response k's log mean: a row for each of the `draws`, and a column for each of the view's `rows`.
+log_means <- function(fit, view, k, rows, draws = seq_len(nrow(fit$draws))) {
+  model <- fit$model
+  cells <- ncol(fit$field) / ncol(model$y)
+  values <- fit$field[draws, (k - 1) * cells + view$cell[rows], drop = FALSE] +
+    rep(view$offset[rows, k], each = length(draws))
+  for (at in split(seq_along(rows), view$time[rows])) {
+    terms <- (k - 1) * length(model$terms) + model$term_of[, view$time[rows[at[1]]]]
+    values[, at] <- values[, at] +
+      tcrossprod(fit$draws[draws, terms, drop = FALSE], view$x[rows[at], , drop = FALSE])
+  }
+  values
+}
+
+# Stacks the summaries of items that have these `sizes` in rows, a few million numbers at a time.
+in_chunks <- function(fit, sizes, summarise) {
+  chunks <- split(seq_along(sizes), ceiling(cumsum(sizes) * nrow(fit$draws) / 2e6))
+  tables <- lapply(cli::cli_progress_along(chunks, "Summarising"),
+                   function(k) summarise(chunks[[k]]))
+  if (length(tables) == 0) summarise_draws(matrix(0, 1, 0)) else do.call(rbind, tables)
+}
+
+summarise_draws <- function(draws, levels = c(0, 1), thresholds = 0, of = "draws") {
+  table <- run_rust(rust_disease_summary, draws = draws, levels = levels, of = of,
+                    thresholds = rep_len(thresholds, ncol(draws)))
+  names <- summary_columns[seq_len(if (nrow(table) > 0) ncol(table) else 6)]
+  stats::setNames(as.data.frame(matrix(table, ncol = length(names))), names)
+}
+
+#' @rdname areal_bayes_methods
+#' @export
+simulate.areal_bayes <- function(object, nsim = 1, seed = NULL, newdata = NULL, ...) {
+  check_dots(...)
+  local_seed(seed)
+  view <- count_view(object, newdata)
+  check_replicates(nsim, view$total_rows * ncol(object$model$y))
+  draws <- choose_draws(object, nsim)
+  view$wrap(for_each_response(object$design, function(k) {
+    means <- t(exp(log_means(object, view, k, seq_along(view$rows), draws)))
+    replicate_columns(matrix(stats::rpois(length(means), means), ncol = nsim), view$rows,
+                      view$total_rows)
+  }))
+}

@@ -1,0 +1,121 @@
+#' Priors for disease mapping
+#'
+#' The defaults are weakly informative on the scale of log risks.
+#'
+#' A variance takes either of two priors:
+#'
+#' * `c(upper = , prob = )`: the penalised-complexity prior, under which the standard deviation is
+#'   exponential and exceeds `upper` with probability `prob`. For a walk, that is the step in the
+#'   effect of one standard deviation of its covariate, or of the two values of a dummy.
+#' * `c(shape = , rate = )`: a gamma prior on the precision, which is an inverse gamma on the
+#'   variance.
+#'
+#' The mixing of BYM2 has the penalised-complexity prior of Riebler and others (2016). Its distance
+#' from an independent field is measured on the contrasts between connected areas, where it is
+#' bounded, and the rate is whichever makes the statement hold exactly.
+#'
+#' Coefficients have normal priors, which `beta_sd` in [areal_bayes()] can set. By default the log
+#' risk at the mean covariates is centred on the crude one, with sd 2.5. The effect of one standard
+#' deviation of a covariate has sd 2.5 too, and more if it is collinear with others. So the units
+#' of covariates and offsets change nothing. A walk takes one step from the coefficient that has
+#' this prior to that of the first time.
+#'
+#' @param field,walk Two named numbers, as above: for the field's `sigma2`, and for the variance of
+#'   each random walk.
+#' @param mixing `c(upper = , prob = )`: the mixing exceeds `upper` with probability `prob`.
+#' @param correlation A number of at least 1, the shape of the LKJ prior on the correlations between
+#'   diseases. 1 is uniform, and more favours 0.
+#' @returns An object for the `prior` argument of [areal_bayes()].
+#' @examples
+#' prior_areal(field = c(shape = 0.5, rate = 0.0005))
+#' @export
+prior_areal <- function(field = c(upper = 1, prob = 0.05), walk = c(upper = 0.5, prob = 0.05),
+                        mixing = c(upper = 0.5, prob = 1 / 3), correlation = 2) {
+  if (!has_fields(mixing, c("upper", "prob")) || any(mixing < 0.01 | mixing > 0.99)) {
+    refuse_argument(mixing, "mixing", "c(upper = , prob = ), each from 0.01 to 0.99")
+  }
+  structure(list(field = read_scale_prior(field, "field"), walk = read_scale_prior(walk, "walk"),
+                 mixing = unname(mixing[c("upper", "prob")]),
+                 correlation = check_number(correlation, above = 1, max = 1e6, closed = TRUE)),
+            class = "areal_prior")
+}
+
+has_fields <- function(x, names) {
+  is.numeric(x) && length(x) == 2 && setequal(names(x), names) && all(is.finite(x) & x > 0)
+}
+
+read_scale_prior <- function(x, arg) {
+  if (!has_fields(x, c("shape", "rate")) && !(has_fields(x, c("upper", "prob")) && x["prob"] < 1)) {
+    refuse_argument(x, arg, "c(upper = , prob = ) or c(shape = , rate = ), with positive numbers")
+  }
+  as.list(x)
+}
+
+format_scale_prior <- function(prior) {
+  if (is.null(prior$shape)) {
+    sprintf("P(sd > %.3g) = %.3g", prior$upper, prior$prob)
+  } else {
+    sprintf("precision gamma(%.3g, %.3g)", prior$shape, prior$rate)
+  }
+}
+
+prior_statements <- function(prior) {
+  c(field = paste("field", format_scale_prior(prior$field)),
+    mixing = sprintf("P(mixing > %.3g) = %.3g", prior$mixing[1], prior$mixing[2]),
+    walk = paste("walk", format_scale_prior(prior$walk)),
+    correlation = sprintf("correlation LKJ(%.3g)", prior$correlation))
+}
+
+#' @export
+format.areal_prior <- function(x, ...) {
+  paste(prior_statements(x), collapse = "; ")
+}
+
+#' @export
+print.areal_prior <- function(x, ...) {
+  print_choice(x)
+}
+
+# The priors as the core takes them. The first row of `means` and `sds` is the intercepts'.
+count_priors <- function(design, prior, beta_sd) {
+  is_slope <- design$assign != 0
+  spreads <- apply(design$x, 2, column_spread)
+  for_core <- function(prior, spread = 1) {
+    if (is.null(prior$shape)) list(rate = -log(prior$prob) * spread / prior$upper) else prior
+  }
+  normal <- if (is.null(beta_sd)) {
+    default_normal_prior(design, spreads)
+  } else {
+    check_positive(beta_sd, if (length(beta_sd) != 1) ncol(design$x))
+    list(means = 0, sds = beta_sd, centre = numeric(ncol(design$x)))
+  }
+  by_response <- function(values, spare) {
+    values <- matrix(values, ncol(design$x), length(design$responses))
+    if (all(is_slope)) rbind(spare, values) else values
+  }
+  list(means = by_response(normal$means, 0), sds = by_response(normal$sds + 0, 1),
+       centre = normal$centre[is_slope], field = for_core(prior$field), lkj = prior$correlation,
+       walks = lapply(unname(spreads[design$dynamic]), for_core, prior = prior$walk))
+}
+
+column_spread <- function(column) {
+  values <- unique(column)
+  switch(min(length(values), 3), abs(values), abs(diff(values)), stats::sd(column))
+}
+
+default_normal_prior <- function(design, spreads) {
+  x <- design$x
+  if (ncol(x) == 0) {
+    return(list(means = numeric(), sds = numeric(), centre = numeric()))
+  }
+  crude <- log(colSums(design$y, na.rm = TRUE) / colSums(exp(design$offset) * !is.na(design$y)))
+  decomposition <- qr(x, tol = alias_tolerance)
+  constant <- if (any(design$assign == 0)) {
+    as.numeric(design$assign == 0)
+  } else {
+    qr.coef(decomposition, rep(1, nrow(x))) * spans_constant(x)
+  }
+  inflation <- diag(chol2inv(qr.R(decomposition))) * colSums(scale(x, scale = FALSE)^2)
+  list(means = outer(constant, crude), sds = 2.5 * sqrt(pmax(1, inflation)) / spreads,
+       centre = colMeans(x))
+}

@@ -1,0 +1,119 @@
+#' Disease mapping
+#'
+#' Smooths counts of cases into relative risks. A count is Poisson, and the log of its mean is the
+#' offset, plus the covariates' effects, plus a random effect for its area:
+#'
+#' | `field` | the areas' effects |
+#' |---|---|
+#' | `"iid"` | independent, with variance `sigma2`. It needs no neighbours. |
+#' | `"icar"` | an intrinsic CAR. Given its `m` neighbours, an effect has their mean, and variance `sigma2 / m`. |
+#' | `"bym2"` | both, with total variance about `sigma2`, of which the share `mixing` is the CAR's (Riebler and others, 2016). |
+#'
+#' A CAR field sums to zero in each connected group of areas, and an island gets an independent
+#' effect with variance `sigma2`. Weights must be symmetric, or symmetric ones that were
+#' row-standardised.
+#'
+#' # Rows, times and diseases
+#'
+#' * With `area`, an area may have many rows, such as age groups, which share its effect.
+#' * With `time`, each time has its own intercept and its own field. The fields share `sigma2`.
+#' * The coefficients of `dynamic` follow a random walk. A step across the shortest gap between
+#'   times has the variance `walk`, and a longer one proportionally more.
+#' * `cbind(y1, y2) ~ offset(log(cbind(e1, e2)))` maps several diseases. Each has its own
+#'   coefficients and `sigma2`, and their fields have a `correlation` for each pair.
+#' * A row whose count is `NA` stays, and is predicted. A row that lacks anything else is dropped,
+#'   but its area stays in the field. An area with no row at all is removed from the neighbours.
+#'
+#' # Sampling
+#'
+#' The sampler is NUTS, with a chain on each thread. The fit warns by itself when a transition
+#' diverged, or when any parameter or area's effect has an effective sample size below 400 or an
+#' R-hat above 1.01. With over 1,000 of them, that limit rises to what chance alone would give.
+#'
+#' @inheritParams power_glm
+#' @inheritParams areal_ml
+#' @param formula A formula such as `cases ~ x + offset(log(expected))`: see [expected_counts()].
+#' @param data A data frame or an sf object.
+#' @param field `"icar"`, `"bym2"` or `"iid"`.
+#' @param time `NULL`, or a formula such as `~ year` that names a column of numbers, dates or a
+#'   factor.
+#' @param dynamic `NULL`, or a formula of the covariates whose coefficients change with time.
+#' @param prior `"pc"`, or the result of [prior_areal()].
+#' @param beta_sd `NULL` for the default of [prior_areal()]. Otherwise the sd of normal priors with
+#'   mean 0: a positive number, or one for each column of the model matrix.
+#' @param draws A whole number, how many draws to keep from all chains together. `NULL` is 4,000, or
+#'   as few as 1,000, with a message, where that keeps them within 256 MB.
+#' @param thin A whole number, the sampler's iterations for each draw.
+#' @returns A list of class `areal_bayes`, with [methods][areal_bayes_methods] and these fields:
+#'
+#'   * `draws`: a matrix with a column for each parameter, chain after chain.
+#'   * `diagnostics`: the largest `rhat`, the least bulk `ess`, and the number of `divergences`.
+#'   * `call` and `format_version`.
+#' @seealso [areal_risk()], [plot.areal_bayes()], [areal_check()], `vignette("disease-mapping")`.
+#' @examplesIf requireNamespace("sf", quietly = TRUE)
+#' nc <- sf::read_sf(system.file("shape/nc.shp", package = "sf"))
+#' nc$expected <- expected_counts(nc$SID74, nc$BIR74)
+#' fit <- areal_bayes(SID74 ~ offset(log(expected)), nc, field = "bym2", area = ~ NAME)
+#' summary(fit)
+#' head(areal_risk(fit), 3)
+#' plot(fit)
+#' @export
+areal_bayes <- function(formula, data, neighbours = NULL, field = "icar", ..., area = NULL,
+                        time = NULL, dynamic = NULL, prior = "pc", beta_sd = NULL, draws = NULL,
+                        chains = 4, warmup = 500, acceptance = 0.9, thin = 4, style = NULL,
+                        subset = NULL, na.action = getOption("na.action", "na.omit")) {
+  check_dots(...)
+  field <- check_choice(field, c("icar", "bym2", "iid"))
+  prior <- resolve_choice(prior, "areal_prior", list(pc = prior_areal))
+  design <- read_count_design(formula, data, neighbours, field, area, time, dynamic, style,
+                              rlang::enquo(subset), na.action)
+  check_count_trend(design)
+  cells <- length(design$areas) * max(1, length(design$times)) * length(design$responses)
+  schedule <- read_schedule(draws %||% count_draws(cells), chains, warmup, acceptance, thin)
+  check_cells(schedule$draws * schedule$chains * cells, "The draws", "Lower {.arg draws}.")
+
+  model <- c(list(field = field, y = round(design$y), x = design$x, offset = design$offset,
+                  weights = if (field != "iid") for_core(design$weights)),
+             coefficient_layout(design))
+  is_slope <- design$assign != 0
+  trace <- run_rust(
+    rust_disease_sample, counts = model$y, offset = model$offset, weights = model$weights,
+    x = model$x[, is_slope, drop = FALSE], has_intercepts = !all(is_slope),
+    dynamic = match(design$dynamic, which(is_slope)) - 1, areas = length(design$areas),
+    area_of_row = design$area_of_row - 1, time_of_row = design$time_of_row - 1, gaps = design$gaps,
+    priors = count_priors(design, prior, beta_sd), mixing = if (field == "bym2") prior$mixing,
+    schedule = schedule, seed = draw_seed(), explain = explain_sampling
+  )
+  coefficients <- response_terms(design$responses, model$terms)
+  scales <- c("sigma2", if (field == "bym2") "mixing",
+              sprintf("walk[%s]", colnames(model$x)[design$dynamic]))
+  colnames(trace$draws) <- c(coefficients, response_terms(design$responses, scales),
+                             rownames(response_pairs(design$responses)))
+  design[c("weights", "y", "offset")] <- NULL
+  warn_about_chains(new_fit(
+    "areal_bayes", match.call(), design, model, prior = prior, beta_sd = beta_sd,
+    draws = trace$draws, field = trace$field, chains = schedule$chains,
+    covariance = stats::cov(trace$draws[, seq_along(coefficients), drop = FALSE]),
+    diagnostics = trace$diagnostics
+  ))
+}
+
+count_draws <- function(cells) {
+  draws <- 1000 * max(1, min(4, 3.2e4 %/% cells))
+  if (draws < 4000) {
+    inform("Keeping {format_count(draws)} draws, to save memory.", i = "Set {.arg draws} for more.")
+  }
+  draws
+}
+
+# The `terms` of one response, and which of them each column of X has at each time.
+coefficient_layout <- function(design) {
+  columns <- seq_len(ncol(design$x))
+  varies <- !is.null(design$times) & (design$assign == 0 | columns %in% design$dynamic)
+  terms <- lapply(columns, function(j) {
+    paste0(colnames(design$x)[j], if (varies[j]) paste0("[", time_text(design$times), "]"))
+  })
+  steps <- outer(varies, seq_len(max(1, length(design$times))) - 1)
+  list(terms = as.character(unlist(terms)),
+       term_of = steps + cumsum(c(1, lengths(terms)))[columns])
+}

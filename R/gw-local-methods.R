@@ -1,0 +1,114 @@
+# Tables of a local fit.
+
+#' @export
+coef.gw_t <- function(object, ...) {
+  check_dots(...)
+  values <- local_estimates(check_fit(object))
+  dimnames(values) <- list(row.names(object$design$variables), t_terms(object))
+  stats::naresid(object$design$na_action, values)
+}
+
+#' @export
+vcov.gw_t <- function(object, ...) {
+  check_dots(...)
+  names <- list(t_terms(check_fit(object)), t_terms(object), row.names(object$design$variables))
+  array(unlist(lapply(seq_len(nobs(object)), local_covariance, object)), lengths(names), names)
+}
+
+#' @rdname gw_methods
+#' @export
+tidy.gw_t <- function(x, conf.level = 0.95, conf.method = "quantile", ..., conf.int = TRUE,
+                      adjust = "effective") {
+  check_dots(...)
+  check_choice(conf.method, "quantile")
+  terms <- rep(t_terms(check_fit(x)), each = nobs(x))
+  df <- x$locals$sizes[, 2]
+  table <- wald_table(terms, c(local_estimates(x)), c(local_errors(x)), check_level(conf.level),
+                      df = rep_len(df, length(terms)))
+  table$statistic <- table$estimate / table$std.error
+  table$p.value <- 2 * stats::pt(-abs(table$statistic), df)
+  table$p.adjusted <- if (check_choice(adjust, c("effective", stats::p.adjust.methods)) == "effective") {
+    pmin(1, table$p.value * max(1, x$trace / ncol(x$model$x)))
+  } else {
+    stats::ave(table$p.value, terms, FUN = function(p) stats::p.adjust(p, adjust))
+  }
+  with_intervals(cbind(row = x$design$rows, table), conf.int)
+}
+
+#' @export
+confint.gw_t <- function(object, parm, level = 0.95, ...) {
+  check_dots(...)
+  table <- tidy(object, check_level(level))
+  names <- list(row.names(object$design$variables), t_terms(object), percent(tails(level)))
+  ends <- array(c(table$conf.low, table$conf.high), lengths(names), names)
+  if (missing(parm)) ends else ends[, match_terms(parm, names[[2]]), , drop = FALSE]
+}
+
+#' @rdname gw_methods
+#' @export
+glance.gw_t <- function(x, ...) {
+  check_dots(...)
+  data.frame(glance.mvt_lm(x), bandwidth = x$bandwidth, trace = x$trace, as.list(x$scores))
+}
+
+describe_local_fit <- function(fit) {
+  smoother <- fit$model$smoother
+  unit <- if (smoother$adaptive) "neighbours" else fit$design$space$unit
+  chosen <- if (!is.null(fit$criterion)) paste(", chosen by", criterion_names[[fit$criterion]])
+  c(Model = paste0("local regression with ", describe_t_errors(fit$model), ", ", smoother$scale,
+                   " scale"),
+    Kernel = paste0(smoother$kernel, ", bandwidth ",
+                    paste(c(format(fit$bandwidth, digits = 4), unit), collapse = " "), chosen),
+    Data = describe_rows(fit))
+}
+
+criterion_names <- c(gcv = "GCV", cv = "leave-one-out CV", aicc = "AICc")
+
+local_notes <- function(fit) {
+  c(character(), convergence_note(fit),
+    if (!is.null(fit$criterion) && is.infinite(fit$bandwidth)) {
+      "No bandwidth beats the global model, so the coefficients do not vary."
+    },
+    if (fit$is_blocked) {
+      paste0("The criterion is best at the narrowest bandwidth that every site can fit",
+             if (!fit$model$smoother$adaptive) ". Try `adaptive = TRUE`", ".")
+    })
+}
+
+over_sites <- function(values, terms) {
+  table <- t(apply(values, 2, stats::quantile, names = FALSE))
+  dimnames(table) <- list(terms, c("Min", "1st Qu.", "Median", "3rd Qu.", "Max"))
+  table
+}
+
+#' @rdname gw_methods
+#' @export
+summary.gw_t <- function(object, level = 0.95, ...) {
+  check_dots(...)
+  responses <- check_fit(object)$design$responses
+  differs <- matrix(tidy(object)$p.adjusted < 1 - check_level(level), nobs(object))
+  scales <- vapply(seq_along(responses), response_scale, numeric(nobs(object)),
+                   locals = object$locals)
+  footer <- c(
+    sprintf("Nonzero %%: the sites where it differs from 0, at an adjusted level of %g.", 1 - level),
+    sprintf("Trace of the hat matrix: %.2f, GCV: %.4g, AICc: %.2f", object$trace,
+            object$scores[["GCV"]], object$scores[["AICc"]]),
+    describe_outliers(object)
+  )
+  coefficients <- cbind(over_sites(local_estimates(object), t_terms(object)),
+                        Global = c(local_estimates(refit_global(object))),
+                        `Nonzero %` = round(100 * colMeans(differs)))
+  structure(list(coefficients = coefficients,
+                 parameters = over_sites(scales, response_terms(responses, "sigma2")),
+                 call = object$call, description = describe_local_fit(object), footer = footer,
+                 notes = local_notes(object)), class = "summary.objspatial_fit")
+}
+
+#' @export
+print.gw_t <- function(x, digits = 4, ...) {
+  print_heading(check_fit(x)$call, describe_local_fit(x))
+  print_block("Coefficients", over_sites(local_estimates(x), t_terms(x))[, c(1, 3, 5), drop = FALSE],
+              digits)
+  print_notes(local_notes(x))
+  invisible(x)
+}

@@ -1,0 +1,105 @@
+# What `mvt_lm()` and `gw_t()` share. The global fit is a local one with a single place.
+#
+# `locals` have a row for each place: the `coefficients` and the `sandwiches` in the basis
+# `x %*% to_beta`, the `scales`, and as `sizes` the residuals' shrinkage and the rows to spare.
+
+read_t_design <- function(formula, data, coords, lonlat, subset, na_action) {
+  design <- widen_design(read_design(formula, data, coords, lonlat, subset, na_action,
+                                     check_numeric_columns))
+  design$geometry <- read_table(data, "data")$geometry[design$rows]
+  design
+}
+
+new_t_model <- function(design, df) {
+  x <- design$x
+  if (ncol(x) == 0) abort("The model has no coefficient.", i = "Add an intercept or a covariate.")
+  residuals <- vapply(seq_along(design$responses), function(k) {
+    check_trend(list(x = x, y = design$y[, k], offset = design$offset[, k],
+                     response = design$responses[k]), spare_rows = ncol(design$y) + 2)
+  }, numeric(nrow(x)))
+  left <- qr(residuals, tol = 1e-6)
+  if (left$rank < ncol(residuals)) {
+    abort("{.field {design$responses[left$pivot[-seq_len(left$rank)]]}} follow{?s/} from the other
+           responses and the covariates.", i = "Leave one response out.")
+  }
+  resolution <- apply(design$y - design$offset, 2, function(y) {
+    gaps <- abs(y - stats::median(y))
+    max(1e-10 * stats::median(gaps[gaps > 0]), 1e-14 * stats::median(abs(y)))
+  })
+  list(x = x, y = design$y, offset = design$offset, resolution = resolution,
+       df = check_number(df, above = 1, closed = TRUE, infinite = TRUE),
+       to_beta = backsolve(qr.R(qr(x, tol = 0)), diag(ncol(x))))
+}
+
+t_core <- function(model) {
+  list(x = model$x %*% model$to_beta, y = model$y - model$offset, df = model$df,
+       resolution = model$resolution)
+}
+
+explain_collapse <- function(failure) {
+  if (failure == "improper") {
+    abort("The likelihood has no maximum: so many rows can be fitted exactly that the scale
+           collapses to 0.", i = "Raise {.arg df}, or use fewer terms. Check for tied responses.")
+  }
+}
+
+new_t_fit <- function(class, call, design, model, estimate, ...) {
+  design[c("y", "offset")] <- NULL
+  rows <- estimate$rows
+  new_fit(c(class, "t_fit"), call, design, model, locals = estimate$locals,
+          residuals = rows$residuals, weights = rows$weights, trace = sum(rows$leverages),
+          converged = rows$converged == 1, log_likelihood = estimate$log_likelihood, ...)
+}
+
+t_terms <- function(fit) {
+  response_terms(fit$design$responses, colnames(fit$model$x))
+}
+
+# The variance of an estimate, over what it would be for Gaussian errors with the same scale.
+t_inflation <- function(model) {
+  1 + 2 / (model$df + ncol(model$y))
+}
+
+# One scale for the whole map replaces the local ones, and has been corrected for its fit.
+with_scale <- function(locals, pooled, spare_rows) {
+  if (!is.null(pooled) && ncol(locals$scales) > 0) {
+    locals$scales[] <- rep(pooled, each = nrow(locals$scales))
+    locals$sizes[] <- rep(c(1, spare_rows), each = nrow(locals$sizes))
+  }
+  locals
+}
+
+response_scale <- function(locals, k) {
+  locals$scales[, (k - 1) * sqrt(ncol(locals$scales)) + k]
+}
+
+# For each row of `rows`, its products with itself, in the order of a sandwich's entries.
+row_squares <- function(rows) {
+  columns <- seq_len(ncol(rows))
+  rows[, rep(columns, ncol(rows)), drop = FALSE] * rows[, rep(columns, each = ncol(rows)), drop = FALSE]
+}
+
+# Both have a row for each place, and a column for each of `t_terms()`.
+local_estimates <- function(fit) {
+  tcrossprod(fit$locals$coefficients, kronecker(diag(ncol(fit$model$y)), fit$model$to_beta))
+}
+
+local_errors <- function(fit) {
+  shares <- t_inflation(fit$model) * tcrossprod(fit$locals$sandwiches, row_squares(fit$model$to_beta))
+  sqrt(do.call(cbind, lapply(seq_len(ncol(fit$model$y)), function(k) {
+    shares * response_scale(fit$locals, k)
+  })))
+}
+
+local_covariance <- function(place, fit) {
+  model <- fit$model
+  sandwich <- matrix(fit$locals$sandwiches[place, ], ncol(model$x))
+  t_inflation(model) * kronecker(matrix(fit$locals$scales[place, ], ncol(model$y)),
+                                 model$to_beta %*% tcrossprod(sandwich, model$to_beta))
+}
+
+describe_t_errors <- function(model) {
+  several <- ncol(model$y) > 1
+  paste0(if (several) "multivariate ", if (is.finite(model$df)) "Student-t" else "Gaussian",
+         " errors", if (is.finite(model$df)) paste0(" (df = ", format(model$df), ")"))
+}

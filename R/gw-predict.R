@@ -1,0 +1,93 @@
+#' Predict from a multivariate t regression
+#'
+#' A local model is fitted afresh at each new site, with the same kernel and bandwidth. A site too
+#' far from the data for that gets `NA`, with a warning.
+#'
+#' The law of a prediction is a t. Its scale allows for the coefficients' error and for the rows
+#' that they used, and its degrees of freedom for both `df` and the error of the scale. It is exact
+#' for a global fit with `df = Inf`. Its `sd` is infinite for 2 or fewer degrees of freedom.
+#'
+#' @inheritParams areal_risk
+#' @inheritParams predict.geo_fit
+#' @param object A fit from [mvt_lm()] or [gw_t()].
+#' @param newdata A data frame, or an sf, stars or terra object, or `NULL` for the data.
+#' @param type `"response"` for a new observation, or `"signal"` for its centre.
+#' @param threshold `NULL`, a number, one for each row, or a vector with one named for each
+#'   response: the probability of exceeding it is wanted.
+#' @returns A row for each row, in the class of `newdata`, with `estimate`, `sd`, `lower`, `upper`,
+#'   and `exceedance` if there is a threshold. With several responses there are columns for each,
+#'   such as `estimate_zinc`.
+#' @examples
+#' fit <- gw_t(calcium ~ altitude, soil_calcium[1:170, ], ~ east + north, bandwidth = 150)
+#' predict(fit, soil_calcium[171:173, ], threshold = 50)
+#' @export
+predict.t_fit <- function(object, newdata = NULL, level = 0.95, type = "response", threshold = NULL,
+                          ...) {
+  check_dots(...)
+  levels <- tails(check_level(level))
+  has_noise <- check_choice(type, c("response", "signal")) == "response"
+  design <- check_fit(object)$design
+  places <- read_places(newdata %||% design$variables, design$space)
+  view <- if (is.null(newdata)) {
+    list(x = object$model$x, offset = object$model$offset, rows = seq_len(nobs(object)),
+         total_rows = nobs(object), coordinates = design$coordinates)
+  } else {
+    read_newdata(design, places)
+  }
+  thresholds <- read_thresholds(threshold, view$total_rows, design$responses)
+  parts <- centres_and_scales(object, view, has_noise)
+  result <- places$wrap(for_each_response(design, function(k) {
+    law <- t_law(parts[, k], parts[, ncol(object$model$y) + k], parts[, ncol(parts)], levels,
+                 thresholds[view$rows, k])
+    lapply(law, pad_rows, view)
+  }))
+  if (inherits(object, "mvt_lm") || length(design$responses) > 1) {
+    return(result)
+  }
+  new_prediction(result, view$coordinates, design, threshold)
+}
+
+# For each complete row: each response's centre, then each one's scale, then the degrees of freedom.
+centres_and_scales <- function(fit, view, has_noise) {
+  model <- fit$model
+  p <- ncol(model$x)
+  responses <- seq_len(ncol(model$y))
+  offset <- matrix(view$offset, length(view$rows), length(responses))
+  parts <- matrix(NA_real_, length(view$rows), 2 * length(responses) + 1)
+  for (rows in split_evenly(length(view$rows), most = 1e5)) {
+    locals <- locals_at(fit, view, rows)
+    if (ncol(locals$scales) == 0) next
+    basis <- view$x[rows, , drop = FALSE] %*% model$to_beta
+    share <- has_noise + t_inflation(model) * rowSums(locals$sandwiches * row_squares(basis))
+    for (k in responses) {
+      coefficients <- locals$coefficients[, (k - 1) * p + seq_len(p), drop = FALSE]
+      parts[rows, k] <- offset[rows, k] + rowSums(basis * coefficients)
+      parts[rows, length(responses) + k] <- sqrt(share * response_scale(locals, k) / locals$sizes[, 1])
+    }
+    parts[rows, ncol(parts)] <- 1 / (has_noise / model$df + 1 / locals$sizes[, 2])
+  }
+  is_lost <- is.na(parts[, 1])
+  if (any(is_lost)) {
+    warn("The data near {name_rows(view$rows[is_lost])} of {.arg newdata} are too few for a fit, so
+          the prediction is NA there.", i = "Use a wider bandwidth, or an adaptive one.")
+  }
+  parts[is_lost, ] <- NA
+  parts
+}
+
+locals_at <- function(fit, view, rows) {
+  if (inherits(fit, "mvt_lm")) rows <- rep(1, length(rows))
+  if (inherits(fit, "mvt_lm") || is.null(view$sites)) {
+    return(lapply(fit$locals, function(values) values[rows, , drop = FALSE]))
+  }
+  locals <- run_local(rust_gw_at, fit$model, bandwidth = fit$bandwidth, filters = fit$locals$filters,
+                      places = view$sites[rows, , drop = FALSE])
+  with_scale(locals, fit$pooled, nobs(fit) - fit$trace)
+}
+
+t_law <- function(centre, scale, df, levels, thresholds) {
+  c(list(estimate = centre, sd = scale * sqrt(df / pmax(df - 2, 0)),
+         lower = centre + scale * stats::qt(levels[1], df),
+         upper = centre + scale * stats::qt(levels[2], df)),
+    if (!is.null(thresholds)) list(exceedance = stats::pt((centre - thresholds) / scale, df)))
+}

@@ -1,0 +1,40 @@
+# Pieces of maps.
+
+map_axes <- function(names, is_lonlat, unit) {
+  if (is_lonlat) c("Longitude (degrees)", "Latitude (degrees)") else with_unit(names, unit)
+}
+
+# Equal scales for points whose second coordinates are `north`, or no such axis if they have none.
+map_frame <- function(north, is_lonlat, is_flat = FALSE) {
+  ratio <- if (is_lonlat) 1 / max(cospi(mean(range(north)) / 180), 0.1) else 1
+  list(if (is_flat) ggplot2::scale_y_continuous(breaks = NULL) else ggplot2::coord_fixed(ratio),
+       ggplot2::scale_x_continuous(n.breaks = 4), theme_objspatial(),
+       ggplot2::theme(panel.spacing = ggplot2::unit(1.2, "lines"),
+                      plot.margin = ggplot2::margin(6, 14, 6, 6)))
+}
+
+check_polygons <- function(geometry, count) {
+  if (!inherits(geometry, c("sf", "sfc")) || NROW(geometry) != count) {
+    abort("A map needs a polygon for each of the {count} areas of the fit.",
+          i = "Give an sf object as {.arg geometry}.")
+  }
+  need_package("sf", "to draw a map")
+  sf::st_geometry(geometry)
+}
+
+# `table` is an sf object, whose column `value` fills its areas. Borders would hide small ones.
+area_map <- function(table) {
+  is_points <- inherits(sf::st_geometry(table), "sfc_POINT")
+  style <- if (is_points) list(shape = 21, size = 2.5) else list(linewidth = 0.1)
+  border <- if (length(unique(sf::st_geometry(table))) > 1000 && !is_points) NA else ink$neutral
+  ggplot2::ggplot(table) +
+    do.call(ggplot2::geom_sf, c(list(ggplot2::aes(fill = .data$value), colour = border), style)) +
+    theme_objspatial()
+}
+
+plot_residual_map <- function(values, geometry, design) {
+  geometry <- check_polygons(geometry, length(values))
+  area_map(sf::st_sf(value = values, geometry = geometry)) +
+    ggplot2::scale_fill_gradient2(paste("Residual of", response_label(design)), low = ink$main,
+                                  high = ink$accent)
+}

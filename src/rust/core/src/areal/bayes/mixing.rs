@@ -1,0 +1,77 @@
+//! The penalised-complexity prior on BYM2's structured share (Riebler and others, 2016).
+//!
+//! The distance from an unstructured field is taken on the contrasts, where both have densities,
+//! so it is bounded. The prior is exponential in u, the distance as a share of that bound, and
+//! the sampler moves in logit u.
+
+use super::structure::{Spectrum, Structure};
+use crate::areal::pencil::Pencil;
+use crate::bisection::turning_point;
+use crate::graph::identity;
+use crate::special::logistic;
+use crate::spline::Spline;
+use crate::{Error, Monitor, Result};
+use rayon::prelude::*;
+
+/// In logit share. Further out the distance is lost in rounding, and logit u is linear.
+const REACH: f64 = 7.0;
+const STEP: f64 = 0.25;
+
+pub struct MixingPrior {
+    /// From logit u to logit share.
+    logits: Spline,
+    rate: f64,
+}
+
+/// The value and slope of a spline that is continued by straight lines.
+fn continued(spline: &Spline, x: f64) -> [f64; 2] {
+    let [low, high] = spline.ends();
+    let [value, slope, _] = spline.at(x.clamp(low, high));
+    [value + slope * (x - x.clamp(low, high)), slope]
+}
+
+impl MixingPrior {
+    pub fn new(
+        structure: &Structure,
+        spectrum: &Spectrum,
+        [upper, probability]: [f64; 2],
+        monitor: &Monitor,
+    ) -> Result<Self> {
+        let pencil = Pencil::new(&[&structure.matrix(), &identity(structure.size())])?;
+        let constraints = structure.groups.len() as f64;
+        let excess = spectrum.trace - (structure.size() as f64 - constraints);
+        let logit_u = |k: usize| {
+            monitor.check()?;
+            let share = logistic(STEP * k as f64 - REACH);
+            let factor = pencil.factor(&[1.0 - share, share]).ok_or(Error::Singular)?;
+            let log_det = factor.log_det() - constraints * share.ln() + spectrum.log_det;
+            let u = ((share * excess - log_det) / (excess - spectrum.log_det)).sqrt();
+            Some((u / (1.0 - u)).ln()).filter(|x| x.is_finite()).ok_or(Error::Singular)
+        };
+        let last = (2.0 * REACH / STEP) as usize;
+        let table: Vec<f64> = (0..=last).into_par_iter().map(logit_u).collect::<Result<_>>()?;
+        let (start, step) = (table[0], (table[last] - table[0]) / last as f64);
+        let forward = Spline::new(-REACH, STEP, table);
+        let inverse =
+            |k: usize| turning_point(REACH, 50, |t| forward.at(t)[0] < start + step * k as f64);
+        let u = logistic(continued(&forward, (upper / (1.0 - upper)).ln())[0]);
+        let below =
+            |rate: f64| if rate == 0.0 { u } else { (-rate * u).exp_m1() / (-rate).exp_m1() };
+        Ok(Self {
+            logits: Spline::new(start, step, (0..=last).map(inverse).collect()),
+            rate: turning_point(20.0, 50, |x| below(x.sinh().max(-700.0)) < 1.0 - probability)
+                .sinh(),
+        })
+    }
+
+    /// Logit share at x = logit u, and its slope.
+    pub fn logit(&self, x: f64) -> [f64; 2] {
+        continued(&self.logits, x)
+    }
+
+    /// The log density of x up to a constant, and its slope.
+    pub fn log_density(&self, x: f64) -> [f64; 2] {
+        let (u, rest) = (logistic(x), logistic(-x));
+        [(u * rest).ln() - self.rate * u, rest - u - self.rate * u * rest]
+    }
+}

@@ -1,0 +1,183 @@
+//! Criteria for the bandwidth, and the search for the best one.
+//!
+//! Where the Gaussian criteria for one response have the mean squared residual, these have
+//! `|Psi|^(1/q)` for one t law fitted to all the residuals. So neither outliers nor the responses'
+//! units decide the bandwidth.
+
+use super::map::{Map, Own, Pooled};
+use super::window::Smoother;
+use crate::distance::{bounding_box, distance};
+use crate::maximise::maximise;
+use crate::{Error, Monitor, Result};
+use faer::Mat;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Criterion {
+    Gcv,
+    LeaveOneOut,
+    Aicc,
+}
+
+pub struct Choice {
+    pub bandwidth: f64,
+    /// Each bandwidth that was tried, with its criterion, or NaN where some site had no fit.
+    pub curve: Vec<[f64; 2]>,
+    /// Whether the criterion still improved at the narrowest bandwidth that can be fitted.
+    pub is_blocked: bool,
+}
+
+/// The GCV and the AICc of a map whose hat matrix has this `trace` for each response.
+pub fn scores(pooled: &Pooled, trace: f64, rows: usize) -> [f64; 2] {
+    let (n, q) = (rows as f64, pooled.scale.nrows() as f64);
+    let parameters = q * trace + 0.5 * q * (q + 1.0);
+    [
+        (pooled.log_det / q).exp() / (1.0 - trace / n).powi(2),
+        -2.0 * pooled.log_likelihood + 2.0 * n * parameters / (n - trace - q - 1.0).max(0.0),
+    ]
+}
+
+#[derive(Clone, Copy)]
+struct Trial {
+    value: f64,
+    /// The criterion on the scale of a log likelihood.
+    height: f64,
+    trace: f64,
+}
+
+struct Search<'a> {
+    map: &'a Map<'a>,
+    smoother: Smoother,
+    criterion: Criterion,
+    monitor: &'a Monitor,
+    tried: Vec<(f64, Option<Trial>)>,
+}
+
+impl Search<'_> {
+    fn evaluate(&self, bandwidth: f64) -> Result<Option<Trial>> {
+        let (model, smoother) = (self.map.model, Smoother { bandwidth, ..self.smoother });
+        let (n, q) = model.y.shape();
+        let Some(mut rows) = self.map.try_out(smoother, false, self.monitor)? else {
+            return Ok(None);
+        };
+        let trace: f64 = rows.iter().map(|row| row.leverage).sum();
+        // Near interpolation every criterion is a ratio of two roundings.
+        if trace > (0.75 * n as f64).max(model.x.ncols() as f64 + 0.5) {
+            return Ok(None);
+        }
+        let is_left_out = self.criterion == Criterion::LeaveOneOut;
+        if is_left_out && model.df.is_finite() {
+            let Some(left_out) = self.map.try_out(smoother, true, self.monitor)? else {
+                return Ok(None);
+            };
+            rows = left_out;
+        }
+        let spare = |row: &Own| {
+            if is_left_out && model.df.is_infinite() {
+                1.0 - row.leverage
+            } else {
+                1.0
+            }
+        };
+        if rows.iter().any(|row| spare(row) < 1e-10) {
+            return Ok(None);
+        }
+        let residuals = Mat::from_fn(n, q, |i, k| rows[i].residuals[k] / spare(&rows[i]));
+        let Ok(pooled) = self.map.pool(residuals) else { return Ok(None) };
+        let value = match self.criterion {
+            Criterion::Gcv => scores(&pooled, trace, n)[0],
+            Criterion::Aicc => scores(&pooled, trace, n)[1],
+            Criterion::LeaveOneOut => (pooled.log_det / q as f64).exp(),
+        };
+        let height = -0.5
+            * if self.criterion == Criterion::Aicc { value } else { (n * q) as f64 * value.ln() };
+        Ok(height.is_finite().then_some(Trial { value, height, trace }))
+    }
+
+    fn at(&mut self, bandwidth: f64) -> Result<Option<Trial>> {
+        let bandwidth = if self.smoother.is_adaptive { bandwidth.round() } else { bandwidth };
+        if let Some(known) = self.tried.iter().find(|trial| trial.0 == bandwidth) {
+            return Ok(known.1);
+        }
+        let trial = self.evaluate(bandwidth)?;
+        self.tried.push((bandwidth, trial));
+        Ok(trial)
+    }
+
+    fn best(&self) -> Option<(f64, Trial)> {
+        let trials = self.tried.iter().filter_map(|&(bandwidth, trial)| Some((bandwidth, trial?)));
+        trials.max_by(|a, b| a.1.height.total_cmp(&b.1.height))
+    }
+
+    /// Widens the bandwidth until shedding every parameter could not make up the lost fit. It
+    /// gives the logs of the bandwidths, and whether it reached the widest.
+    fn scan(&mut self, [narrowest, widest]: [f64; 2]) -> Result<(Vec<f64>, bool)> {
+        let (n, q) = self.map.model.y.shape();
+        let step = if n <= 1000 { 0.2 } else { 0.7 };
+        let count = ((widest - narrowest) / step).ceil() as usize;
+        let mut logs = Vec::new();
+        for log in (0..=count).rev().map(|k| widest - step * k as f64) {
+            logs.push(log);
+            if let (Some(trial), Some((_, best))) = (self.at(log.exp())?, self.best()) {
+                let penalty = q as f64 * (trial.trace + q as f64) / (1.0 - trial.trace / n as f64);
+                if trial.height + 2.0 * penalty + 10.0 < best.height {
+                    return Ok((logs, false));
+                }
+            }
+        }
+        Ok((logs, true))
+    }
+
+    /// A whole number of neighbours that is better than those beside it.
+    fn descend(&mut self, most: f64) -> Result<()> {
+        while let Some((count, _)) = self.best().filter(|best| best.0.is_finite()) {
+            self.at((count - 1.0).max(1.0))?;
+            self.at((count + 1.0).min(most))?;
+            if self.best().is_some_and(|best| best.0 == count) {
+                break;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// `smoother` gives the kernel, and whether it adapts.
+pub fn choose(
+    map: &Map,
+    smoother: Smoother,
+    criterion: Criterion,
+    monitor: &Monitor,
+) -> Result<Choice> {
+    let [low, high] = bounding_box(&map.sites.points);
+    let (rows, extent) = (map.sites.points.len() as f64, distance(low, high).ln());
+    let range = if smoother.is_adaptive { [1.0, rows.ln()] } else { [extent - 14.0, extent + 1.0] };
+    let mut search = Search { map, smoother, criterion, monitor, tried: Vec::new() };
+    let (logs, is_complete) = search.scan(range)?;
+    let peak = maximise(&logs, 0.002, |logs| {
+        let height = |&log: &f64| {
+            let is_inside = (range[0] - 1.0..=range[1]).contains(&log);
+            let trial = if is_inside { search.at(log.exp())? } else { None };
+            Ok(trial.map(|trial| (trial.height, ())))
+        };
+        logs.iter().map(height).collect()
+    });
+    monitor.check()?;
+    drop(peak);
+    if smoother.is_adaptive {
+        search.descend(rows)?;
+    }
+    if is_complete {
+        search.at(f64::INFINITY)?;
+    }
+    let bandwidth = search.best().ok_or(Error::Singular)?.0;
+    search.tried.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let narrower = search.tried.iter().rev().find(|trial| trial.0 < bandwidth);
+    Ok(Choice {
+        bandwidth,
+        is_blocked: bandwidth.is_finite() && narrower.is_none_or(|trial| trial.1.is_none()),
+        curve: search
+            .tried
+            .iter()
+            .map(|&(bandwidth, trial)| [bandwidth, trial.map_or(f64::NAN, |trial| trial.value)])
+            .collect(),
+    })
+}

@@ -6,7 +6,6 @@
 #' * `"paths"`: the intercept and each dynamic coefficient over time, with 95% intervals.
 #' * `"check"`: the share of counts up to each size, in the data and in 100 replicates.
 #'
-#' @inheritParams areal_risk
 #' @param x A fit from [areal_bayes()].
 #' @param which `"risk"`, `"exceedance"`, `"paths"` or `"check"`.
 #' @param threshold A positive number.

@@ -94,7 +94,7 @@ areal_bayes <- function(formula, data, neighbours = NULL, field = "icar", ..., a
     "areal_bayes", match.call(), design, model, prior = prior, beta_sd = beta_sd,
     draws = trace$draws, field = trace$field, chains = schedule$chains,
     covariance = stats::cov(trace$draws[, seq_along(coefficients), drop = FALSE]),
-    diagnostics = trace$diagnostics
+    diagnostics = trace$diagnostics, gradients = trace$gradients
   ))
 }
 

@@ -6,6 +6,8 @@
 #'
 #' The fit is by EM. The covariance of the coefficients is `Psi` times `solve(crossprod(X))`, times
 #' `(df + q + 2) / (df + q)` for `q` responses. The errors' own covariance is `Psi * df / (df - 2)`.
+#' For intervals, `Psi` is enlarged by `n / (n - p)` for `p` columns, and the law is a t with `n - p`
+#' degrees of freedom. So with `df = Inf` they are those of [lm()].
 #'
 #' @inheritParams geo_bayes
 #' @param formula A formula, as for [lm()]. Bind several responses with [cbind()].
@@ -65,8 +67,7 @@ tidy.mvt_lm <- function(x, conf.level = 0.95, conf.method = "quantile", ..., con
   correlations[c(2, 4, 5)] <- lapply(correlations[c(2, 4, 5)], tanh)
   correlations$std.error <- correlations$std.error * (1 - correlations$estimate^2)
   with_intervals(rbind(
-    wald_table(t_terms(x), c(local_estimates(x)), c(local_errors(x)), level,
-               df = nobs(x) - ncol(x$model$x)),
+    coefficient_table(x, level)[1:5],
     wald_table(response_terms(responses, "sigma2"), diag(x$scale),
                sqrt(2 * variance * (1 + 1 / x$model$df)), level, in_logs = seq_along(responses)),
     correlations

@@ -21,16 +21,12 @@ tidy.gw_t <- function(x, conf.level = 0.95, conf.method = "quantile", ..., conf.
                       adjust = "effective") {
   check_dots(...)
   check_choice(conf.method, "quantile")
-  terms <- rep(t_terms(check_fit(x)), each = nobs(x))
-  df <- x$locals$sizes[, 2]
-  table <- wald_table(terms, c(local_estimates(x)), c(local_errors(x)), check_level(conf.level),
-                      df = rep_len(df, length(terms)))
-  table$statistic <- table$estimate / table$std.error
-  table$p.value <- 2 * stats::pt(-abs(table$statistic), df)
-  table$p.adjusted <- if (check_choice(adjust, c("effective", stats::p.adjust.methods)) == "effective") {
+  check_choice(adjust, c("effective", stats::p.adjust.methods))
+  table <- coefficient_table(check_fit(x), check_level(conf.level))
+  table$p.adjusted <- if (adjust == "effective") {
     pmin(1, table$p.value * max(1, x$trace / ncol(x$model$x)))
   } else {
-    stats::ave(table$p.value, terms, FUN = function(p) stats::p.adjust(p, adjust))
+    stats::ave(table$p.value, table$term, FUN = function(p) stats::p.adjust(p, adjust))
   }
   with_intervals(cbind(row = x$design$rows, table), conf.int)
 }
@@ -77,7 +73,7 @@ local_notes <- function(fit) {
 
 over_sites <- function(values, terms) {
   table <- t(apply(values, 2, stats::quantile, names = FALSE))
-  dimnames(table) <- list(terms, c("Min", "1st Qu.", "Median", "3rd Qu.", "Max"))
+  dimnames(table) <- list(terms, c("Min", "Q1", "Median", "Q3", "Max"))
   table
 }
 

@@ -14,12 +14,13 @@
 #'
 #' With `S` the hat matrix, the criteria are:
 #'
-#' * `"gcv"`: `s2 / (1 - tr(S) / n)^2`, where `s2` is the residuals' scale.
-#' * `"cv"`: the scale of the residuals from fits that each leave their own row out.
+#' * `"gcv"`: `s2 / (1 - tr(S) / n)^2`, where `s2` is the residuals' spread.
+#' * `"cv"`: the spread of the residuals from fits that each leave their own row out.
 #' * `"aicc"`: the corrected AIC, with `q * tr(S) + q * (q + 1) / 2` parameters for `q` responses.
 #'
-#' The scale is `det(Psi)^(1 / q)` for one t law fitted to all the residuals, so neither outliers
-#' nor units decide the bandwidth. For one Gaussian response it is the mean squared residual.
+#' The spread is `exp(-2 * L / (n * q) - 1) / (2 * pi)`, where `L` is the log-likelihood of one t law
+#' fitted to all the residuals. So neither outliers nor units decide the bandwidth. For one Gaussian
+#' response it is the mean squared residual.
 #'
 #' The search passes over a bandwidth at which some site's covariates are aliased, or its scale
 #' collapses, or `tr(S)` is above three quarters of `n`. If no bandwidth beats the global model, it
@@ -29,8 +30,8 @@
 #'
 #' With kernel weights `W`, the covariance is that of [mvt_lm()] with the sandwich
 #' `solve(X'WX) X'W^2X solve(X'WX)`. It leaves out the bias of smoothing, and the choice of the
-#' bandwidth. Intervals and tests use a t law, whose degrees of freedom are the effective rows less
-#' those that the coefficients use.
+#' bandwidth. Intervals and tests allow for the effective rows that the coefficients use, as those
+#' of [mvt_lm()] do.
 #'
 #' @inheritParams geo_bayes
 #' @inheritParams mvt_lm

@@ -91,6 +91,18 @@ local_errors <- function(fit) {
   })))
 }
 
+# A row for each place and term. The residuals fall short of the errors, which the tests allow for.
+coefficient_table <- function(fit, level) {
+  sizes <- fit$locals$sizes
+  terms <- rep(t_terms(fit), each = nrow(sizes))
+  errors <- c(local_errors(fit))
+  table <- wald_table(terms, c(local_estimates(fit)), errors / sqrt(sizes[, 1]), level,
+                      df = rep_len(sizes[, 2], length(terms)))
+  table$statistic <- table$estimate / table$std.error
+  table$p.value <- 2 * stats::pt(-abs(table$statistic), sizes[, 2])
+  replace(table, "std.error", errors)
+}
+
 local_covariance <- function(place, fit) {
   model <- fit$model
   sandwich <- matrix(fit$locals$sandwiches[place, ], ncol(model$x))

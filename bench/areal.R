@@ -2,6 +2,7 @@
 # `Rscript bench/areal.R` remakes docs/areal.md. It needs spatialreg, and an idle machine.
 
 library(objspatial)
+source("tests/testthat/helper-areal.R")
 for (name in c("report", "measure")) source(file.path("bench", paste0(name, ".R")))
 
 invisible(loadNamespace("sp"))
@@ -18,10 +19,6 @@ house_table <- do.call(rbind, lapply(c("lag", "error"), function(model) {
         `log-likelihood, ours less theirs` = sprintf("%.0e", ours$height - peers[[best]]$height))
 }))
 
-rook_grid <- function(side) {
-  line <- Matrix::bandSparse(side, k = 1, symmetric = TRUE) * 1
-  kronecker(Matrix::Diagonal(side), line) + kronecker(line, Matrix::Diagonal(side))
-}
 set.seed(1)
 grid <- list(formula = z ~ x, neighbours = rook_grid(500), train = data.frame(x = rnorm(500^2)))
 grid$train$z <- areal_simulate(grid$neighbours, "car", rho = 0.2, mean = grid$train$x)$sim_1

@@ -15,7 +15,7 @@ measure <- function(name, problem, ..., threads = 2) {
   message(name, " on ", nrow(problem$train), " rows")
   files <- tempfile(c("in", "test", "out"))
   on.exit(unlink(files))
-  if (!name %in% c("bbai", "gpboost")) {
+  if (!name %in% c("bbai", "gpboost", "mgwr_gaussian", "mgwr_bisquare")) {
     saveRDS(list(name = name, problem = problem, arguments = list(...)), files[1], compress = FALSE)
     megabytes <- run_process("Rscript", c("bench/methods.R", files[-2]), threads)
     return(c(readRDS(files[3]), megabytes = megabytes))
@@ -44,4 +44,8 @@ speed_row <- function(work, ours, peer_name, peer) {
              `times faster` = figure(peer$seconds / ours$seconds),
              `MB, ours / peer` = paste(round(ours$megabytes), "/", round(peer$megabytes)),
              check.names = FALSE)
+}
+
+least_effective_size <- function(draws) {
+  min(posterior::summarise_draws(posterior::as_draws_array(draws), "ess_bulk")$ess_bulk)
 }

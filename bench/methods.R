@@ -65,6 +65,17 @@ methods <- list(
     })
     list(seconds = run$seconds, height = c(logLik(run$value)))
   },
+  disease = function(problem, ...) {
+    run <- timed(function() {
+      suppressMessages(areal_bayes(problem$formula, problem$train, problem$neighbours, ...))
+    })
+    areal_risk(run$value)
+    c(run["seconds"], run$value$diagnostics)
+  },
+  local = function(problem, ...) {
+    run <- timed(function() gw_t(problem$formula, problem$train, ~ x + y, ...))
+    list(seconds = run$seconds, AICc = glance(run$value)$AICc)
+  },
   spatialreg = function(problem, model, method) {
     fitter <- if (model == "lag") spatialreg::lagsarlm else spatialreg::errorsarlm
     run <- timed(function() {

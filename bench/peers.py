@@ -7,6 +7,7 @@ the version in its first row, and any predictions below.
 import os
 import sys
 import time
+from functools import partial
 from importlib.metadata import version
 
 import pandas as pd
@@ -50,8 +51,26 @@ def run_gpboost(train: pd.DataFrame, test: pd.DataFrame) -> dict:
     return {"seconds": seconds, "estimate": law["mu"], "sd": law["var"] ** 0.5}
 
 
+def run_mgwr(train: pd.DataFrame, _test: pd.DataFrame, kernel: str, fixed: bool) -> dict:
+    from mgwr.gwr import GWR
+    from mgwr.sel_bw import Sel_BW
+
+    sites, response, trend = parts(train)
+    data = (sites, response[:, None], trend[:, 1:])
+    settings = {"kernel": kernel, "fixed": fixed, "n_jobs": int(os.environ["OMP_NUM_THREADS"])}
+    start = time.perf_counter()
+    fit = GWR(*data, Sel_BW(*data, **settings).search(criterion="AICc"), **settings).fit()
+    return {"seconds": [time.perf_counter() - start], "AICc": [fit.aicc]}
+
+
+PEERS = {
+    "bbai": run_bbai,
+    "gpboost": run_gpboost,
+    "mgwr_gaussian": partial(run_mgwr, kernel="gaussian", fixed=True),
+    "mgwr_bisquare": partial(run_mgwr, kernel="bisquare", fixed=False),
+}
+
 if __name__ == "__main__":
     name, train_path, test_path, out_path = sys.argv[1:]
-    run = {"bbai": run_bbai, "gpboost": run_gpboost}[name]
-    result = run(pd.read_csv(train_path), pd.read_csv(test_path))
-    pd.DataFrame({**result, "version": version(name)}).to_csv(out_path, index=False)
+    result = PEERS[name](pd.read_csv(train_path), pd.read_csv(test_path))
+    pd.DataFrame({**result, "version": version(name.split("_")[0])}).to_csv(out_path, index=False)

@@ -2,7 +2,7 @@
 # `Rscript bench/power.R` remakes docs/power-links.md. It needs rjags, and an idle machine.
 
 library(objspatial)
-source("bench/report.R")
+for (name in c("report", "measure")) source(file.path("bench", paste0(name, ".R")))
 options(cli.progress_show_after = Inf)
 
 truth <- c(x1 = 3, x2 = 0.8, x3 = 1.7, alpha = 2.2)
@@ -42,7 +42,7 @@ rate <- function(sampler, threads) {
   options(objspatial.threads = threads)
   median(replicate(7, {
     time <- seconds(draws <- sampler(4000))
-    min(posterior::summarise_draws(posterior::as_draws_array(draws), "ess_bulk")$ess_bulk) / time
+    least_effective_size(draws) / time
   }))
 }
 rates <- c(rate(samplers$objspatial, 1), rate(samplers$objspatial, 2), rate(samplers$JAGS, 1))

@@ -87,3 +87,25 @@ plain_grid <- function(model, log_phi, log_prior, a = 1) {
 midpoints <- function(from, to, count) {
   from + (to - from) * (seq_len(count) - 0.5) / count
 }
+
+# The log density of a multivariate t at each row of `errors`.
+plain_log_t <- function(errors, scale, df) {
+  q <- ncol(errors)
+  lgamma((df + q) / 2) - lgamma(df / 2) - q / 2 * log(df * pi) - log_det(scale) / 2 -
+    (df + q) / 2 * log1p(stats::mahalanobis(errors, numeric(q), scale) / df)
+}
+
+# Textbook EM for one place, whose kernel weights are `w`.
+plain_local_t <- function(x, y, w, df) {
+  own <- rep(1, nrow(x))
+  for (iteration in 1:300) {
+    beta <- solve(crossprod(x, w * own * x), crossprod(x, w * own * y))
+    errors <- y - x %*% beta
+    scale <- crossprod(errors, w * own * errors) / sum(w)
+    own <- (df + ncol(y)) / (df + stats::mahalanobis(errors, numeric(ncol(y)), scale))
+  }
+  bread <- solve(crossprod(x, w * x))
+  list(beta = beta, scale = scale, own = own,
+       covariance = (df + ncol(y) + 2) / (df + ncol(y)) *
+         kronecker(scale, bread %*% crossprod(w * x) %*% bread))
+}

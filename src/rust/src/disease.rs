@@ -59,9 +59,10 @@ fn rust_disease_sample(arguments: Robj) -> Robj {
             let trace = sample(&posterior, schedule, monitor)?;
             let (draws, field) =
                 trace.draws.split_at_col(trace.draws.ncols() - posterior.field_size());
-            Ok(
-                record!(diagnostics: report(&trace), draws: draws.to_owned(), field: field.to_owned()),
-            )
+            Ok(record!(
+                diagnostics: report(&trace), gradients: trace.gradients as f64,
+                draws: draws.to_owned(), field: field.to_owned()
+            ))
         }))
     })
 }

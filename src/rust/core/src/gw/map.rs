@@ -47,7 +47,6 @@ pub struct Local {
 /// One t law for the residuals of the whole map.
 pub struct Pooled {
     pub scale: Mat<f64>,
-    pub log_det: f64,
     pub log_likelihood: f64,
 }
 
@@ -219,11 +218,6 @@ impl<'a> Map<'a> {
     pub fn pool(&self, residuals: Mat<f64>) -> Outcome<Pooled> {
         let (x, resolution) = (Mat::zeros(residuals.nrows(), 0), self.model.resolution.clone());
         let fit = global(&Model { x, y: residuals, df: self.model.df, resolution })?;
-        let root = cholesky(fit.local.scale.clone()).ok_or(Flaw::Collapsed)?;
-        Ok(Pooled {
-            log_det: crate::linalg::log_det_of_root(root.as_ref()),
-            scale: fit.local.scale,
-            log_likelihood: fit.log_likelihood,
-        })
+        Ok(Pooled { scale: fit.local.scale, log_likelihood: fit.log_likelihood })
     }
 }

@@ -1,13 +1,14 @@
 //! Criteria for the bandwidth, and the search for the best one.
 //!
-//! Where the Gaussian criteria for one response have the mean squared residual, these have
-//! `|Psi|^(1/q)` for one t law fitted to all the residuals. So neither outliers nor the responses'
-//! units decide the bandwidth.
+//! The criteria score residuals by the likelihood of one t law fitted to them all, so neither
+//! outliers nor the responses' units decide the bandwidth. That law's scale would not do: it gains
+//! more from a parameter than the hat matrix charges, and GCV would choose too narrow a kernel.
 
 use super::map::{Map, Own, Pooled};
 use super::window::Smoother;
 use crate::distance::{bounding_box, distance};
 use crate::maximise::maximise;
+use crate::special::LN_2PI;
 use crate::{Error, Monitor, Result};
 use faer::Mat;
 
@@ -26,12 +27,17 @@ pub struct Choice {
     pub is_blocked: bool,
 }
 
+/// The variance of independent Gaussian residuals that would have the same likelihood.
+fn spread(pooled: &Pooled, rows: usize) -> f64 {
+    (-2.0 * pooled.log_likelihood / (rows * pooled.scale.nrows()) as f64 - LN_2PI - 1.0).exp()
+}
+
 /// The GCV and the AICc of a map whose hat matrix has this `trace` for each response.
 pub fn scores(pooled: &Pooled, trace: f64, rows: usize) -> [f64; 2] {
     let (n, q) = (rows as f64, pooled.scale.nrows() as f64);
     let parameters = q * trace + 0.5 * q * (q + 1.0);
     [
-        (pooled.log_det / q).exp() / (1.0 - trace / n).powi(2),
+        spread(pooled, rows) / (1.0 - trace / n).powi(2),
         -2.0 * pooled.log_likelihood + 2.0 * n * parameters / (n - trace - q - 1.0).max(0.0),
     ]
 }
@@ -86,7 +92,7 @@ impl Search<'_> {
         let value = match self.criterion {
             Criterion::Gcv => scores(&pooled, trace, n)[0],
             Criterion::Aicc => scores(&pooled, trace, n)[1],
-            Criterion::LeaveOneOut => (pooled.log_det / q as f64).exp(),
+            Criterion::LeaveOneOut => spread(&pooled, n),
         };
         let height = -0.5
             * if self.criterion == Criterion::Aicc { value } else { (n * q) as f64 * value.ln() };

@@ -50,6 +50,8 @@ pub struct Trace {
     /// A row for each draw, chain after chain.
     pub draws: Mat<f64>,
     pub divergences: usize,
+    /// How many were evaluated, the warm-up's included.
+    pub gradients: u64,
     /// The worst of any parameter.
     pub mixing: Mixing,
 }
@@ -112,14 +114,21 @@ impl<D: Density> CpuLogpFunc for Adapter<'_, D> {
     }
 }
 
-/// The draws that are kept, and the number of divergences after the warm-up.
+#[derive(Default)]
+struct Run {
+    kept: Vec<Vec<f64>>,
+    /// After the warm-up.
+    divergences: usize,
+    gradients: u64,
+}
+
 fn run_chain(
     density: &impl Density,
     settings: impl Settings,
     schedule: Schedule,
     chain: usize,
     monitor: &Monitor,
-) -> Option<(Vec<Vec<f64>>, usize)> {
+) -> Option<Run> {
     let mut stream = Stream::new(schedule.seed, chain);
     let mut sampler = settings
         .new_chain(chain as u64, CpuMath::new(Adapter { density, monitor }), stream.generator())
@@ -129,18 +138,19 @@ fn run_chain(
             (0..density.dimension()).map(|_| 2.0 * stream.uniform() - 1.0).collect();
         sampler.set_position(&start).ok()
     })?;
-    let (mut kept, mut divergences) = (Vec::with_capacity(schedule.draws), 0);
+    let mut run = Run::default();
     for iteration in 1..=schedule.iterations() {
         let (position, progress) = sampler.draw().ok()?;
         monitor.step().ok()?;
+        run.gradients += progress.num_steps;
         if iteration > schedule.warmup {
-            divergences += usize::from(progress.diverging);
+            run.divergences += usize::from(progress.diverging);
             if (iteration - schedule.warmup).is_multiple_of(schedule.thin) {
-                kept.push(density.parameters(&position));
+                run.kept.push(density.parameters(&position));
             }
         }
     }
-    Some((kept, divergences))
+    Some(run)
 }
 
 pub fn sample<D: Density>(density: &D, schedule: Schedule, monitor: &Monitor) -> Result<Trace> {
@@ -160,9 +170,10 @@ pub fn sample<D: Density>(density: &D, schedule: Schedule, monitor: &Monitor) ->
     let chains: Option<Vec<_>> = (0..schedule.chains).into_par_iter().map(run).collect();
     monitor.check()?;
     let chains = chains.ok_or(Error::Stuck)?;
-    let divergences = chains.iter().map(|chain| chain.1).sum();
-    let rows: Vec<Vec<f64>> = chains.into_iter().flat_map(|chain| chain.0).collect();
+    let divergences = chains.iter().map(|chain| chain.divergences).sum();
+    let gradients = chains.iter().map(|chain| chain.gradients).sum();
+    let rows: Vec<Vec<f64>> = chains.into_iter().flat_map(|chain| chain.kept).collect();
     let draws = Mat::from_fn(rows.len(), rows[0].len(), |i, j| rows[i][j]);
     drop(rows);
-    Ok(Trace { mixing: worst(&draws, schedule.chains, monitor)?, draws, divergences })
+    Ok(Trace { mixing: worst(&draws, schedule.chains, monitor)?, draws, divergences, gradients })
 }

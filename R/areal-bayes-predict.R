@@ -95,7 +95,8 @@ locate_rows <- function(view, design, table) {
     unknown <- unique(values[!is.na(values) & !values %in% known])
     if (length(unknown) > 0) {
       abort("The fit has no {what} {.val {unknown}}.",
-            i = "It has {.val {known}}. To predict a new area, add it to the data with a count of NA.")
+            i = "It has {.val {known}}.",
+            i = if (what == "area") "To predict a new one, add it to the data with a count of NA.")
     }
     match(values, known)[view$rows]
   }

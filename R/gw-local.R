@@ -14,8 +14,9 @@
 #'
 #' With `S` the hat matrix, the criteria are:
 #'
-#' * `"gcv"`: `s2 / (1 - tr(S) / n)^2`, where `s2` is the residuals' spread.
 #' * `"cv"`: the spread of the residuals from fits that each leave their own row out.
+#' * `"gcv"`: the spread of the residuals, each times `1 + o * tr(S) / (c * n - tr(S))`, where `o` is
+#'   its weight and `c = (df + q) / (df + q + 2)`. For `df = Inf` this is the usual GCV.
 #' * `"aicc"`: the corrected AIC, with `q * tr(S) + q * (q + 1) / 2` parameters for `q` responses.
 #'
 #' The spread is `exp(-2 * L / (n * q) - 1) / (2 * pi)`, where `L` is the log-likelihood of one t law

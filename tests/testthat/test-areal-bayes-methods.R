@@ -3,7 +3,7 @@ withr::local_seed(1)
 data <- transform(nc$long, y = replace(y, 105, NA), other = rpois(200, e))
 expect_message(
   fit <- areal_bayes(cbind(y, other) ~ offset(log(e)), data, nc$nb, area = ~ id, time = ~ year,
-                     dynamic = ~ x, thin = 2),
+                     dynamic = ~ x),
   "will be predicted"
 )
 draws <- unclass(posterior::as_draws_matrix(fit))

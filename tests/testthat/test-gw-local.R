@@ -74,13 +74,14 @@ test_that("with t errors GCV agrees with leaving rows out", {
 
 test_that("outliers bend the surfaces less than half as much as in ordinary GWR", {
   withr::local_seed(2)
-  errors <- replicate(3, {
+  errors <- replicate(12, {
     table <- surface_data(400)
     vapply(c(4, Inf), function(df) {
       surface_error(fit_map(df = df, table = table, formula = y ~ x), table)
     }, 1)
   })
   expect_lt(mean(errors[1, ]), mean(errors[2, ]) / 2)
+  expect_true(all(errors[1, ] < errors[2, ]))
 })
 
 test_that("row order, units, translation and threads change nothing", {

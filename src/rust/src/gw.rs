@@ -7,7 +7,7 @@ use crate::value::{record, Value};
 use extendr_api::prelude::*;
 use objspatial_core::distance::Point;
 use objspatial_core::gw::map::{global, Local, Map, Own};
-use objspatial_core::gw::search::{choose, scores, Criterion};
+use objspatial_core::gw::search::{aicc, choose, gcv, Criterion};
 use objspatial_core::gw::{Flaw, Kernel, Model, Smoother};
 use objspatial_core::{Error, Mat, MatRef};
 
@@ -139,7 +139,7 @@ fn rust_gw_fit(arguments: Robj) -> Robj {
                 .pool(stack(&rows, |row| Some(row.residuals.clone())))
                 .map_err(|_| Error::Singular)?;
             Ok(record!(
-                scores: scores(&pooled, rows.iter().map(|row| row.leverage).sum(), rows.len()).to_vec(),
+                scores: vec![gcv(&map, &rows).unwrap_or(f64::INFINITY), aicc(&pooled, &rows)],
                 rows: report_rows(&rows),
                 locals: report_locals(&locals),
                 pooled: pooled.scale,

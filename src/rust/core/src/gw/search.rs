@@ -1,8 +1,7 @@
 //! Criteria for the bandwidth, and the search for the best one.
 //!
 //! The criteria score residuals by the likelihood of one t law fitted to them all, so neither
-//! outliers nor the responses' units decide the bandwidth. That law's scale would not do: it gains
-//! more from a parameter than the hat matrix charges, and GCV would choose too narrow a kernel.
+//! outliers nor the responses' units decide the bandwidth.
 
 use super::map::{Map, Own, Pooled};
 use super::window::Smoother;
@@ -32,14 +31,26 @@ fn spread(pooled: &Pooled, rows: usize) -> f64 {
     (-2.0 * pooled.log_likelihood / (rows * pooled.scale.nrows()) as f64 - LN_2PI - 1.0).exp()
 }
 
-/// The GCV and the AICc of a map whose hat matrix has this `trace` for each response.
-pub fn scores(pooled: &Pooled, trace: f64, rows: usize) -> [f64; 2] {
-    let (n, q) = (rows as f64, pooled.scale.nrows() as f64);
+fn trace_of(rows: &[&Own]) -> f64 {
+    rows.iter().map(|row| row.leverage).sum()
+}
+
+/// The spread of the residuals, each enlarged as if its row had been left out at the mean leverage.
+/// Gaussian ones all grow by `n / (n - trace)`. That factor would let a t
+/// fit chase outliers, since a row that is given weight pulls harder than the hat matrix says.
+pub fn gcv(map: &Map, rows: &[&Own]) -> Option<f64> {
+    let ((n, q), trace) = (map.model.y.shape(), trace_of(rows));
+    let spare = n as f64 / (1.0 + 2.0 / (map.model.df + q as f64)) - trace;
+    let enlarged =
+        |i: usize, k: usize| rows[i].residuals[k] * (1.0 + rows[i].weight * trace / spare);
+    let pooled = map.pool(Mat::from_fn(n, q, enlarged)).ok().filter(|_| spare > 0.0)?;
+    Some(spread(&pooled, n))
+}
+
+pub fn aicc(pooled: &Pooled, rows: &[&Own]) -> f64 {
+    let (n, q, trace) = (rows.len() as f64, pooled.scale.nrows() as f64, trace_of(rows));
     let parameters = q * trace + 0.5 * q * (q + 1.0);
-    [
-        spread(pooled, rows) / (1.0 - trace / n).powi(2),
-        -2.0 * pooled.log_likelihood + 2.0 * n * parameters / (n - trace - q - 1.0).max(0.0),
-    ]
+    -2.0 * pooled.log_likelihood + 2.0 * n * parameters / (n - trace - q - 1.0).max(0.0)
 }
 
 #[derive(Clone, Copy)]
@@ -62,41 +73,41 @@ impl Search<'_> {
     fn evaluate(&self, bandwidth: f64) -> Result<Option<Trial>> {
         let (model, smoother) = (self.map.model, Smoother { bandwidth, ..self.smoother });
         let (n, q) = model.y.shape();
-        let Some(mut rows) = self.map.try_out(smoother, false, self.monitor)? else {
+        let Some(rows) = self.map.try_out(smoother, false, self.monitor)? else {
             return Ok(None);
         };
-        let trace: f64 = rows.iter().map(|row| row.leverage).sum();
+        let rows: Vec<&Own> = rows.iter().collect();
+        let trace = trace_of(&rows);
         // Near interpolation every criterion is a ratio of two roundings.
         if trace > (0.75 * n as f64).max(model.x.ncols() as f64 + 0.5) {
             return Ok(None);
         }
-        let is_left_out = self.criterion == Criterion::LeaveOneOut;
-        if is_left_out && model.df.is_finite() {
-            let Some(left_out) = self.map.try_out(smoother, true, self.monitor)? else {
-                return Ok(None);
-            };
-            rows = left_out;
-        }
-        let spare = |row: &Own| {
-            if is_left_out && model.df.is_infinite() {
-                1.0 - row.leverage
-            } else {
-                1.0
+        let pool = |residuals| self.map.pool(residuals).ok();
+        let value = match self.criterion {
+            Criterion::Gcv => gcv(self.map, &rows),
+            Criterion::Aicc => {
+                pool(Mat::from_fn(n, q, |i, k| rows[i].residuals[k])).map(|all| aicc(&all, &rows))
+            }
+            Criterion::LeaveOneOut => {
+                self.left_out(smoother, &rows)?.and_then(pool).map(|all| spread(&all, n))
             }
         };
-        if rows.iter().any(|row| spare(row) < 1e-10) {
-            return Ok(None);
-        }
-        let residuals = Mat::from_fn(n, q, |i, k| rows[i].residuals[k] / spare(&rows[i]));
-        let Ok(pooled) = self.map.pool(residuals) else { return Ok(None) };
-        let value = match self.criterion {
-            Criterion::Gcv => scores(&pooled, trace, n)[0],
-            Criterion::Aicc => scores(&pooled, trace, n)[1],
-            Criterion::LeaveOneOut => spread(&pooled, n),
-        };
+        let Some(value) = value else { return Ok(None) };
         let height = -0.5
             * if self.criterion == Criterion::Aicc { value } else { (n * q) as f64 * value.ln() };
         Ok(height.is_finite().then_some(Trial { value, height, trace }))
+    }
+
+    /// The residuals of fits without their own rows. Least squares needs no new fit.
+    fn left_out(&self, smoother: Smoother, rows: &[&Own]) -> Result<Option<Mat<f64>>> {
+        let (n, q) = self.map.model.y.shape();
+        if self.map.model.df.is_finite() {
+            let refits = self.map.try_out(smoother, true, self.monitor)?;
+            return Ok(refits.map(|rows| Mat::from_fn(n, q, |i, k| rows[i].residuals[k])));
+        }
+        let has_spare = rows.iter().all(|row| row.leverage < 1.0 - 1e-10);
+        let enlarged = |i: usize, k: usize| rows[i].residuals[k] / (1.0 - rows[i].leverage);
+        Ok(has_spare.then(|| Mat::from_fn(n, q, enlarged)))
     }
 
     fn at(&mut self, bandwidth: f64) -> Result<Option<Trial>> {

@@ -11,10 +11,9 @@ coef.areal_auto <- function(object, ...) {
 }
 
 #' @export
-vcov.areal_auto <- function(object, ...) {
-  terms <- names(coef(object))
-  structure(object$joint[seq_along(terms), seq_along(terms), drop = FALSE],
-            dimnames = list(terms, terms))
+vcov.areal_auto <- function(object, ..., complete = TRUE) {
+  check_dots(...)
+  coefficient_covariance(object)
 }
 
 #' @export
@@ -32,6 +31,20 @@ glance.areal_auto <- function(x, ...) {
   check_dots(...)
   data.frame(nobs = nobs(x), family = x$model$family,
              log_pseudo_likelihood = x$log_pseudo_likelihood)
+}
+
+#' @export
+logLik.areal_auto <- function(object, ...) {
+  abort("An auto-model is fitted by pseudo-likelihood, which gives no likelihood and no AIC.",
+        i = "Test its terms with {.fn anova} or {.fn confint}.")
+}
+
+#' @export
+anova.areal_auto <- function(object, ...) {
+  if (...length() > 0) {
+    abort("Pseudo-likelihoods give no ratio test.", i = "Give the larger fit alone, for Wald tests.")
+  }
+  wald_tests(check_fit(object))
 }
 
 #' @export
@@ -56,22 +69,28 @@ plot.areal_auto <- function(x, ..., geometry = NULL) {
   plot_residual_map(auto_residuals(x), geometry %||% x$design$geometry, x$design)
 }
 
+# The `field` and `interaction` of a map's `x` and `offset`, as `areal_simulate()` takes them.
+auto_terms <- function(fit, map) {
+  colours <- length(fit$model$labels)
+  field <- map$x %*% matrix(coef(fit), ncol(map$x), max(1, colours - 1)) + map$offset
+  interaction <- unname(fit$theta[seq_along(fit$theta) > coefficient_count(fit)])
+  if (fit$model$is_pairwise) {
+    upper <- replace(matrix(0, colours, colours), colour_pairs(colours), interaction)
+    interaction <- upper + t(upper)
+  }
+  list(field = if (colours > 0) cbind(0, field) else drop(field), interaction = interaction)
+}
+
 #' @export
 simulate.areal_auto <- function(object, nsim = 1, seed = NULL, ..., sweeps = 200) {
   check_dots(...)
   local_seed(seed)
-  model <- object$model
+  model <- check_fit(object)$model
   check_replicates(nsim, nobs(object))
   colours <- length(model$labels)
-  field <- model$x %*% matrix(coef(object), ncol(model$x), max(1, colours - 1)) + model$offset
-  interaction <- unname(object$theta[seq_along(object$theta) > coefficient_count(object)])
-  if (model$is_pairwise) {
-    upper <- replace(matrix(0, colours, colours), colour_pairs(colours), interaction)
-    interaction <- upper + t(upper)
-  }
-  weights <- from_core(model$weights)
-  draws <- draw_auto(weights, model$family, if (colours > 0) cbind(0, field) else drop(field),
-                     interaction, object$sigma2, nsim, check_count(sweeps))
+  terms <- auto_terms(object, model)
+  draws <- draw_auto(from_core(model$weights), model$family, terms$field, terms$interaction,
+                     object$sigma2, nsim, check_count(sweeps))
   columns <- replicate_columns(draws, seq_len(nobs(object)), nobs(object))
   if (colours > 0) columns <- lapply(columns, factor, seq_len(colours), model$labels)
   new_table(columns, row_names = .row_names_info(object$design$variables, 0L))

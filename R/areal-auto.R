@@ -31,7 +31,9 @@ auto_families <- c("logistic", "ising", "potts", "poisson", "exponential", "gaus
 #'   `summary()`, `tidy()`, `glance()`, `augment()`, [coef()], [confint()], [vcov()] and [update()].
 #'   [fitted()] gives each area's mean given the others, or for a Potts field the probability of its
 #'   own colour, and [residuals()] the value, or 1, less that. [simulate()] draws new maps, and
-#'   `plot()` maps the residuals.
+#'   `plot()` maps the residuals. [anova()] gives Wald tests of the terms. There is no likelihood,
+#'   and so no AIC.
+#' @seealso [predict.areal_auto()], [areal_simulate()].
 #' @examples
 #' cells <- expand.grid(x = 1:20, y = 1:20)
 #' rook <- as.matrix(dist(cells)) == 1
@@ -80,16 +82,22 @@ read_states <- function(design, family) {
     y <- read_labels(factor(y), design$response, NULL)$y
     if (family == "ising") y <- 2 * y - 1
   }
-  is_valid <- switch(family, logistic = y %in% 0:1, ising = abs(y) == 1,
-                     poisson = y >= 0 & y == round(y),
-                     exponential = y > 0, gaussian = TRUE)
+  check_states(is_state(y, family), family, design$response, design$rows)
+  list(y = as.numeric(y))
+}
+
+is_state <- function(y, family) {
+  switch(family, logistic = y %in% 0:1, ising = abs(y) == 1, poisson = y >= 0 & y == round(y),
+         exponential = y > 0, TRUE)
+}
+
+check_states <- function(is_valid, family, response, rows, labels = NULL) {
   if (!all(is_valid)) {
-    abort("{.field {design$response}} is outside the family's values in
-           {name_rows(design$rows[!is_valid])}.",
-          i = switch(family, logistic = "Give 0 and 1.", ising = "Give -1 and 1.",
+    abort("{.field {response}} is outside the family's values in {name_rows(rows[!is_valid])}.",
+          i = switch(if (is.null(labels)) family else "labels", logistic = "Give 0 and 1.",
+                     labels = "Give {.val {labels}}.", ising = "Give -1 and 1.",
                      poisson = "Give whole numbers of at least 0.", "Give positive numbers."))
   }
-  list(y = as.numeric(y))
 }
 
 read_colours <- function(colours, design) {
@@ -111,7 +119,8 @@ auto_covariance <- function(fit, estimate, w) {
   if (inherits(try(chol(spread), silent = TRUE), "try-error")) {
     totals <- vapply(simulate(fit, 200), function(y) {
       model <- replace(fit$model, "y", list(as.numeric(y)))
-      colSums(pseudo_likelihood(model, from_core(model$weights)$matrix)$at(fit$theta, fit$sigma2)$scores)
+      likelihood <- pseudo_likelihood(model, from_core(model$weights)$matrix)
+      colSums(likelihood$at(fit$theta, fit$sigma2)$scores)
     }, numeric(size))
     spread <- tcrossprod(matrix(totals, size)) / 200
   }

@@ -41,7 +41,7 @@ plot_risks <- function(fit, which, threshold) {
   table <- areal_risk(fit, threshold = threshold)
   if (!is.null(table$response)) table$response <- in_order(table$response)
   noun <- if (is_relative(fit)) "Relative risk" else "Rate"
-  label <- if (which == "risk") noun else paste("Probability of a", tolower(noun), "above", threshold)
+  label <- switch(which, risk = noun, paste("Probability of a", tolower(noun), "above", threshold))
   table$value <- table[[if (which == "risk") "estimate" else "exceedance"]]
   picture <- if (inherits(table, "sf")) {
     area_map(table) + risk_scale(table$value, label, which == "risk", noun != "Rate")
@@ -80,7 +80,7 @@ risk_scale <- function(values, label, is_risk, is_relative) {
   }
   reach <- max(abs(log(values)), 0.05)
   ggplot2::scale_fill_gradientn(label, colours = c(ink$main, "white", ink$accent),
-                                values = c(0, 0.5, 1), trans = "log", limits = exp(c(-1, 1) * reach),
+                                trans = "log", limits = exp(c(-1, 1) * reach),
                                 breaks = signif(exp(c(-0.85, 0, 0.85) * reach), 2),
                                 oob = function(x, range) pmin(pmax(x, range[1]), range[2]))
 }
@@ -107,7 +107,8 @@ plot_paths <- function(fit) {
   }
   cases <- expand.grid(time = seq_along(design$times), column = columns,
                        response = seq_along(design$responses))
-  rows <- (cases$response - 1) * length(model$terms) + model$term_of[cbind(cases$column, cases$time)]
+  rows <- (cases$response - 1) * length(model$terms) +
+    model$term_of[cbind(cases$column, cases$time)]
   panels <- response_terms(design$responses, colnames(model$x)[columns])
   table <- data.frame(tidy(fit)[rows, ], time = design$times[cases$time],
                       panel = in_order(rep(panels, each = length(design$times))))

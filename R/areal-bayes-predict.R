@@ -122,7 +122,7 @@ locate_rows <- function(view, design, table) {
 check_row_names <- function(table, design) {
   if (.row_names_info(table) < 0 && nrow(table) != design$total_rows) {
     abort("{.arg newdata} does not say which areas its rows are.",
-          i = "Give every row of the data in its order, or fit with ids, as in {.code area = ~ id}.")
+          i = "Give all the data's rows in order, or fit with ids, as in {.code area = ~ id}.")
   }
 }
 

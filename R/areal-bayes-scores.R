@@ -60,13 +60,15 @@ areal_check <- function(fit, nsim = 1000, level = 0.95) {
   draws <- choose_draws(fit, check_count(nsim, min = 20, max = 1e6))
   responses <- fit$design$responses
   statistics <- function(y, means) {
-    c(zeros = sum(y == 0), largest = max(y), sd = stats::sd(y), pearson = sum((y - means)^2 / means))
+    c(zeros = sum(y == 0), largest = max(y), sd = stats::sd(y),
+      pearson = sum((y - means)^2 / means))
   }
   table <- do.call(rbind, lapply(seq_along(responses), function(k) {
     seen <- which(!is.na(fit$model$y[, k]))
     values <- vapply(cli::cli_progress_along(draws, "Checking"), function(replicate) {
       means <- exp(drop(log_means(fit, view, k, seen, draws[replicate])))
-      c(statistics(fit$model$y[seen, k], means), statistics(stats::rpois(length(seen), means), means))
+      c(statistics(fit$model$y[seen, k], means),
+        statistics(stats::rpois(length(seen), means), means))
     }, numeric(8))
     observed <- values[1:4, ]
     replicated <- values[5:8, ]

@@ -3,11 +3,11 @@
 #' Smooths counts of cases into relative risks. A count is Poisson, and the log of its mean is the
 #' offset, plus the covariates' effects, plus a random effect for its area:
 #'
-#' | `field` | the areas' effects |
-#' |---|---|
-#' | `"iid"` | independent, with variance `sigma2`. It needs no neighbours. |
-#' | `"icar"` | an intrinsic CAR. Given its `m` neighbours, an effect has their mean, and variance `sigma2 / m`. |
-#' | `"bym2"` | both, with total variance about `sigma2`, of which the share `mixing` is the CAR's (Riebler and others, 2016). |
+#' * `field = "iid"`: independent effects with variance `sigma2`. It needs no neighbours.
+#' * `"icar"`: an intrinsic CAR. Given its `m` neighbours, an effect has their mean, and variance
+#'   `sigma2 / m`.
+#' * `"bym2"`: both, with total variance about `sigma2`, of which the share `mixing` is the CAR's
+#'   (Riebler and others, 2016).
 #'
 #' A CAR field sums to zero in each connected group of areas, and an island gets an independent
 #' effect with variance `sigma2`. Weights must be symmetric, or symmetric ones that were

@@ -29,7 +29,8 @@ expected_counts <- function(cases, population, by = NULL) {
   }
   impossible <- which(cases > 0 & population == 0)
   if (length(impossible) > 0) {
-    abort("There are cases but no population in {name_rows(impossible)}.", i = "Correct those rows.")
+    abort("There are cases but no population in {name_rows(impossible)}.",
+          i = "Correct those rows.")
   }
   strata <- read_strata(by, length(cases))
   is_seen <- !is.na(cases + population)

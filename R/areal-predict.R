@@ -27,15 +27,18 @@
 predict.areal_ml <- function(object, newdata = NULL, level = 0.95, type = "response",
                              threshold = NULL, ..., neighbours = NULL, area = NULL) {
   check_dots(...)
-  z <- stats::qnorm(tails(check_level(level)))
+  levels <- tails(check_level(level))
   is_given <- check_choice(type, c("response", "trend")) == "response"
   map <- read_map(check_fit(object), newdata, neighbours, area)
   threshold <- read_threshold(threshold, length(map$offset))
   law <- given_the_rest(areal_law(object, map), if (is_given) map$y)
-  map$wrap(c(
-    law, list(lower = law$estimate + z[1] * law$sd, upper = law$estimate + z[2] * law$sd),
-    if (!is.null(threshold)) list(exceedance = stats::pnorm(threshold, law$estimate, law$sd, FALSE))
-  ))
+  map$wrap(normal_law(law$estimate, law$sd, levels, threshold))
+}
+
+normal_law <- function(mean, sd, levels, threshold) {
+  c(list(estimate = mean, sd = sd, lower = mean + stats::qnorm(levels[1]) * sd,
+         upper = mean + stats::qnorm(levels[2]) * sd),
+    if (!is.null(threshold)) list(exceedance = stats::pnorm(threshold, mean, sd, FALSE)))
 }
 
 # The `x`, `offset`, `y` and `weights` of a whole map.
@@ -80,6 +83,10 @@ new_weights <- function(fit, places, neighbours, area) {
   graph <- read_graph(neighbours, fit$model$style, if (standardised) "W" else "B", places$geometry)
   ids <- if (!is.null(neighbours)) read_ids(area, places$columns)
   weights <- select_weights(graph, match_areas(ids, graph, nrow(places$columns)))
+  if (inherits(fit, "areal_auto")) {
+    check_symmetric(weights, "An auto-model")
+    return(weights)
+  }
   if (fit$model$kind == "car") check_symmetric(weights, "A CAR model", may_be_standardised = TRUE)
   check_dependence(fit$dependence * if (fit$model$kind == "ma") -1 else 1, weights)
   weights
@@ -89,7 +96,7 @@ observed_response <- function(design, places) {
   if (all(intersect(all.vars(design$terms[[2]]),
                     names(design$variables)) %in% names(places$columns))) {
     view <- read_newdata(design, places, with_response = TRUE)
-    replace(rep(NA_real_, view$total_rows), view$rows, view$y)
+    view$y[match(seq_len(view$total_rows), view$rows)]
   }
 }
 

@@ -28,10 +28,10 @@ named_draws <- function(fit) {
 }
 
 #' @rdname geo_methods
+#' @param complete Ignored. Other packages pass it, and it means nothing without aliased columns.
 #' @export
-vcov.objspatial_fit <- function(object, ...) {
-  # Other packages pass `complete`, which means nothing without aliased columns.
-  if (!identical(...names(), "complete")) check_dots(...)
+vcov.objspatial_fit <- function(object, ..., complete = TRUE) {
+  check_dots(...)
   terms <- colnames(check_fit(object)$covariance) %||% colnames(object$model$x)
   structure(object$covariance, dimnames = list(terms, terms))
 }
@@ -102,7 +102,8 @@ augment.objspatial_fit <- function(x, data = NULL, newdata = NULL, ...) {
   if (!is.null(newdata)) {
     if (!is.data.frame(newdata)) refuse_argument(newdata, "newdata", "a data frame or an sf object")
     predicted <- predict(x, newdata, ...)
-    for (name in grep("^(estimate|sd|lower|upper|exceedance)(_|$)", names(predicted), value = TRUE)) {
+    is_result <- grepl("^(estimate|sd|lower|upper|exceedance|probability)(_|$)", names(predicted))
+    for (name in names(predicted)[is_result]) {
       newdata[[paste0(".", sub("^estimate", "fitted", name))]] <- predicted[[name]]
     }
     return(newdata)

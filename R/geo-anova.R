@@ -14,23 +14,8 @@ anova.geo_ml <- function(object, ...) {
   likelihood_ratios(lapply(fits, logLik), mapply(are_nested, fits[-length(fits)], fits[-1]), models)
 }
 
-wald_tests <- function(fit) {
-  labels <- attr(fit$design$terms, "term.labels")
-  columns <- lapply(seq_along(labels), function(k) which(fit$design$assign == k))
-  statistics <- vapply(columns, function(j) {
-    covariance <- fit$covariance[j, j, drop = FALSE]
-    z <- coef(fit)[j] / sqrt(diag(covariance))
-    if (anyNA(z)) NA else sum(z * solve(stats::cov2cor(covariance), z))
-  }, 1)
-  table <- data.frame(
-    Df = lengths(columns), Chisq = statistics, row.names = labels, check.names = FALSE,
-    `Pr(>Chisq)` = stats::pchisq(statistics, lengths(columns), lower.tail = FALSE)
-  )
-  new_anova(table, "Wald tests of each term, given the others\n")
-}
-
 check_likelihoods_compare <- function(fits) {
-  check_same_data(fits)
+  check_same_response(fits, function(fit) fit$design$y)
   if (!all_agree(fits, function(fit) fit$errors$df)) {
     abort("The fits differ in their error law, which one realisation cannot test.",
           i = "Give them the same {.arg errors}.")

@@ -34,7 +34,7 @@
 #' @export
 geo_compare <- function(..., newdata = NULL) {
   fits <- read_fits(list(...), as.list(substitute(list(...)))[-1])
-  check_same_data(fits)
+  check_same_response(fits, function(fit) fit$design$y)
   views <- if (!is.null(newdata)) held_out_views(fits, newdata)
   obstacle <- find_obstacle(fits)
   cases <- lapply(seq_along(fits), function(k) list(fit = fits[[k]], view = views[[k]]))
@@ -88,14 +88,6 @@ all_agree <- function(fits, part) {
 trend_of <- function(fit) {
   x <- fit$model$x
   list(unname(x[, order(colnames(x) %||% character()), drop = FALSE]), fit$design$offset)
-}
-
-check_same_data <- function(fits) {
-  if (!all_agree(fits, function(fit) fit$design$y)) {
-    abort("The fits differ in their response or their rows, so they cannot be compared.",
-          i = "Fit each to the same rows, in the same order, with the same transformation. Rows
-               dropped for missing values count too.")
-  }
 }
 
 # Every model is scored on the same rows.

@@ -6,8 +6,8 @@
 #'
 #' The fit is by EM. The covariance of the coefficients is `Psi` times `solve(crossprod(X))`, times
 #' `(df + q + 2) / (df + q)` for `q` responses. The errors' own covariance is `Psi * df / (df - 2)`.
-#' For intervals, `Psi` is enlarged by `n / (n - p)` for `p` columns, and the law is a t with `n - p`
-#' degrees of freedom. So with `df = Inf` they are those of [lm()].
+#' For intervals, `Psi` is enlarged by `n / (n - p)` for `p` columns, and the law is a t with
+#' `n - p` degrees of freedom. So with `df = Inf` they are those of [lm()].
 #'
 #' @inheritParams geo_bayes
 #' @param formula A formula, as for [lm()]. Bind several responses with [cbind()].

@@ -86,7 +86,8 @@ summary.gw_t <- function(object, level = 0.95, ...) {
   scales <- vapply(seq_along(responses), response_scale, numeric(nobs(object)),
                    locals = object$locals)
   footer <- c(
-    sprintf("Nonzero %%: the sites where it differs from 0, at an adjusted level of %g.", 1 - level),
+    sprintf("Nonzero %%: the sites where it differs from 0, at an adjusted level of %g.",
+            1 - level),
     sprintf("Trace of the hat matrix: %.2f, GCV: %.4g, AICc: %.2f", object$trace,
             object$scores[["GCV"]], object$scores[["AICc"]]),
     describe_outliers(object)
@@ -103,8 +104,8 @@ summary.gw_t <- function(object, level = 0.95, ...) {
 #' @export
 print.gw_t <- function(x, digits = 4, ...) {
   print_heading(check_fit(x)$call, describe_local_fit(x))
-  print_block("Coefficients", over_sites(local_estimates(x), t_terms(x))[, c(1, 3, 5), drop = FALSE],
-              digits)
+  table <- over_sites(local_estimates(x), t_terms(x))
+  print_block("Coefficients", table[, c("Min", "Median", "Max"), drop = FALSE], digits)
   print_notes(local_notes(x))
   invisible(x)
 }

@@ -15,13 +15,13 @@
 #' With `S` the hat matrix, the criteria are:
 #'
 #' * `"cv"`: the spread of the residuals from fits that each leave their own row out.
-#' * `"gcv"`: the spread of the residuals, each times `1 + o * tr(S) / (c * n - tr(S))`, where `o` is
-#'   its weight and `c = (df + q) / (df + q + 2)`. For `df = Inf` this is the usual GCV.
+#' * `"gcv"`: the spread of the residuals, each times `1 + o * tr(S) / (c * n - tr(S))`, where `o`
+#'   is its weight and `c = (df + q) / (df + q + 2)`. For `df = Inf` this is the usual GCV.
 #' * `"aicc"`: the corrected AIC, with `q * tr(S) + q * (q + 1) / 2` parameters for `q` responses.
 #'
-#' The spread is `exp(-2 * L / (n * q) - 1) / (2 * pi)`, where `L` is the log-likelihood of one t law
-#' fitted to all the residuals. So neither outliers nor units decide the bandwidth. For one Gaussian
-#' response it is the mean squared residual.
+#' The spread is `exp(-2 * L / (n * q) - 1) / (2 * pi)`, where `L` is the log-likelihood of one t
+#' law fitted to all the residuals. So neither outliers nor units decide the bandwidth. For one
+#' Gaussian response it is the mean squared residual.
 #'
 #' The search passes over a bandwidth at which some site's covariates are aliased, or its scale
 #' collapses, or `tr(S)` is above three quarters of `n`. If no bandwidth beats the global model, it
@@ -62,7 +62,8 @@ gw_t <- function(formula, data, coords = NULL, df = 4, bandwidth = "gcv", ..., k
                  na.action = getOption("na.action", "na.omit")) {
   check_dots(...)
   smoother <- list(kernel = check_choice(kernel, c("gaussian", "bisquare", "exponential")),
-                   adaptive = check_flag(adaptive), scale = check_choice(scale, c("local", "pooled")))
+                   adaptive = check_flag(adaptive),
+                   scale = check_choice(scale, c("local", "pooled")))
   design <- read_t_design(formula, data, coords, lonlat, rlang::enquo(subset), na.action)
   model <- c(new_t_model(design, df), list(sites = design$sites, smoother = smoother))
   if (max(site_numbers(model$sites)) == 1) {
@@ -101,7 +102,8 @@ choose_bandwidth <- function(model, design, bandwidth) {
   criterion <- check_choice(bandwidth, c("gcv", "cv", "aicc"))
   choice <- run_local(rust_gw_search, model, criterion = criterion, explain = function() {
     abort("No bandwidth can be fitted and scored at every site.",
-          i = "Use fewer terms or a larger {.arg df}. A term that one row decides rules out {.val cv}.")
+          i = "Use fewer terms or a larger {.arg df}.",
+          i = if (criterion == "cv") "A term that one row decides rules out {.val cv}.")
   })
   values <- choice$curve[, 2]
   choice$curve <- data.frame(bandwidth = choice$curve[, 1],

@@ -9,15 +9,18 @@
 #' | `coef()` | as for [lm()] | a row for each site, and a column for each term |
 #' | `vcov()` | a matrix | an array, with the matrix of row `i` at `[, , i]` |
 #' | `confint()` | a matrix | an array of sites, terms and the two limits |
-#' | `tidy()` | the coefficients, each scale as `sigma2`, and each `correlation` | each coefficient at each `row` of the data, with `statistic`, `p.value` and `p.adjusted` |
-#' | `glance()` | `nobs`, `df`, `logLik`, `AIC`, `BIC` | also `bandwidth`, the `trace` of the hat matrix, `GCV` and `AICc` |
-#' | `augment()` | adds `.fitted`, `.resid` and `.weight` | also each coefficient and its error, as `.coef_dist` and `.se_dist` |
 #'
-#' * `weights()` gives each row's weight in its own fit, which is near 1 for a typical row and near 0
-#'   for an outlier.
-#' * `anova()` gives likelihood-ratio tests between global fits that nest. One global fit is tested
-#'   against its intercepts. One local fit is set beside the global one, with no p-value, since its
-#'   likelihood ratio is not a chi-square.
+#' * `tidy()` of a global fit has the coefficients, each scale as `sigma2`, and each `correlation`.
+#'   A local fit has each coefficient at each `row`, with `statistic`, `p.value` and `p.adjusted`.
+#' * `glance()` has `nobs`, `df`, `logLik`, `AIC` and `BIC`. A local fit adds `bandwidth`, the
+#'   `trace` of the hat matrix, `GCV` and `AICc`.
+#' * `augment()` adds `.fitted`, `.resid` and `.weight`. A local fit adds each coefficient and its
+#'   error, as in `.coef_dist` and `.se_dist`.
+#' * `weights()` gives each row's weight in its own fit: near 1 for a typical row, and near 0 for an
+#'   outlier.
+#' * `anova()` gives likelihood-ratio tests between global fits that nest, or Wald tests of the
+#'   terms of one. One local fit is set beside the global one, with no p-value, since its likelihood
+#'   ratio is not a chi-square.
 #' * `simulate()` draws new responses at the data's rows.
 #'
 #' @inheritParams power_methods
@@ -30,7 +33,7 @@
 #'   2016). A method of [p.adjust()] is applied to each term.
 #' @param ... For `anova()`, more fits, and for `augment()`, arguments of [predict.t_fit()].
 #'   Otherwise it must be empty.
-#' @returns See the table.
+#' @returns As above.
 #' @examples
 #' fit <- gw_t(calcium ~ altitude, soil_calcium, ~ east + north, bandwidth = 150)
 #' head(tidy(fit), 3)
@@ -94,12 +97,9 @@ augment.t_fit <- function(x, data = NULL, newdata = NULL, ...) {
   add_results(table, x$design, lapply(columns, as.vector))
 }
 
-# The global fit of a model, on some of its columns.
-refit_global <- function(fit, columns = seq_len(ncol(fit$model$x))) {
-  core <- t_core(fit$model)
-  core$x <- core$x[, columns, drop = FALSE]
-  estimate <- run_rust(rust_gw_global, model = core, explain = explain_collapse)
-  fit$model$x <- fit$model$x[, columns, drop = FALSE]
+# The global fit of a local fit's model.
+refit_global <- function(fit) {
+  estimate <- run_rust(rust_gw_global, model = t_core(fit$model), explain = explain_collapse)
   fit[c("locals", "log_likelihood")] <- estimate[c("locals", "log_likelihood")]
   structure(fit, class = c("mvt_lm", class(fit)[-1]))
 }
@@ -108,12 +108,11 @@ refit_global <- function(fit, columns = seq_len(ncol(fit$model$x))) {
 #' @export
 anova.t_fit <- function(object, ...) {
   fits <- lapply(list(object, ...), check_fit, "t_fit", "...")
-  labels <- vapply(fits, function(fit) deparse1(formula(fit)), "")
-  if (length(fits) == 1) {
-    is_local <- inherits(object, "gw_t")
-    fits <- list(refit_global(object, which(is_local | object$design$assign == 0)), object)
-    labels <- c(if (is_local) labels else "no covariate", labels)
+  if (length(fits) == 1 && inherits(object, "mvt_lm")) {
+    return(wald_tests(object))
   }
+  if (length(fits) == 1) fits <- list(refit_global(object), object)
+  labels <- vapply(fits, function(fit) deparse1(formula(fit)), "")
   check_same_response(fits, function(fit) fit$model$y)
   holds <- function(large, small) {
     inherits(large, "mvt_lm") && inherits(small, "mvt_lm") && large$model$df == small$model$df &&

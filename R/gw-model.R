@@ -76,7 +76,8 @@ response_scale <- function(locals, k) {
 # For each row of `rows`, its products with itself, in the order of a sandwich's entries.
 row_squares <- function(rows) {
   columns <- seq_len(ncol(rows))
-  rows[, rep(columns, ncol(rows)), drop = FALSE] * rows[, rep(columns, each = ncol(rows)), drop = FALSE]
+  rows[, rep(columns, ncol(rows)), drop = FALSE] *
+    rows[, rep(columns, each = ncol(rows)), drop = FALSE]
 }
 
 # Both have a row for each place, and a column for each of `t_terms()`.
@@ -85,7 +86,8 @@ local_estimates <- function(fit) {
 }
 
 local_errors <- function(fit) {
-  shares <- t_inflation(fit$model) * tcrossprod(fit$locals$sandwiches, row_squares(fit$model$to_beta))
+  shares <- t_inflation(fit$model) *
+    tcrossprod(fit$locals$sandwiches, row_squares(fit$model$to_beta))
   sqrt(do.call(cbind, lapply(seq_len(ncol(fit$model$y)), function(k) {
     shares * response_scale(fit$locals, k)
   })))

@@ -55,8 +55,9 @@ plot_coefficients <- function(fit, terms, level, adjust) {
                is_marked = own$p.adjusted >= 1 - level,
                panel = paste0(term, "\n", paste(signif(ends, 3), collapse = " to ")))
   }))
-  caption <- ggplot2::labs(caption = paste("Crossed: cannot be told from 0, at an adjusted level of",
-                                           1 - level))
+  caption <- ggplot2::labs(
+    caption = paste("Crossed: cannot be told from 0, at an adjusted level of", 1 - level)
+  )
   if (length(terms) == 1) {
     return(site_map(fit, table, terms) + caption)
   }
@@ -95,7 +96,8 @@ site_map <- function(fit, table, label, ...) {
 
 plot_criterion <- function(fit) {
   if (is.null(fit$curve)) {
-    abort("The bandwidth was given, so there is no curve.", i = "Fit with {.code bandwidth = \"gcv\"}.")
+    abort("The bandwidth was given, so there is no curve.",
+          i = "Fit with {.code bandwidth = \"gcv\"}.")
   }
   curve <- fit$curve[!is.na(fit$curve$criterion), ]
   is_finite <- is.finite(curve$bandwidth)

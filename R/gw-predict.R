@@ -62,7 +62,8 @@ centres_and_scales <- function(fit, view, has_noise) {
     for (k in responses) {
       coefficients <- locals$coefficients[, (k - 1) * p + seq_len(p), drop = FALSE]
       parts[rows, k] <- offset[rows, k] + rowSums(basis * coefficients)
-      parts[rows, length(responses) + k] <- sqrt(share * response_scale(locals, k) / locals$sizes[, 1])
+      parts[rows, length(responses) + k] <-
+        sqrt(share * response_scale(locals, k) / locals$sizes[, 1])
     }
     parts[rows, ncol(parts)] <- 1 / (has_noise / model$df + 1 / locals$sizes[, 2])
   }
@@ -80,8 +81,8 @@ locals_at <- function(fit, view, rows) {
   if (inherits(fit, "mvt_lm") || is.null(view$sites)) {
     return(lapply(fit$locals, function(values) values[rows, , drop = FALSE]))
   }
-  locals <- run_local(rust_gw_at, fit$model, bandwidth = fit$bandwidth, filters = fit$locals$filters,
-                      places = view$sites[rows, , drop = FALSE])
+  locals <- run_local(rust_gw_at, fit$model, bandwidth = fit$bandwidth,
+                      filters = fit$locals$filters, places = view$sites[rows, , drop = FALSE])
   with_scale(locals, fit$pooled, nobs(fit) - fit$trace)
 }
 

@@ -7,7 +7,8 @@ read_count_design <- function(formula, data, neighbours, field, area, time, dyna
   keys <- c(area = read_key(area, "area", source$columns),
             time = read_key(time, "time", source$columns))
   if (!is.null(time) && is.null(area)) {
-    abort("With {.arg time}, the rows need ids.", i = "Name their column, as in {.code area = ~ id}.")
+    abort("With {.arg time}, the rows need ids.",
+          i = "Name their column, as in {.code area = ~ id}.")
   }
   moving <- read_dynamic(dynamic, time)
   for (term in attr(moving, "term.labels")) formula[[3]] <- call("+", formula[[3]], str2lang(term))

@@ -40,7 +40,8 @@ widen_design <- function(design) {
 check_offset_count <- function(design, count) {
   if (count > 1 && length(attr(design$terms, "offset")) == count && NCOL(design$offset) == 1) {
     abort("The offsets would be added up, and every response would get their sum.",
-          i = "For one each, write {.code offset(log(cbind(e1, e2)))}. For a sum, write one offset.")
+          i = "For one each, write {.code offset(log(cbind(e1, e2)))}.",
+          i = "For a sum, write one offset.")
   }
 }
 

@@ -14,14 +14,16 @@
 #' share a coefficient. Without a pattern there is one coefficient for the two neighbours along each
 #' axis. Data cannot tell `h` from `-h`, so a pattern should tie them, or use just one. The fit
 #' maximises Whittle's likelihood of the data less their mean. A cosine taper on the outer tenth of
-#' each side removes most of the bias from the edges, and the standard errors allow for it.
+#' each side removes most of the bias from the edges, and the standard errors allow for it. Of
+#' coefficients that give the same law, the fit takes the causal and invertible ones, as [arima()]
+#' does.
 #'
 #' @param ar,ma Numeric vectors or arrays, or `NULL`.
 #' @param coefficients A numeric vector or array, a SAR model from `lattice_arma()`, or `NULL`.
 #' @param sigma2 A positive number. It is estimated when there are `data`.
 #' @param data `NULL`, or a numeric vector, matrix or array with no missing value.
 #' @returns A list of class `lattice_model`, with the fields `ar` and `ma`, or `coefficients`, and
-#'   `sigma2`. A fitted one has [coef()], [vcov()] and `tidy()`.
+#'   `sigma2`. It has the [methods][lattice_methods] of any fit.
 #' @seealso [lattice_spectrum()], [lattice_covariance()].
 #' @examples
 #' rook <- matrix(c(0, 1, 0, 1, 0, 1, 0, 1, 0), 3)
@@ -32,7 +34,7 @@
 lattice_arma <- function(ar = NULL, ma = NULL, sigma2 = 1, data = NULL) {
   stencils <- Filter(Negate(is.null), list(ar = ar, ma = ma))
   if (length(stencils) == 0) stencils <- list(ar = default_pattern(data))
-  new_lattice(stencils, sigma2, data, has_sigma2 = !missing(sigma2))
+  new_lattice(stencils, sigma2, data, !missing(sigma2), portable_call(match.call(), "lattice_arma"))
 }
 
 #' @rdname lattice_arma
@@ -46,14 +48,14 @@ lattice_car <- function(coefficients = NULL, sigma2 = 1, data = NULL) {
     return(equivalent_car(coefficients))
   }
   new_lattice(list(coefficients = coefficients %||% default_pattern(data)), sigma2, data,
-              has_sigma2 = !missing(sigma2))
+              !missing(sigma2), portable_call(match.call(), "lattice_car"))
 }
 
 stencils_of <- function(model) {
   unclass(model)[names(model) %in% c("ar", "ma", "coefficients")]
 }
 
-new_lattice <- function(stencils, sigma2, data, has_sigma2) {
+new_lattice <- function(stencils, sigma2, data, has_sigma2, call = NULL) {
   stencils <- Map(check_stencil, stencils, names(stencils))
   dimensions <- lengths(lapply(c(stencils, if (!is.null(data)) list(as.array(data))), dim))
   if (any(dimensions != dimensions[1])) {
@@ -62,8 +64,11 @@ new_lattice <- function(stencils, sigma2, data, has_sigma2) {
   if (!is.null(data) && has_sigma2) {
     abort("{.arg sigma2} is estimated from {.arg data}.", i = "Leave it out.")
   }
-  model <- if (is.null(data)) c(stencils, sigma2 = check_number(sigma2)) else fit_whittle(stencils,
-                                                                                          data)
+  model <- if (is.null(data)) {
+    c(stencils, sigma2 = check_number(sigma2))
+  } else {
+    c(fit_whittle(stencils, data), call = call)
+  }
   for (name in names(stencils)) check_torus(model[[name]], name)
   structure(c(model, format_version = format_version), class = "lattice_model")
 }
@@ -138,12 +143,17 @@ equivalent_car <- function(sar) {
   new_lattice(list(coefficients = stencil), sar$sigma2 / square[1], NULL, TRUE)
 }
 
+describe_lattice <- function(model) {
+  stencils <- stencils_of(check_fit(model, "lattice_model"))
+  name <- switch(toString(names(stencils)), ar = "SAR", ma = "MA", coefficients = "CAR", "ARMA")
+  paste0(name, " model on Z^", length(dim(stencils[[1]])))
+}
+
 #' @export
 print.lattice_model <- function(x, digits = 4, ...) {
   stencils <- stencils_of(x)
-  name <- switch(toString(names(stencils)), ar = "SAR", ma = "MA", coefficients = "CAR", "ARMA")
-  cat("Stationary ", name, " model on Z^", length(dim(stencils[[1]])), ", with sigma2 = ",
-      format(x$sigma2, digits = digits), "\n", sep = "")
+  cat("Stationary ", describe_lattice(x), ", with sigma2 = ", format(x$sigma2, digits = digits),
+      "\n", sep = "")
   for (name in names(stencils)) {
     stencil <- stencils[[name]]
     dimnames(stencil) <- lapply(dim(stencil), function(side) seq_len(side) - (side + 1) / 2)

@@ -31,13 +31,12 @@ lattice_spectrum <- function(model, frequencies = NULL) {
 #' @export
 lattice_covariance <- function(model, lags = 10) {
   d <- lattice_dimensions(model)
-  longest <- c(2^22, 2^12, 2^8)[d]
+  longest <- longest_sides[d]
   wanted <- lags_of(array(0, rep(2 * check_count(lags, 0, longest / 8) + 1, d)))
   side <- 2^ceiling(log2(max(32, 2 * lags + 1, unlist(lapply(stencils_of(model), dim)))))
   previous <- Inf
   while (side <= longest) {
-    shape <- spectral_shape(stencils_of(model),
-                            function(terms) transform_on_grid(terms, rep(side, d)))
+    shape <- shape_on_grid(model, rep(side, d))
     values <- model$sigma2 * as.vector(Re(stats::fft(shape))[wanted %% side + 1]) / side^d
     if (max(abs(values - previous)) < 1e-9 * max(values)) {
       return(new_lattice_table(wanted, "h",
@@ -46,7 +45,14 @@ lattice_covariance <- function(model, lags = 10) {
     previous <- values
     side <- 2 * side
   }
-  abort("The correlation reaches too far for a grid of side {longest}.",
+  refuse_long_reach(d)
+}
+
+# Of a grid for the FFT, in each number of dimensions.
+longest_sides <- c(2^22, 2^12, 2^8)
+
+refuse_long_reach <- function(d) {
+  abort("The correlation reaches too far for a grid of side {longest_sides[d]}.",
         i = "Move the coefficients further from a zero of their polynomial.")
 }
 
@@ -64,6 +70,10 @@ spectral_shape <- function(stencils, transform) {
   Reduce(`*`, Map(function(stencil, name) {
     Mod(transform(polynomial_terms(stencil, name)))^spectral_powers[[name]]
   }, stencils, names(stencils)))
+}
+
+shape_on_grid <- function(model, sides) {
+  spectral_shape(stencils_of(model), function(terms) transform_on_grid(terms, sides))
 }
 
 new_lattice_table <- function(places, prefix, columns) {

@@ -5,6 +5,16 @@ cosine_taper <- function(side) {
   ifelse(edge < 0.1, (1 - cospi(edge / 0.1)) / 2, 1)
 }
 
+grid_taper <- function(data) {
+  Reduce(outer, lapply(dim(data), cosine_taper))
+}
+
+independent_likelihood <- function(data) {
+  variance <- stats::weighted.mean(c(data - mean(data))^2, c(grid_taper(data))^2)
+  structure(-length(data) / 2 * (log(2 * pi * variance) + 1), df = 2, nobs = length(data),
+            class = "logLik")
+}
+
 check_grid_data <- function(data, patterns) {
   if (!is.numeric(data) || !all(is.finite(data)) || all(data == data[1])) {
     abort("{.arg data} must be an array of finite numbers that vary.",
@@ -30,9 +40,22 @@ pattern_parameters <- function(patterns) {
   }, patterns, names(patterns))), recursive = FALSE)
 }
 
+# Whether a polynomial, by its values on a grid, cannot be reached from 1 without a zero on the
+# torus. Beyond one lie mirror images with the same likelihood, such as 1 / ar for ar.
+has_crossed_zero <- function(values, sides) {
+  if (all(Re(values) > 0)) {
+    return(FALSE)
+  }
+  winds <- function(axis) {
+    lines <- matrix(aperm(array(values, sides), c(axis, seq_along(sides)[-axis])), sides[axis])
+    any(abs(colSums(Arg(lines[c(2:nrow(lines), 1), , drop = FALSE] * Conj(lines)))) > pi)
+  }
+  all(abs(Im(values)) <= 1e-9) || any(vapply(seq_along(sides), winds, TRUE))
+}
+
 fit_whittle <- function(patterns, data) {
   data <- check_grid_data(data, patterns)
-  taper <- Reduce(outer, lapply(dim(data), cosine_taper))
+  taper <- grid_taper(data)
   # Padding keeps opposite edges from meeting.
   sides <- vapply(ceiling(1.25 * dim(data)) + 8, stats::nextn, 1)
   padded <- array(0, sides)
@@ -48,9 +71,8 @@ fit_whittle <- function(patterns, data) {
     values <- vapply(names(patterns), function(name) 1 + drop(waves %*% (theta * (owners == name))),
                      complex(prod(sides)))
     shape <- exp(drop(log(Mod(values)) %*% spectral_powers[names(patterns)]))
-    # A real polynomial that changes sign has passed through a zero.
-    crosses <- colSums(abs(Im(values)) > 1e-9) == 0 & colSums(Re(values) <= 0) > 0
-    list(shape = shape, ratio = periodogram / shape, is_valid = !any(crosses),
+    list(shape = shape, ratio = periodogram / shape,
+         is_valid = !any(apply(values, 2, has_crossed_zero, sides)),
          slopes = t(t(Re(waves / values[, owners, drop = FALSE])) * spectral_powers[owners]))
   }
   loss <- function(theta) {
@@ -64,7 +86,11 @@ fit_whittle <- function(patterns, data) {
   # At 0 the two parts of an ARMA would cancel.
   start <- 0.05 / vapply(parameters, function(parameter) sum(parameter$cells), 1) / length(owners)
   theta <- stats::nlminb(start, loss, gradient, control = list(iter.max = 500, eval.max = 1000))$par
-  whittle_result(patterns, parameters, theta, law(theta), sum(taper^2)^2 / sum(taper^4))
+  effective_size <- sum(taper^2)^2 / sum(taper^4)
+  height <- c(independent_likelihood(data)) - length(data) / 2 * loss(theta)
+  c(whittle_result(patterns, parameters, theta, law(theta), effective_size),
+    list(data = data, patterns = patterns, log_likelihood = height,
+         effective_size = effective_size))
 }
 
 whittle_result <- function(patterns, parameters, theta, at, effective_size) {
@@ -78,32 +104,4 @@ whittle_result <- function(patterns, parameters, theta, at, effective_size) {
           i = "Give opposite lags the same number, or use fewer lags.")
   }
   c(stencils, list(sigma2 = mean(at$ratio), estimates = theta, joint = solve(information)))
-}
-
-check_fitted <- function(model) {
-  if (is.null(check_fit(model, "lattice_model")$estimates)) {
-    abort("This model was built from coefficients, so it has no estimates.",
-          i = "Give it {.arg data}.")
-  }
-  model
-}
-
-#' @export
-coef.lattice_model <- function(object, ...) {
-  check_dots(...)
-  check_fitted(object)$estimates
-}
-
-#' @export
-vcov.lattice_model <- function(object, ...) {
-  terms <- names(coef(object))
-  structure(object$joint[seq_along(terms), seq_along(terms), drop = FALSE],
-            dimnames = list(terms, terms))
-}
-
-#' @export
-tidy.lattice_model <- function(x, conf.level = 0.95, ...) {
-  check_dots(...)
-  values <- c(coef(x), sigma2 = x$sigma2)
-  wald_table(names(values), values, sqrt(diag(x$joint)), check_level(conf.level), length(values))
 }

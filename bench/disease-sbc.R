@@ -47,7 +47,8 @@ sbc_models <- list(
     intercepts <- rnorm(3, 0, 0.5)
     slopes <- rnorm(1, 0, 0.5) + cumsum(rnorm(3, 0, sqrt(variances[2] * c(1, 1, 2))))
     field <- sqrt(variances[1]) * draw_field(icar_root(grid), 3)
-    data$y <- draw_counts(data, rep(intercepts, each = 25) + rep(slopes, each = 25) * data$x + field)
+    time <- rep(1:3, each = 25)
+    data$y <- draw_counts(data, intercepts[time] + slopes[time] * data$x + field)
     list(truth = c(`(Intercept)[2]` = intercepts[2], `x[1]` = slopes[1], `x[4]` = slopes[3],
                    sigma2 = variances[1], `walk[x]` = variances[2], `field[7,4]` = field[7, 3],
                    `field[25,1]` = field[25, 1]),

@@ -78,8 +78,8 @@ queen <- structure(spData::e80_queen, region.id = 1:3107)
 field <- suppressMessages(areal_simulate(queen, "car", rho = 0.99, sigma2 = 0.05, style = "W",
                                          nsim = 10))
 counties$y <- rpois(31070, counties$e * exp(0.02 * counties$year * counties$x + unlist(field)))
-large <- measure("disease", list(formula = y ~ offset(log(e)), train = counties, neighbours = queen),
-                 area = ~ id, time = ~ year, dynamic = ~ x)
+problem <- list(formula = y ~ offset(log(e)), train = counties, neighbours = queen)
+large <- measure("disease", problem, area = ~ id, time = ~ year, dynamic = ~ x)
 
 options(objspatial.threads = 1)
 calibration_table <- sbc_table(1000)
@@ -90,8 +90,8 @@ write_page(
   "## Simulation-based calibration", "",
   paragraph("Each model has 1,000 seeded data sets from its prior, on 25 areas in two components and
              an island. The first two use gamma priors on the precisions, and the others the
-             defaults. Coefficients have sd 0.5. A true value's rank among 99 thinned draws should be
-             uniform, and the test is a chi-square on ten bins. Of", nrow(calibration_table), "such
+             defaults. Coefficients have sd 0.5. A true value's rank among 99 thinned draws should
+             be uniform, and the test is a chi-square on ten bins. Of", nrow(calibration_table), "such
              tests, about one falls below 0.05 by chance. A coverage has a Monte Carlo error of 0.9
              points."),
   markdown_table(calibration_table),
@@ -108,12 +108,12 @@ write_page(
              `tests/testthat/fixtures/bym2.stan`, in Stan", paste0(rstan::stan_version(), ".")),
   markdown_table(speed_table),
   "## The cost of a gradient", "",
-  paragraph("An intrinsic CAR on square grids, on one thread. The time is that of the whole call over
-             its number of gradients, so it includes the sampler's own work."),
+  paragraph("An intrinsic CAR on square grids, on one thread. The time is that of the whole call
+             over its number of gradients, so it includes the sampler's own work."),
   markdown_table(scaling_table),
   "## 3,107 counties over 10 years", "",
-  paragraph("Simulated counts on the queen neighbours of `spData::elect80`, with an intrinsic CAR for
-             each year and a dynamic coefficient, at the defaults, on two threads. The fit takes",
+  paragraph("Simulated counts on the queen neighbours of `spData::elect80`, with an intrinsic CAR
+             for each year and a dynamic coefficient, at the defaults. On two threads the fit takes",
             figure(large$seconds), "s. With `areal_risk()` after it, the process peaks at",
             figure(large$megabytes), sprintf("MB. Among its 31,070 effects the largest R-hat is %.3f
              and the least effective size %.0f, with %.0f divergences.", large$rhat, large$ess,

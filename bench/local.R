@@ -19,8 +19,8 @@ speed_table <- do.call(rbind, Map(function(kernel, adaptive) {
   do.call(rbind, lapply(c(Inf, 4), function(df) {
     ours <- measure("local", problem, df, "aicc", kernel = kernel, adaptive = adaptive)
     work <- paste0(if (adaptive) "adaptive " else "fixed ", kernel, ", df = ", df)
-    cbind(speed_row(work, ours, paste("mgwr", peer$version), peer),
-          `AICc, ours less theirs` = if (df == Inf) sprintf("%.3f", ours$AICc - peer$law$AICc) else NA)
+    gap <- if (df == Inf) sprintf("%.3f", ours$AICc - peer$law$AICc) else NA
+    cbind(speed_row(work, ours, paste("mgwr", peer$version), peer), `AICc, ours less theirs` = gap)
   }))
 }, c("gaussian", "bisquare"), c(FALSE, TRUE)))
 
@@ -40,8 +40,9 @@ run_replicate <- function(seed, outliers, noise_df, df, narrowing) {
   c(surface_error(fit, data), colMeans(ends[, , 1] < truth & truth < ends[, , 2]))
 }
 cases <- data.frame(errors = rep(c("5% outliers", "t with 4 df", "Gaussian"), each = 3),
-                    outliers = rep(c(0.05, 0, 0), each = 3), noise_df = rep(c(Inf, 4, Inf), each = 3),
-                    df = c(Inf, 4, 4), narrowing = c(1, 1, 0.75))
+                    outliers = rep(c(0.05, 0, 0), each = 3),
+                    noise_df = rep(c(Inf, 4, Inf), each = 3), df = c(Inf, 4, 4),
+                    narrowing = c(1, 1, 0.75))
 accuracy_table <- do.call(rbind, lapply(split(cases, seq_len(nrow(cases))), function(case) {
   results <- parallel::mcmapply(run_replicate, 1:100, MoreArgs = as.list(case[-1]),
                                 mc.cores = parallel::detectCores())
@@ -49,7 +50,8 @@ accuracy_table <- do.call(rbind, lapply(split(cases, seq_len(nrow(cases))), func
   means <- rowMeans(results)
   data.frame(errors = case$errors, df = case$df,
              bandwidth = if (case$narrowing == 1) "GCV" else paste(case$narrowing, "of GCV's"),
-             `surface error` = figure(means[1]), `intercept covered` = sprintf("%.1f", 100 * means[2]),
+             `surface error` = figure(means[1]),
+             `intercept covered` = sprintf("%.1f", 100 * means[2]),
              `slope covered` = sprintf("%.1f", 100 * means[3]), check.names = FALSE)
 }))
 
@@ -59,13 +61,13 @@ write_page(
              [benchmarks.md](benchmarks.md).", describe_machine()),
   "## Accuracy and coverage", "",
   paragraph("Each row is the mean of 100 seeded data sets of 500 sites in the unit square. The
-             intercept is `1 + 2 u v`, the slope is `sin(pi u) + cos(pi v)`, and the noise has scale
-             0.5. An outlier is shifted by 5 to 15, either way. `df = Inf` is ordinary GWR. The error
-             is the root mean square over both surfaces, and the coverage is the percentage of local
-             95% intervals that hold the truth."),
+             intercept is `1+2*u*v`, the slope is `sinpi(u)+cospi(v)`, and the noise has scale
+             0.5. An outlier is shifted by 5 to 15, either way. `df = Inf` is ordinary GWR. The
+             error is the root mean square over both surfaces, and the coverage is the percentage of
+             local 95% intervals that hold the truth."),
   markdown_table(accuracy_table),
-  paragraph("The intervals allow for noise, and not for the bias of smoothing. They cover too seldom
-             where a surface is steep or curved, and more often with a narrower bandwidth."),
+  paragraph("The intervals allow for noise, and not for the bias of smoothing. So they cover too
+             seldom for the curved slope, and more often with a narrower bandwidth."),
   "## Against mgwr", "",
   paragraph("5,000 sites and three coefficients. Both packages search for the bandwidth by AICc and
              then fit, on two cores. mgwr's fit is always Gaussian."),

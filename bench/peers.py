@@ -52,6 +52,7 @@ def run_gpboost(train: pd.DataFrame, test: pd.DataFrame) -> dict:
 
 
 def run_mgwr(train: pd.DataFrame, _test: pd.DataFrame, kernel: str, fixed: bool) -> dict:
+    from joblib import parallel_config
     from mgwr.gwr import GWR
     from mgwr.sel_bw import Sel_BW
 
@@ -59,7 +60,9 @@ def run_mgwr(train: pd.DataFrame, _test: pd.DataFrame, kernel: str, fixed: bool)
     data = (sites, response[:, None], trend[:, 1:])
     settings = {"kernel": kernel, "fixed": fixed, "n_jobs": int(os.environ["OMP_NUM_THREADS"])}
     start = time.perf_counter()
-    fit = GWR(*data, Sel_BW(*data, **settings).search(criterion="AICc"), **settings).fit()
+    # Its workers already fill the cores, so threads inside them would only compete.
+    with parallel_config("loky", inner_max_num_threads=1):
+        fit = GWR(*data, Sel_BW(*data, **settings).search(criterion="AICc"), **settings).fit()
     return {"seconds": [time.perf_counter() - start], "AICc": [fit.aicc]}
 
 

@@ -45,7 +45,8 @@ A list of class \code{areal_auto}, with the fields \code{call} and \code{format_
 \code{summary()}, \code{tidy()}, \code{glance()}, \code{augment()}, \code{\link[=coef]{coef()}}, \code{\link[=confint]{confint()}}, \code{\link[=vcov]{vcov()}} and \code{\link[=update]{update()}}.
 \code{\link[=fitted]{fitted()}} gives each area's mean given the others, or for a Potts field the probability of its
 own colour, and \code{\link[=residuals]{residuals()}} the value, or 1, less that. \code{\link[=simulate]{simulate()}} draws new maps, and
-\code{plot()} maps the residuals.
+\code{plot()} maps the residuals. \code{\link[=anova]{anova()}} gives Wald tests of the terms. There is no likelihood,
+and so no AIC.
 }
 \description{
 Each area's law, given the others, depends on \code{a}, its linear predictor, and on \code{s}, the weighted
@@ -77,4 +78,7 @@ cells <- expand.grid(x = 1:20, y = 1:20)
 rook <- as.matrix(dist(cells)) == 1
 cells$z <- areal_simulate(rook, "logistic", field = -1 + cells$x / 20, interaction = 0.4)$sim_1
 summary(areal_auto(z ~ x, cells, rook, "logistic"))
+}
+\seealso{
+\code{\link[=predict.areal_auto]{predict.areal_auto()}}, \code{\link[=areal_simulate]{areal_simulate()}}.
 }

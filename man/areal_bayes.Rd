@@ -77,13 +77,13 @@ Smooths counts of cases into relative risks. A count is Poisson, and the log of 
 offset, plus the covariates' effects, plus a random effect for its area:
 }
 \details{
-\tabular{ll}{
-   \code{field} \tab the areas' effects \cr
-   \code{"iid"} \tab independent, with variance \code{sigma2}. It needs no neighbours. \cr
-   \code{"icar"} \tab an intrinsic CAR. Given its \code{m} neighbours, an effect has their mean, and variance \code{sigma2 / m}. \cr
-   \code{"bym2"} \tab both, with total variance about \code{sigma2}, of which the share \code{mixing} is the CAR's (Riebler and others, 2016). \cr
+\itemize{
+\item \code{field = "iid"}: independent effects with variance \code{sigma2}. It needs no neighbours.
+\item \code{"icar"}: an intrinsic CAR. Given its \code{m} neighbours, an effect has their mean, and variance
+\code{sigma2 / m}.
+\item \code{"bym2"}: both, with total variance about \code{sigma2}, of which the share \code{mixing} is the CAR's
+(Riebler and others, 2016).
 }
-
 
 A CAR field sums to zero in each connected group of areas, and an island gets an independent
 effect with variance \code{sigma2}. Weights must be symmetric, or symmetric ones that were

@@ -9,7 +9,7 @@
 \alias{residuals.geo_fit}
 \title{Coefficients, fitted values and residuals}
 \usage{
-\method{vcov}{objspatial_fit}(object, ...)
+\method{vcov}{objspatial_fit}(object, ..., complete = TRUE)
 
 \method{nobs}{objspatial_fit}(object, ...)
 
@@ -23,6 +23,8 @@
 \item{object}{A fit from \code{\link[=geo_bayes]{geo_bayes()}} or \code{\link[=geo_ml]{geo_ml()}}.}
 
 \item{...}{Must be empty.}
+
+\item{complete}{Ignored. Other packages pass it, and it means nothing without aliased columns.}
 
 \item{type}{\code{"response"} or \code{"loo"}.}
 }

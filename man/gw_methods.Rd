@@ -74,7 +74,7 @@ of the hat matrix over the number of columns in the model matrix (da Silva and F
 \item{seed}{\code{NULL}, or a whole number for \code{\link[=set.seed]{set.seed()}}.}
 }
 \value{
-See the table.
+As above.
 }
 \description{
 \code{\link[=confint]{confint()}}, \code{\link[=vcov]{vcov()}}, \code{\link[=fitted]{fitted()}}, \code{\link[=nobs]{nobs()}}, \code{\link[=update]{update()}}, \code{\link[=logLik]{logLik()}} and \code{\link[=AIC]{AIC()}} work too. With
@@ -87,17 +87,20 @@ column for each.
    \code{coef()} \tab as for \code{\link[=lm]{lm()}} \tab a row for each site, and a column for each term \cr
    \code{vcov()} \tab a matrix \tab an array, with the matrix of row \code{i} at \verb{[, , i]} \cr
    \code{confint()} \tab a matrix \tab an array of sites, terms and the two limits \cr
-   \code{tidy()} \tab the coefficients, each scale as \code{sigma2}, and each \code{correlation} \tab each coefficient at each \code{row} of the data, with \code{statistic}, \code{p.value} and \code{p.adjusted} \cr
-   \code{glance()} \tab \code{nobs}, \code{df}, \code{logLik}, \code{AIC}, \code{BIC} \tab also \code{bandwidth}, the \code{trace} of the hat matrix, \code{GCV} and \code{AICc} \cr
-   \code{augment()} \tab adds \code{.fitted}, \code{.resid} and \code{.weight} \tab also each coefficient and its error, as \code{.coef_dist} and \code{.se_dist} \cr
 }
 
 \itemize{
-\item \code{weights()} gives each row's weight in its own fit, which is near 1 for a typical row and near 0
-for an outlier.
-\item \code{anova()} gives likelihood-ratio tests between global fits that nest. One global fit is tested
-against its intercepts. One local fit is set beside the global one, with no p-value, since its
-likelihood ratio is not a chi-square.
+\item \code{tidy()} of a global fit has the coefficients, each scale as \code{sigma2}, and each \code{correlation}.
+A local fit has each coefficient at each \code{row}, with \code{statistic}, \code{p.value} and \code{p.adjusted}.
+\item \code{glance()} has \code{nobs}, \code{df}, \code{logLik}, \code{AIC} and \code{BIC}. A local fit adds \code{bandwidth}, the
+\code{trace} of the hat matrix, \code{GCV} and \code{AICc}.
+\item \code{augment()} adds \code{.fitted}, \code{.resid} and \code{.weight}. A local fit adds each coefficient and its
+error, as in \code{.coef_dist} and \code{.se_dist}.
+\item \code{weights()} gives each row's weight in its own fit: near 1 for a typical row, and near 0 for an
+outlier.
+\item \code{anova()} gives likelihood-ratio tests between global fits that nest, or Wald tests of the
+terms of one. One local fit is set beside the global one, with no p-value, since its likelihood
+ratio is not a chi-square.
 \item \code{simulate()} draws new responses at the data's rows.
 }
 }

@@ -78,13 +78,15 @@ others, 2016). The coefficients then vary over space, and a few outliers do not 
 \section{The bandwidth}{
 With \code{S} the hat matrix, the criteria are:
 \itemize{
-\item \code{"gcv"}: \code{s2 / (1 - tr(S) / n)^2}, where \code{s2} is the residuals' scale.
-\item \code{"cv"}: the scale of the residuals from fits that each leave their own row out.
+\item \code{"cv"}: the spread of the residuals from fits that each leave their own row out.
+\item \code{"gcv"}: the spread of the residuals, each times \code{1 + o * tr(S) / (c * n - tr(S))}, where \code{o}
+is its weight and \code{c = (df + q) / (df + q + 2)}. For \code{df = Inf} this is the usual GCV.
 \item \code{"aicc"}: the corrected AIC, with \code{q * tr(S) + q * (q + 1) / 2} parameters for \code{q} responses.
 }
 
-The scale is \code{det(Psi)^(1 / q)} for one t law fitted to all the residuals, so neither outliers
-nor units decide the bandwidth. For one Gaussian response it is the mean squared residual.
+The spread is \code{exp(-2 * L / (n * q) - 1) / (2 * pi)}, where \code{L} is the log-likelihood of one t
+law fitted to all the residuals. So neither outliers nor units decide the bandwidth. For one
+Gaussian response it is the mean squared residual.
 
 The search passes over a bandwidth at which some site's covariates are aliased, or its scale
 collapses, or \code{tr(S)} is above three quarters of \code{n}. If no bandwidth beats the global model, it
@@ -94,8 +96,8 @@ gives \code{Inf}.
 \section{Standard errors and tests}{
 With kernel weights \code{W}, the covariance is that of \code{\link[=mvt_lm]{mvt_lm()}} with the sandwich
 \verb{solve(X'WX) X'W^2X solve(X'WX)}. It leaves out the bias of smoothing, and the choice of the
-bandwidth. Intervals and tests use a t law, whose degrees of freedom are the effective rows less
-those that the coefficients use.
+bandwidth. Intervals and tests allow for the effective rows that the coefficients use, as those
+of \code{\link[=mvt_lm]{mvt_lm()}} do.
 }
 
 \examples{

@@ -20,7 +20,7 @@ lattice_car(coefficients = NULL, sigma2 = 1, data = NULL)
 }
 \value{
 A list of class \code{lattice_model}, with the fields \code{ar} and \code{ma}, or \code{coefficients}, and
-\code{sigma2}. A fitted one has \code{\link[=coef]{coef()}}, \code{\link[=vcov]{vcov()}} and \code{tidy()}.
+\code{sigma2}. It has the \link[=lattice_methods]{methods} of any fit.
 }
 \description{
 Models on the whole of Z^d, for one to three dimensions.
@@ -40,7 +40,9 @@ With \code{data}, the arrays are patterns: 0 leaves a lag out, and lags with the
 share a coefficient. Without a pattern there is one coefficient for the two neighbours along each
 axis. Data cannot tell \code{h} from \code{-h}, so a pattern should tie them, or use just one. The fit
 maximises Whittle's likelihood of the data less their mean. A cosine taper on the outer tenth of
-each side removes most of the bias from the edges, and the standard errors allow for it.
+each side removes most of the bias from the edges, and the standard errors allow for it. Of
+coefficients that give the same law, the fit takes the causal and invertible ones, as \code{\link[=arima]{arima()}}
+does.
 }
 \examples{
 rook <- matrix(c(0, 1, 0, 1, 0, 1, 0, 1, 0), 3)

@@ -6,7 +6,7 @@
 \alias{objspatial-package}
 \title{objspatial: Objective Bayesian Spatial Regression}
 \description{
-Bayesian kriging and spatial regression that need no tuning. Posteriors under reference and other objective priors are integrated by adaptive quadrature, so there are no starting values or Markov chains. Includes maximum likelihood, variograms, cross-validation, model comparison, conditional simulation, and a Vecchia approximation for large data. Also fits SAR, CAR and Markov random field models to areas and grids, and binary, binomial and bounded responses with skewed power links.
+Bayesian kriging and spatial regression that need no tuning. Posteriors under reference and other objective priors are integrated by adaptive quadrature, so there are no starting values or Markov chains. Includes maximum likelihood, variograms, cross-validation, model comparison, conditional simulation, and a Vecchia approximation for large data. Also fits simultaneous and conditional autoregressions and Markov random fields to areas and grids, Poisson models for disease mapping, geographically weighted multivariate t regressions, and binary, binomial and bounded responses with skewed power links.
 }
 \details{
 Start with \code{\link[=geo_bayes]{geo_bayes()}}, and \code{vignette("objspatial")}.
@@ -27,7 +27,12 @@ Errors have the class \code{objspatial_error}, warnings \code{objspatial_warning
 }
 
 \author{
-\strong{Maintainer}: The objspatial developers \email{maintainers@objspatial.invalid}
+\strong{Maintainer}: The objspatial developers \email{maintainers@objspatial.invalid} [copyright holder]
+
+Other contributors:
+\itemize{
+  \item The authors of the bundled Rust crates (see the file AUTHORS) [copyright holder]
+}
 
 }
 \keyword{internal}

@@ -4,6 +4,8 @@ targets <- c("x86_64-unknown-linux-gnu", "aarch64-unknown-linux-gnu", "x86_64-ap
              "aarch64-apple-darwin", "x86_64-pc-windows-gnu", "aarch64-pc-windows-gnullvm",
              "x86_64-pc-windows-msvc", "aarch64-pc-windows-msvc")
 
+Sys.setenv(PATH = paste0(Sys.getenv("PATH"), .Platform$path.sep, path.expand("~/.cargo/bin")))
+
 cargo <- function(...) {
   output <- system2("cargo", c(..., "--quiet", "--locked", "--manifest-path=src/rust/Cargo.toml"),
                     stdout = TRUE)

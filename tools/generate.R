@@ -1,7 +1,12 @@
-# Rewrites the generated files: the wrappers of the Rust functions, NAMESPACE and man/.
-# Run it from the top folder after a change to a binding or to roxygen comments.
+# Rewrites the generated files: the wrappers of the Rust functions, NAMESPACE, man/ and
+# inst/AUTHORS. Run it from the top folder after a change to a binding, a crate or roxygen comments.
 
-Sys.setenv(OBJSPATIAL_TARGET_DIR = file.path(getwd(), "src", "rust", "target"))
+source("tools/crates.R")
+write_authors("inst/AUTHORS")
+
+if (!nzchar(Sys.getenv("OBJSPATIAL_TARGET_DIR"))) {
+  Sys.setenv(OBJSPATIAL_TARGET_DIR = file.path(getwd(), "src", "rust", "target"))
+}
 library_path <- tempfile()
 dir.create(library_path)
 status <- tools::Rcmd(c("INSTALL", "--libs-only", "--no-test-load", "-l", library_path, "."),

@@ -6,7 +6,8 @@ library(objspatial)
 
 # lintr finds names through the global environment, so the shared functions go there.
 shared <- c(Sys.glob("tests/testthat/helper-*.R"),
-            file.path("bench", c("report.R", "problems.R", "measure.R", "calibration-design.R")))
+            file.path("bench", c("report.R", "problems.R", "measure.R", "calibration-design.R",
+                                 "disease-sbc.R")))
 for (path in shared) source(path)
 
 lints <- lintr::lint_dir()

@@ -140,3 +140,42 @@ test_that("bad auto-models are refused", {
   expect_refusal(areal_simulate(grid, "potts"))
   expect_refusal(areal_simulate(grid, "potts", field = 1:2, interaction = diag(2)))
 })
+
+test_that("predictions are each area's law given its neighbours", {
+  withr::local_seed(1)
+  w <- rook_grid(12)
+  cases <- list(logistic = c(-1, 0.4), ising = c(0, 0.2), poisson = c(2, -0.05),
+                exponential = c(2, 0.5), gaussian = c(1, 0.2))
+  for (family in names(cases)) {
+    data <- data.frame(x = runif(144), z = areal_simulate(w, family, field = cases[[family]][1],
+                                                          interaction = cases[[family]][2])$sim_1)
+    fit <- areal_auto(z ~ x, data, w, family)
+    law <- predict(fit, level = 0.5, threshold = 0.5)
+    expect_close(law$estimate, fitted(fit), 1e-8, 1)
+    mean <- law$estimate[1]
+    draws <- switch(family, logistic = rbinom(1e5, 1, mean), poisson = rpois(1e5, mean),
+                    ising = 2 * rbinom(1e5, 1, (1 + mean) / 2) - 1,
+                    exponential = rexp(1e5, 1 / mean), gaussian = rnorm(1e5, mean, sqrt(fit$sigma2)))
+    expect_close(unlist(law[1, -1]),
+                 c(sd(draws), quantile(draws, c(0.25, 0.75)), mean(draws > 0.5)), 0.02, 1)
+    expect_close(anova(fit)$Chisq, coef(fit)[[2]]^2 / vcov(fit)[2, 2], 1e-10)
+    gappy <- predict(fit, transform(data, z = replace(z, 1, NA)))$estimate
+    expect_equal(gappy, replace(law$estimate, c(2, 13), NA))
+  }
+  expect_refusal(predict(fit, data["x"]))
+  expect_refusal(AIC(fit))
+  expect_refusal(anova(fit, fit))
+})
+
+test_that("a Potts field predicts each colour", {
+  withr::local_seed(1)
+  data <- data.frame(x = runif(144), z = sample(c("red", "green", "blue"), 144, TRUE))
+  for (interaction in c("single", "pairwise")) {
+    fit <- areal_auto(z ~ x, data, rook_grid(12), "potts", interaction = interaction)
+    law <- predict(fit, data)
+    own <- as.matrix(law[-1])[cbind(1:144, match(paste0("probability_", data$z), names(law)[-1]))]
+    expect_close(own, fitted(fit), 1e-8)
+    expect_equal(paste0("probability_", law$estimate), names(law)[-1][max.col(law[-1], "first")])
+  }
+  expect_refusal(predict(fit, transform(data, z = replace(z, 3, "pink"))))
+})

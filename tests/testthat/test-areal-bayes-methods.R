@@ -21,8 +21,8 @@ test_that("risks and fitted counts follow from the draws", {
   expect_equal(table[c("area", "time", "observed")],
                data.frame(area = data$id, time = data$year, observed = counts))
   expect_close(numbers(table[6:10]),
-               cbind(colMeans(risks), apply(risks, 2, sd), t(apply(risks, 2, quantile, c(0.1, 0.9))),
-                     colMeans(risks > 1.2)), 1e-3, 1)
+               cbind(colMeans(risks), apply(risks, 2, sd),
+                     t(apply(risks, 2, quantile, c(0.1, 0.9))), colMeans(risks > 1.2)), 1e-3, 1)
   expect_close(fitted(fit), colMeans(means), 1e-10)
   expect_equal(c(residuals(fit)), counts - colMeans(means))
   expect_equal(predict(fit, data[c(150, 3), ], type = "risk")$estimate_other,
@@ -55,8 +55,8 @@ test_that("strata pool into their area, and checks find what the model lacks", {
   herds <- data.frame(herd = rep(1:10, each = 8), e = 1:80 / 8)
   herds$y <- rpois(80, 2 * herds$e) * rbinom(80, 1, 0.6)
   fit <- areal_bayes(y ~ offset(log(e)), herds, field = "iid", area = ~ herd)
-  expect_close(areal_risk(fit)$estimate, rowsum(fitted(fit), herds$herd) / rowsum(herds$e, herds$herd),
-               1e-10)
+  expect_close(areal_risk(fit)$estimate,
+               rowsum(fitted(fit), herds$herd) / rowsum(herds$e, herds$herd), 1e-10)
   checks <- areal_check(fit)
   expect_equal(checks$observed[1:3], c(sum(herds$y == 0), max(herds$y), sd(herds$y)))
   expect_lt(max(checks$probability[c(1, 4)]), 0.01)
@@ -65,8 +65,8 @@ test_that("strata pool into their area, and checks find what the model lacks", {
 
 test_that("new rows need known areas and times", {
   expect_equal(nrow(predict(fit, data[0, ])), 0)
-  expect_equal(is.na(predict(fit, transform(data[1:3, ], id = c(NA, 1825, 1825), x = c(0, 0, NA)))[, 1]),
-               c(TRUE, FALSE, TRUE))
+  gappy <- transform(data[1:3, ], id = c(NA, 1825, 1825), x = c(0, 0, NA))
+  expect_equal(is.na(predict(fit, gappy)$estimate_y), c(TRUE, FALSE, TRUE))
   expect_refusal(predict(fit, transform(data, year = 1980)))
   expect_refusal(predict(fit, data[-1]))
 })

@@ -77,7 +77,7 @@ test_that("units of covariates and offsets change nothing", {
 })
 
 test_that("bad counts are refused", {
-  with_value <- function(column, value) replace(nc$wide, column, replace(nc$wide[[column]], 7, value))
+  with_value <- function(name, value) replace(nc$wide, name, replace(nc$wide[[name]], 7, value))
   expect_refusal(quick(data = with_value("SID74", -1)))
   expect_refusal(quick(data = with_value("SID74", 2.5)))
   expect_refusal(quick(data = with_value("SID74", "<5")))

@@ -39,14 +39,16 @@ test_that("with df = Inf it is least squares, predictions included", {
   }
   small <- mvt_lm(mpg ~ offset(qsec / 10), mtcars, Inf)
   ratio <- 2 * c(logLik(peer) - logLik(lm(mpg ~ offset(qsec / 10), mtcars)))
-  expect_close(c(anova(small, ours)$Chisq[2], anova(ours)$Chisq[2]), c(ratio, ratio), 1e-8)
+  expect_close(anova(small, ours)$Chisq[2], ratio, 1e-8)
+  expect_close(anova(ours)$Chisq, drop1(peer)$`Sum of Sq`[-1] / mean(residuals(peer)^2), 1e-8)
 })
 
 test_that("intervals cover in simulation", {
   withr::local_seed(1)
   data <- data.frame(x = rnorm(150))
   covered <- replicate(300, {
-    errors <- matrix(rnorm(300), 150) %*% chol(matrix(c(1, 1.2, 1.2, 4), 2)) / sqrt(rchisq(150, 4) / 4)
+    errors <- matrix(rnorm(300), 150) %*% chol(matrix(c(1, 1.2, 1.2, 4), 2)) /
+      sqrt(rchisq(150, 4) / 4)
     table <- tidy(mvt_lm(cbind(a, b) ~ x, cbind(data, a = data$x + errors[, 1], b = errors[, 2])))
     truth <- c(0, 1, 0, 0, 1, 4, 0.6)
     table$conf.low < truth & truth < table$conf.high

@@ -49,7 +49,7 @@ test_that("an infinite bandwidth is the global fit", {
 })
 
 test_that("each criterion has its formula, and the search finds its least value", {
-  gaussian <- function(bandwidth, ...) fit_map(df = Inf, bandwidth = bandwidth, formula = y ~ x, ...)
+  gaussian <- function(bandwidth) fit_map(df = Inf, bandwidth = bandwidth, formula = y ~ x)
   scores <- list(
     gcv = function(fit) mean(residuals(fit)^2) / (1 - glance(fit)$trace / 120)^2,
     cv = function(fit) mean(residuals(fit, "loo")^2), aicc = function(fit) glance(fit)$AICc

@@ -53,6 +53,22 @@ test_that("in one dimension the fit is near that of arima", {
   expect_close(diag(vcov(fit)), diag(vcov(peer))[1:2], 0.2)
 })
 
+test_that("a fit is never the mirror image of the causal one", {
+  withr::local_seed(4)
+  models <- list(list(ar = 0.75), list(ar = -0.9), list(ma = 0.8), list(ar = c(1.2, -0.6)))
+  for (model in rep(models, 5)) {
+    series <- c(arima.sim(model, 300))
+    pattern <- function(values) if (!is.null(values)) c(0 * values, 0, seq_along(values))
+    peer <- arima(series, c(length(model$ar), 0, length(model$ma)))
+    expect_close(coef(lattice_arma(pattern(model$ar), pattern(model$ma), data = series)),
+                 utils::head(coef(peer), -1), 0.08, 1)
+  }
+  causal <- replace(matrix(0, 3, 3), c(6, 8), c(0.75, 0.1))
+  for (field in simulate(lattice_arma(causal), 5, sides = c(40, 40))) {
+    expect_close(coef(lattice_arma(causal, data = matrix(field, 40))), c(0.1, 0.75), 0.08, 1)
+  }
+})
+
 test_that("pictures draw in every dimension", {
   withr::local_pdf(NULL)
   cube <- replace(array(0, c(3, 3, 3)), c(5, 13, 15, 23), 0.1)
@@ -76,4 +92,44 @@ test_that("bad models are refused", {
   expect_refusal(lattice_car(data = 1:30, sigma2 = 2))
   expect_refusal(coef(lattice_car(0.1 * rook)))
   expect_refusal(lattice_covariance(rook))
+})
+
+test_that("draws have the model's covariances, and do not wrap round", {
+  model <- lattice_arma(ar = c(0, 0, 0.8), ma = c(0, 0, 0.5), sigma2 = 2)
+  draws <- numbers(simulate(model, 4000, seed = 1, sides = 8))
+  wanted <- 2 * (1 + 1.3^2 / 0.36) * ARMAacf(0.8, 0.5, 7)
+  expect_close(cov(t(draws))[1, ], wanted, 0.07, wanted[1])
+  expect_refusal(simulate(model))
+})
+
+test_that("a cell is predicted from the rest as dense algebra has it", {
+  series <- withr::with_seed(1, 5 + c(arima.sim(list(ar = 0.6, ma = 0.3), 200)))
+  for (ma in list(NULL, c(0, 0, 1))) {
+    fit <- lattice_arma(c(0, 0, 1), ma, data = series)
+    psi <- c(1, ARMAtoMA(coef(fit)[1], coef(fit)[-1], 500))
+    precision <- solve(fit$sigma2 * sum(psi^2) * toeplitz(ARMAacf(coef(fit)[1], coef(fit)[-1], 199)))
+    law <- predict(fit)
+    is_known <- !is.na(law$estimate)
+    expect_equal(is_known[c(1, 20, 181, 200)], c(FALSE, TRUE, TRUE, FALSE))
+    errors <- drop(precision %*% (series - mean(series))) / diag(precision)
+    expect_close(c(residuals(fit))[is_known], errors[is_known], 0.005, 1)
+    expect_close(law$sd[is_known], diag(precision)[is_known]^-0.5, 1e-5)
+    gappy <- predict(fit, replace(series, 100, NA))$estimate
+    expect_equal(gappy[99:101], c(NA, law$estimate[100], NA))
+  }
+})
+
+test_that("ratio tests between patterns have their size", {
+  rook <- matrix(c(0, 1, 0, 1, 0, 1, 0, 1, 0), 3)
+  fields <- simulate(lattice_car(0.15 * rook), 200, seed = 1, sides = c(30, 30))
+  ratios <- vapply(fields, function(field) {
+    free <- lattice_car(data = matrix(field, 30))
+    anova(update(free, coefficients = rook), free)$Chisq[2]
+  }, 1)
+  expect_gt(ks.test(ratios, "pchisq", 1)$p.value, 0.01)
+  field <- matrix(fields[[1]], 30)
+  expect_true(is.na(anova(lattice_arma(rook, data = field), lattice_car(data = field))$Chisq[2]))
+  series <- withr::with_seed(1, c(arima.sim(list(ar = 0.6), 5000)))
+  expect_close(logLik(lattice_arma(c(0, 0, 1), data = series)), logLik(arima(series, c(1, 0, 0))),
+               0.01)
 })

@@ -7,6 +7,14 @@ for (path in list.files(test_path("fixtures"), "^saved-fits", full.names = TRUE)
   })
 }
 
+test_that("every class of fit has a saved one", {
+  paths <- list.files(test_path("fixtures"), "^saved-fits", full.names = TRUE)
+  saved <- unlist(lapply(unlist(lapply(paths, readRDS), FALSE), function(entry) class(entry$fit)))
+  methods <- getNamespaceInfo("objspatial", "S3methods")
+  expect_equal(setdiff(unlist(methods[methods[, 1] %in% c("coef", "predict"), 2]), saved),
+               character())
+})
+
 test_that("a fit from the future, or a damaged one, is refused", {
   fit <- fit_calcium()
   expect_refusal(predict(modifyList(fit, list(format_version = 99)), held))
@@ -15,11 +23,17 @@ test_that("a fit from the future, or a damaged one, is refused", {
   expect_refusal(predict(fit, held))
 })
 
+print_signatures <- function(names) {
+  names <- sort(names, method = "radix")
+  code <- vapply(names, function(name) deparse1(args(get(name, asNamespace("objspatial")))), "")
+  cat(paste0(names, gsub("^function | *NULL$|(?<= ) +", "", code, perl = TRUE)), sep = "\n")
+}
+
 test_that("exports keep their arguments and defaults", {
-  exports <- sort(getNamespaceExports("objspatial"), method = "radix")
-  signatures <- vapply(exports, function(name) deparse1(args(getExportedValue("objspatial", name))),
-                       "")
-  expect_snapshot_output(cat(paste0(exports, gsub("^function | *NULL$|(?<= ) +", "", signatures,
-                                                  perl = TRUE)),
-                             sep = "\n"))
+  expect_snapshot_output(print_signatures(getNamespaceExports("objspatial")), cran = TRUE)
+})
+
+test_that("methods keep their arguments and defaults", {
+  methods <- unlist(getNamespaceInfo("objspatial", "S3methods")[, 3])
+  expect_snapshot_output(print_signatures(methods), cran = TRUE)
 })

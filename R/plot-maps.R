@@ -4,11 +4,17 @@ map_axes <- function(names, is_lonlat, unit) {
   if (is_lonlat) c("Longitude (degrees)", "Latitude (degrees)") else with_unit(names, unit)
 }
 
+# A label at the edge of a panel would run into that of the next.
+inner_breaks <- function(limits) {
+  breaks <- pretty(limits, 3)
+  breaks[abs(breaks - mean(limits)) <= 0.42 * diff(limits)]
+}
+
 # Equal scales for points whose second coordinates are `north`, or no such axis if they have none.
 map_frame <- function(north, is_lonlat, is_flat = FALSE) {
   ratio <- if (is_lonlat) 1 / max(cospi(mean(range(north)) / 180), 0.1) else 1
   list(if (is_flat) ggplot2::scale_y_continuous(breaks = NULL) else ggplot2::coord_fixed(ratio),
-       ggplot2::scale_x_continuous(n.breaks = 4), theme_objspatial(),
+       ggplot2::scale_x_continuous(breaks = inner_breaks), theme_objspatial(),
        ggplot2::theme(panel.spacing = ggplot2::unit(1.2, "lines"),
                       plot.margin = ggplot2::margin(6, 14, 6, 6)))
 }

@@ -10,7 +10,8 @@ theme_objspatial <- function() {
       strip.background = ggplot2::element_blank(),
       strip.text = ggplot2::element_text(hjust = 0, size = ggplot2::rel(0.95)),
       plot.caption = ggplot2::element_text(hjust = 0, colour = ink$neutral),
-      legend.position = "bottom"
+      legend.position = "bottom",
+      legend.key.width = ggplot2::unit(2, "lines")
     )
 }
 

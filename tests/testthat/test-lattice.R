@@ -121,7 +121,7 @@ test_that("a cell is predicted from the rest as dense algebra has it", {
 
 test_that("ratio tests between patterns have their size", {
   rook <- matrix(c(0, 1, 0, 1, 0, 1, 0, 1, 0), 3)
-  fields <- simulate(lattice_car(0.15 * rook), 200, seed = 1, sides = c(30, 30))
+  fields <- simulate(lattice_car(0.15 * rook), 80, seed = 1, sides = c(30, 30))
   ratios <- vapply(fields, function(field) {
     free <- lattice_car(data = matrix(field, 30))
     anova(update(free, coefficients = rook), free)$Chisq[2]

@@ -116,7 +116,7 @@ test_that("fits say what needs care", {
   expect_message(power_glm(I(am * (cyl < 8)) ~ factor(cyl), mtcars, alpha = 1), "separated")
   expect_message(suppressWarnings(power_glm(am ~ wt, mtcars)), "weakly identified")
   expect_warning(fit_mice(draws = 80), "have not mixed")
-  expect_warning(diagnose_chains(list(draws = fit$draws, divergences = 3), 4), "Divergent")
+  expect_warning(warn_about_chains(modifyList(fit, list(diagnostics = list(divergences = 3)))), "Divergent")
   expect_output(print(summary(fit)), "binomial, power probit link")
 })
 

@@ -42,7 +42,8 @@ logLik.areal_auto <- function(object, ...) {
 #' @export
 anova.areal_auto <- function(object, ...) {
   if (...length() > 0) {
-    abort("Pseudo-likelihoods give no ratio test.", i = "Give the larger fit alone, for Wald tests.")
+    abort("Pseudo-likelihoods give no ratio test.",
+          i = "Give the larger fit alone, for Wald tests.")
   }
   wald_tests(check_fit(object))
 }

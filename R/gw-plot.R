@@ -8,6 +8,7 @@
 #'   picture.
 #'
 #' @inheritParams gw_methods
+#' @param x A fit from [gw_t()] or [mvt_lm()].
 #' @param which `"coefficients"`, `"bandwidth"` or `"weights"`.
 #' @param terms Names or numbers of the coefficients to map, or `NULL` for all.
 #' @param level A probability: the tests are at one less this.

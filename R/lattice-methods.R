@@ -1,7 +1,7 @@
 #' Methods for models on a grid
 #'
-#' A model that was fitted to `data` has all of these, and [coef()], [confint()], [vcov()], [nobs()],
-#' [update()], [AIC()], `summary()`, `tidy()` and `glance()`. Any model has `plot()` and
+#' A model that was fitted to `data` has all of these, and [coef()], [confint()], [vcov()],
+#' [nobs()], [update()], [AIC()], `summary()`, `tidy()` and `glance()`. Any model has `plot()` and
 #' `simulate()`.
 #'
 #' * `predict()` gives each cell's law given all the others, with the parameters and the mean fixed

@@ -2,7 +2,9 @@
 # `Rscript bench/disease.R` remakes docs/disease-mapping.md. It needs rstan, and an idle machine.
 
 library(objspatial)
-for (name in c("areal", "disease")) source(paste0("tests/testthat/helper-", name, ".R"))
+for (name in c("helper-areal", "helper-disease", "fixtures/stan")) {
+  source(paste0("tests/testthat/", name, ".R"))
+}
 for (name in c("report", "measure", "disease-sbc")) source(file.path("bench", paste0(name, ".R")))
 options(cli.progress_show_after = Inf)
 nc <- carolina()
@@ -11,7 +13,7 @@ set.seed(1)
 options(objspatial.threads = 1)
 program <- compile_stan("tests/testthat/fixtures/bym2.stan")
 stan <- function(is_exact) {
-  data <- with(nc$wide, bym2_stan_data(SID74, e74, x, nc$nb, is_exact))
+  data <- bym2_stan_data(nc, is_exact)
   function() {
     as.array(suppressWarnings(rstan::sampling(
       program, data, pars = c("intercept", "slope", "sigma2", "mixing", "field"), refresh = 0
@@ -91,8 +93,8 @@ write_page(
   paragraph("Each model has 1,000 seeded data sets from its prior, on 25 areas in two components and
              an island. The first two use gamma priors on the precisions, and the others the
              defaults. Coefficients have sd 0.5. A true value's rank among 99 thinned draws should
-             be uniform, and the test is a chi-square on ten bins. Of", nrow(calibration_table), "such
-             tests, about one falls below 0.05 by chance. A coverage has a Monte Carlo error of 0.9
+             be uniform, and the test is a chi-square on ten bins. Of", nrow(calibration_table),
+            "such tests, about one falls below 0.05 by chance. A coverage has a Monte Carlo error of 0.9
              points."),
   markdown_table(calibration_table),
   "## Mixing at the defaults", "",
@@ -113,8 +115,8 @@ write_page(
   markdown_table(scaling_table),
   "## 3,107 counties over 10 years", "",
   paragraph("Simulated counts on the queen neighbours of `spData::elect80`, with an intrinsic CAR
-             for each year and a dynamic coefficient, at the defaults. On two threads the fit takes",
-            figure(large$seconds), "s. With `areal_risk()` after it, the process peaks at",
+             for each year and a dynamic coefficient, at the defaults. On two threads the fit
+             takes", figure(large$seconds), "s. With `areal_risk()` after it, the process peaks at",
             figure(large$megabytes), sprintf("MB. Among its 31,070 effects the largest R-hat is %.3f
              and the least effective size %.0f, with %.0f divergences.", large$rhat, large$ess,
                                              large$divergences))

@@ -9,8 +9,8 @@ options(cli.progress_show_after = Inf)
 
 new_problem <- function(n) {
   set.seed(1)
-  data <- with(surface_data(n, outliers = 0, df = 4),
-               data.frame(x = u, y = v, z = y, w = x, other = rnorm(n)))
+  data <- surface_data(n, outliers = 0, df = 4)
+  data <- data.frame(x = data$u, y = data$v, z = data$y, w = data$x, other = rnorm(n))
   list(formula = z ~ w + other, train = data, test = data[0, ])
 }
 problem <- new_problem(5000)

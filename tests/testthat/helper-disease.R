@@ -63,19 +63,3 @@ fit_reference_map <- function(model, ...) {
                        beta_sd = 2, ...)
   ))
 }
-
-# The data of fixtures/bym2.stan.
-bym2_stan_data <- function(y, expected, x, adjacency, is_exact) {
-  edges <- which(adjacency == 1 & upper.tri(adjacency), arr.ind = TRUE)
-  variances <- colSums(bym2_root(adjacency)^2)
-  list(n = length(y), edges = nrow(edges), is_exact = as.integer(is_exact), from = edges[, 1],
-       to = edges[, 2], y = y, log_expected = log(expected), x = x, excess = variances - 1,
-       scaling = sum(icar_root(adjacency)^2) / sum(variances),
-       rate = plain_mixing_prior(variances)$rate)
-}
-
-# Debian's BH package has no headers of its own.
-compile_stan <- function(path) {
-  has_headers <- nzchar(system.file("include", package = "BH"))
-  rstan::stan_model(path, boost_lib = if (!has_headers) "/usr/include")
-}

@@ -155,7 +155,8 @@ test_that("predictions are each area's law given its neighbours", {
     mean <- law$estimate[1]
     draws <- switch(family, logistic = rbinom(1e5, 1, mean), poisson = rpois(1e5, mean),
                     ising = 2 * rbinom(1e5, 1, (1 + mean) / 2) - 1,
-                    exponential = rexp(1e5, 1 / mean), gaussian = rnorm(1e5, mean, sqrt(fit$sigma2)))
+                    exponential = rexp(1e5, 1 / mean),
+                    gaussian = rnorm(1e5, mean, sqrt(fit$sigma2)))
     expect_close(unlist(law[1, -1]),
                  c(sd(draws), quantile(draws, c(0.25, 0.75)), mean(draws > 0.5)), 0.02, 1)
     expect_close(anova(fit)$Chisq, coef(fit)[[2]]^2 / vcov(fit)[2, 2], 1e-10)

@@ -49,8 +49,8 @@ for (fit in fits) {
   })
 
   test_that(paste(class(fit)[1], "refuses misspelt arguments, and fits from the future"), {
-    methods <- list(summary, coef, confint, fitted, residuals, predict, plot, simulate, tidy, glance,
-                    augment, vcov)
+    methods <- list(summary, coef, confint, fitted, residuals, predict, plot, simulate, tidy,
+                    glance, augment, vcov)
     for (method in methods) expect_error(method(fit, levle = 1), class = "objspatial_error")
     fit$format_version <- 99L
     for (method in c(methods, print, nobs)) expect_error(method(fit), "newer version")

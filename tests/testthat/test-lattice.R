@@ -107,7 +107,8 @@ test_that("a cell is predicted from the rest as dense algebra has it", {
   for (ma in list(NULL, c(0, 0, 1))) {
     fit <- lattice_arma(c(0, 0, 1), ma, data = series)
     psi <- c(1, ARMAtoMA(coef(fit)[1], coef(fit)[-1], 500))
-    precision <- solve(fit$sigma2 * sum(psi^2) * toeplitz(ARMAacf(coef(fit)[1], coef(fit)[-1], 199)))
+    precision <- solve(fit$sigma2 * sum(psi^2) *
+                         toeplitz(ARMAacf(coef(fit)[1], coef(fit)[-1], 199)))
     law <- predict(fit)
     is_known <- !is.na(law$estimate)
     expect_equal(is_known[c(1, 20, 181, 200)], c(FALSE, TRUE, TRUE, FALSE))

@@ -116,7 +116,8 @@ test_that("fits say what needs care", {
   expect_message(power_glm(I(am * (cyl < 8)) ~ factor(cyl), mtcars, alpha = 1), "separated")
   expect_message(suppressWarnings(power_glm(am ~ wt, mtcars)), "weakly identified")
   expect_warning(fit_mice(draws = 80), "have not mixed")
-  expect_warning(warn_about_chains(modifyList(fit, list(diagnostics = list(divergences = 3)))), "Divergent")
+  diverged <- modifyList(fit, list(diagnostics = list(divergences = 3)))
+  expect_warning(warn_about_chains(diverged), "Divergent")
   expect_output(print(summary(fit)), "binomial, power probit link")
 })
 

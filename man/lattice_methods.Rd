@@ -53,8 +53,8 @@ is wanted.}
 \code{\link[=as.vector]{as.vector()}}. Its columns are those of \code{\link[=predict.areal_ml]{predict.areal_ml()}}, or one for each field.
 }
 \description{
-A model that was fitted to \code{data} has all of these, and \code{\link[=coef]{coef()}}, \code{\link[=confint]{confint()}}, \code{\link[=vcov]{vcov()}}, \code{\link[=nobs]{nobs()}},
-\code{\link[=update]{update()}}, \code{\link[=AIC]{AIC()}}, \code{summary()}, \code{tidy()} and \code{glance()}. Any model has \code{plot()} and
+A model that was fitted to \code{data} has all of these, and \code{\link[=coef]{coef()}}, \code{\link[=confint]{confint()}}, \code{\link[=vcov]{vcov()}},
+\code{\link[=nobs]{nobs()}}, \code{\link[=update]{update()}}, \code{\link[=AIC]{AIC()}}, \code{summary()}, \code{tidy()} and \code{glance()}. Any model has \code{plot()} and
 \code{simulate()}.
 }
 \details{

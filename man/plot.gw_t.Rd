@@ -17,6 +17,8 @@
 \method{plot}{mvt_lm}(x, which = "weights", ...)
 }
 \arguments{
+\item{x}{A fit from \code{\link[=gw_t]{gw_t()}} or \code{\link[=mvt_lm]{mvt_lm()}}.}
+
 \item{which}{\code{"coefficients"}, \code{"bandwidth"} or \code{"weights"}.}
 
 \item{...}{Must be empty.}

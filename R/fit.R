@@ -11,7 +11,8 @@ new_fit <- function(class, call, design, model, ...) {
 check_fit <- function(fit, class = "objspatial_fit", arg = rlang::caller_arg(fit)) {
   if (!inherits(fit, class)) {
     makers <- switch(class, objspatial_fit = "objspatial", geo_fit = "geo_bayes() or geo_ml()",
-                     t_fit = "mvt_lm() or gw_t()", paste0(class, "()"))
+                     t_fit = "mvt_lm() or gw_t()",
+                     lattice_model = "lattice_arma() or lattice_car()", paste0(class, "()"))
     refuse_argument(fit, arg, paste("a fit from", makers))
   }
   if (!isTRUE(fit$format_version <= format_version)) {
@@ -54,6 +55,16 @@ with_intervals <- function(table, is_wanted) {
 nobs.objspatial_fit <- function(object, ...) {
   sum(rowSums(!is.na(as.matrix(check_fit(object)$model$y))) > 0)
 }
+
+# Likelihood fits have their own methods.
+#' @export
+logLik.objspatial_fit <- function(object, ...) {
+  abort("A Bayesian fit has no maximised likelihood, and so no AIC or ratio test.",
+        i = "Compare fits with {.fn loo::loo}, or those of point data with {.fn geo_compare}.")
+}
+
+#' @export
+anova.objspatial_fit <- logLik.objspatial_fit
 
 #' @importFrom stats formula model.matrix terms
 #' @export

@@ -105,7 +105,7 @@ summary.lattice_model <- function(object, level = 0.95, ...) {
 #' @rdname lattice_methods
 #' @export
 anova.lattice_model <- function(object, ...) {
-  fits <- lapply(list(object, ...), check_fitted)
+  fits <- lapply(lapply(list(object, ...), check_fit, "lattice_model", "..."), check_fitted)
   check_same_response(fits, function(fit) fit$data)
   heights <- lapply(fits, logLik)
   labels <- vapply(fits, function(fit) toString(names(fit$estimates)), "")

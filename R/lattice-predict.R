@@ -59,12 +59,14 @@ fitted.lattice_model <- function(object, ...) {
 
 #' @export
 residuals.lattice_model <- function(object, ...) {
-  check_fitted(object)$data - fitted(object, ...)
+  check_dots(...)
+  check_fitted(object)$data - fitted(object)
 }
 
 #' @export
 augment.lattice_model <- function(x, ...) {
-  residuals <- residuals(x, ...)
+  check_dots(...)
+  residuals <- residuals(x)
   cells <- arrayInd(seq_along(residuals), dim(residuals))
   colnames(cells) <- paste0("i", seq_len(ncol(cells)))
   data.frame(cells, value = as.vector(x$data), .fitted = as.vector(x$data - residuals),

@@ -13,7 +13,8 @@ plain_families <- list(
   list(corr_circular(), function(u) {
     u <- pmin(u, 1)
     2 / pi * (acos(u) - u * sqrt(1 - u^2))
-  })
+  }),
+  list(corr_matern(2.5), function(u) plain_matern(u, 2.5))
 )
 
 plain_matern <- function(u, kappa) {

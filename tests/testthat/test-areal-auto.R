@@ -180,3 +180,25 @@ test_that("a Potts field predicts each colour", {
   }
   expect_refusal(predict(fit, transform(data, z = replace(z, 3, "pink"))))
 })
+
+test_that("a map too small for the sandwich takes its errors from simulation", {
+  data <- withr::with_seed(2, data.frame(x = rnorm(16), z = rnorm(16)))
+  fits <- lapply(1:2, function(seed) {
+    withr::with_seed(seed, areal_auto(z ~ x, data, rook_grid(4), "gaussian"))
+  })
+  expect_false(identical(vcov(fits[[1]]), vcov(fits[[2]])))
+  slopes <- vapply(simulate(fits[[1]], 500, seed = 1), function(z) {
+    coef(lm(z ~ data$x + as.vector(rook_grid(4) %*% z)))[[2]]
+  }, 1)
+  expect_close(sqrt(vcov(fits[[1]])[2, 2]), sd(slopes), 0.3)
+})
+
+test_that("labels code an Ising field, also on a new map", {
+  data <- withr::with_seed(1, data.frame(z = sample(c(-1, 1), 64, TRUE)))
+  data$label <- c("down", "up")[1 + (data$z > 0)]
+  fit <- areal_auto(label ~ 1, data, rook_grid(8), "ising")
+  theta <- tidy(fit)$estimate
+  expect_equal(theta, tidy(areal_auto(z ~ 1, data, rook_grid(8), "ising"))$estimate)
+  law <- predict(fit, data[1:9, "label", drop = FALSE], neighbours = rook_grid(3))
+  expect_equal(law$estimate, tanh(theta[1] + theta[2] * as.vector(rook_grid(3) %*% data$z[1:9])))
+})

@@ -83,3 +83,31 @@ test_that("maps have a panel for each time and response, and polygons give sf", 
   expect_s3_class(augment(own), "sf")
   expect_s3_class(predict(own, map), "sf")
 })
+
+test_that("a level for each group needs no intercept, and huge counts keep their intervals", {
+  table <- data.frame(group = gl(2, 10), y = rpois(20, rep(c(2e9, 6e9), each = 10)))
+  fit <- suppressWarnings(areal_bayes(y ~ 0 + group, table, field = "iid", draws = 1000, thin = 1,
+                                      prior = prior_areal(c(shape = 1, rate = 1e-10))))
+  expect_close(unname(exp(coef(fit))), c(2e9, 6e9), 1e-4)
+  law <- predict(fit)
+  expect_close(law$upper - law$lower, 2 * qnorm(0.975) * law$sd, 0.03)
+  expect_output(print(fit), "precision gamma(1, 1e-10)", fixed = TRUE)
+  expect_refusal(predict(fit, data.frame(group = "1")))
+})
+
+test_that("an area's rows are joined on the map, and dates are times", {
+  map <- sf::st_sf(id = rep(1:8, each = 2), geometry = squares(4))
+  map <- rbind(map, map)
+  map$day <- rep(as.Date(c("2020-01-01", "2020-03-01")), each = 16)
+  map$y <- rpois(32, 5 * map$id)
+  map$e <- 22
+  fit <- suppressWarnings(areal_bayes(y ~ offset(log(e)), map, area = ~ id, time = ~ day,
+                                      draws = 1000, thin = 1))
+  risks <- areal_risk(fit)
+  expect_equal(sf::st_area(risks), rep(1 / 8, 16))
+  expect_equal(names(coef(fit))[2], "(Intercept)[2020-03-01]")
+  redness <- c(1, 0, -1) %*% grDevices::col2rgb(ggplot2::layer_data(plot(fit))$fill)
+  is_clear <- abs(log(risks$estimate)) > 0.1
+  expect_equal(sign(redness[is_clear]), sign(risks$estimate[is_clear] - 1))
+  expect_equal(ggplot2::layer_data(plot(fit, "check"), 2)$y, ecdf(map$y)(sort(unique(map$y))))
+})

@@ -94,6 +94,9 @@ test_that("bad areas, times and priors are refused", {
   expect_refusal(quick(dynamic = ~ x))
   expect_refusal(quick(y ~ year, nc$long, time = ~ year))
   expect_refusal(quick(y ~ 1, transform(nc$long, year = paste(year)), time = ~ year, dynamic = ~ x))
+  expect_refusal(quick(y ~ 1, transform(nc$long, y = replace(y, 1:100, NA)), time = ~ year) |>
+                   suppressMessages())
+  expect_refusal(quick(y ~ 1, nc$long[1:100, ], time = ~ year, dynamic = ~ x))
   expect_refusal(prior_areal(field = c(1, 0.1)))
   expect_refusal(prior_areal(mixing = c(upper = 2, prob = 0.5)))
 })
@@ -103,6 +106,9 @@ test_that("expected counts follow each stratum's rate", {
                c(1, 4, 10, 40))
   expect_equal(expected_counts(cbind(a = c(1, 3), b = c(6, 2)), c(1, 3)),
                cbind(a = c(1, 3), b = c(2, 6)))
+  strata <- data.frame(age = c(1, 1, 1, 2), sex = c("f", "f", "m", "m"))
+  expect_equal(expected_counts(data.frame(a = c(3, 1, 5, 7)), c(1, 3, 2, 2), strata),
+               cbind(a = c(1, 3, 5, 7)))
   expect_warning(expected_counts(c(0, 2), c(5, 5), 1:2), "no case")
   expect_refusal(expected_counts(c(1, -2), c(5, 5)))
   expect_refusal(expected_counts(c(1.5, 2), c(5, 5)))

@@ -159,3 +159,19 @@ test_that("residuals are mapped, and bad requests are refused", {
   expect_refusal(predict(fit, neighbours = map$nb))
   expect_refusal(predict(fit, map$data, neighbours = map$binary))
 })
+
+test_that("a factor with dense blocks gives the likelihood of dense algebra", {
+  withr::local_seed(1)
+  data <- data.frame(u = runif(400), v = runif(400), x = rnorm(400))
+  w <- unname(1 * (as.matrix(dist(data[1:2])) < 0.35) - diag(400))
+  w <- w / rowSums(w)
+  data$y <- solve(diag(400) - 0.5 * w, data$x + rnorm(400))
+  profile <- function(rho) {
+    a <- diag(400) - rho * w
+    log_det(a) + c(logLik(lm(a %*% data$y ~ data$x)))
+  }
+  best <- optimize(profile, c(-1, 0.99), maximum = TRUE, tol = 1e-8)
+  fit <- areal_ml(y ~ x, data, w, "lag")
+  expect_close(c(tidy(fit)$estimate[4], logLik(fit)), unlist(best), 1e-5)
+  expect_named(tidy(fit, conf.int = FALSE), c("term", "estimate", "std.error"))
+})

@@ -28,3 +28,14 @@ test_that("bad tests are refused", {
   expect_refusal(moran_test(1:9, 1 - diag(9)))
   expect_refusal(moran_test(lm(mpg ~ wt, mtcars), rook_grid(3), method = "randomisation"))
 })
+
+test_that("every alternative agrees with spdep, also after lm drops a row", {
+  skip_if_not_installed("spdep")
+  map <- columbus_data()
+  fit <- lm(HOVAL ~ INC, transform(map$data, INC = replace(INC, 20, NA)))
+  for (alternative in c("less", "two.sided")) {
+    peer <- spdep::lm.morantest(fit, spdep::nb2listw(map$nb), alternative = alternative)
+    ours <- suppressMessages(moran_test(fit, map$nb, alternative = alternative))
+    expect_close(ours$p.value, c(peer$p.value), 1e-8)
+  }
+})

@@ -91,3 +91,10 @@ test_that("bad folds are refused", {
   expect_refusal(geo_cv(fit, few$area))
   expect_refusal(geo_cv(lm(calcium ~ 1, few)))
 })
+
+test_that("folds may be given for the rows that the fit dropped too", {
+  fit <- suppressMessages(fit_calcium(transform(few, calcium = replace(calcium, 2, NA))))
+  folds <- rep(1:3, 15)
+  expect_equal(glance(geo_cv(fit, folds)), glance(geo_cv(fit, folds[-2])))
+  expect_output(print(geo_cv(fit)), "cross-validation of calcium")
+})

@@ -108,3 +108,17 @@ test_that("anova tests nested fits, and refuses those that cannot be compared", 
   expect_refusal(fit_ml(errors = "student"))
   expect_refusal(tidy(small, conf.method = "hpd"))
 })
+
+test_that("an exact fit that starts from a rough one has the likelihood of dense algebra", {
+  withr::local_seed(1)
+  data <- simulate_field(620)
+  fit <- geo_ml(z ~ w, data, ~ x + y)
+  height <- function(values) {
+    s <- values[3] * exp(-as.matrix(dist(data[1:2])) / values[4]) + diag(values[5], 620)
+    errors <- data$z - values[1] - values[2] * data$w
+    -(620 * log(2 * pi) + log_det(s) + sum(errors * solve(s, errors))) / 2
+  }
+  values <- tidy(fit)$estimate
+  expect_close(logLik(fit), height(values), 1e-9)
+  for (step in c(0.99, 1.01)) expect_lt(height(values * c(1, 1, step, step, 1)), height(values))
+})

@@ -74,3 +74,9 @@ test_that("bad simulations are refused", {
   expect_refusal(geo_simulate(few, phi = 1))
   expect_refusal(geo_simulate(1:500, phi = 1, nsim = 1e7))
 })
+
+test_that("draws of the signal have no nugget, and agree with its prediction", {
+  fit <- fit_calcium(nugget_ratio = 1)
+  draws <- numbers(simulate(fit, 4000, seed = 1, newdata = few[1:3, ], type = "signal"))
+  expect_close(apply(draws, 1, sd), predict(fit, few[1:3, ], type = "signal")$sd, 0.06)
+})

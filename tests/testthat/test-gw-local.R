@@ -144,3 +144,26 @@ test_that("it prints and draws", {
                data$u[tidy(fit)$p.adjusted[121:240] >= 0.05])
   expect_equal(nlevels(ggplot2::layer_data(plot(fit))$PANEL), 4)
 })
+
+test_that("it says where EM did not converge, and when the global model wins", {
+  tied <- data.frame(u = 1:50, v = 0, y = c(rep(0, 40), qnorm(ppoints(10)) + 0.5))
+  expect_warning(mvt_lm(y ~ 1, tied), "did not converge")
+  expect_warning(stuck <- fit_map(table = tied, formula = y ~ 1, bandwidth = Inf), "at rows 1, 2")
+  expect_false(any(stuck$converged))
+  flat <- fit_map(table = data.frame(u = 1:40, v = 0, y = 1:40 %% 2 + sin(1:40 * 2.5) / 9),
+                  formula = y ~ 1)
+  expect_output(print(flat), "No bandwidth beats the global model")
+  expect_equal(ggplot2::layer_data(plot(flat, "bandwidth"))$yintercept, glance(flat)$GCV,
+               tolerance = 1e-3)
+})
+
+test_that("a bandwidth may have a unit, and each response its own threshold", {
+  skip_if_not_installed("sf")
+  points <- sf::st_as_sf(transform(data, u = 1e3 * u, v = 1e3 * v), coords = c("u", "v"),
+                         crs = 32631)
+  metric <- gw_t(cbind(y, z) ~ x, points, bandwidth = units::as_units(0.25, "km"))
+  expect_close(coef(metric), coef(fit), 1e-7, 1)
+  law <- predict(fit, data[1, ])
+  tails <- predict(fit, data[1, ], threshold = c(z = law$lower_z, y = law$upper_y))
+  expect_equal(c(tails$exceedance_y, tails$exceedance_z), c(0.025, 0.975))
+})

@@ -42,6 +42,8 @@ for (fit in fits) {
       expect_s3_class(anova(fit), "anova")
       if (!inherits(fit, "areal_auto")) expect_equal(glance(fit)$AIC, AIC(logLik(fit)))
     } else {
+      expect_error(AIC(fit), "loo::loo", class = "objspatial_error")
+      expect_error(anova(fit), "loo::loo", class = "objspatial_error")
       skip_if_not_installed("loo")
       expect_true(all(tidy(fit)$term %in% names(posterior::as_draws_df(fit))))
       expect_s3_class(suppressWarnings(loo::loo(fit)), "loo")

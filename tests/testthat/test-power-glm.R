@@ -150,3 +150,11 @@ test_that("bad input is refused", {
   expect_refusal(power_classify(fit, mice[0, ]))
   expect_refusal(geo_cv(fit))
 })
+
+test_that("a t link is right far into its tail", {
+  fit <- fit_mice("student", df = 60.5, alpha = 1, draws = 1000)
+  x <- c(0.5, 30, 1e3, 1e5)
+  fit$draws[, 1] <- -1
+  fit$draws[, 2] <- 0
+  expect_close(predict(fit, data.frame(x))$estimate, pt(-x, 60.5), 1e-10)
+})

@@ -23,6 +23,11 @@ test_that("a fit from the future, or a damaged one, is refused", {
   expect_refusal(predict(fit, held))
 })
 
+test_that("a fit on a grid that was saved without its data says what it cannot do", {
+  saved <- readRDS(test_path("fixtures", "saved-fits-1.rds"))
+  expect_refusal(predict(Find(function(entry) inherits(entry$fit, "lattice_model"), saved)$fit))
+})
+
 print_signatures <- function(names) {
   names <- sort(names, method = "radix")
   code <- vapply(names, function(name) deparse1(args(get(name, asNamespace("objspatial")))), "")

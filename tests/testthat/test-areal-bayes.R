@@ -50,7 +50,7 @@ test_that("a field sums to zero in each component, and an island is free", {
 test_that("with no information the priors come back", {
   table <- transform(nc$wide, y = c(1, rep(NA, 99)), e = 1)
   fit <- suppressMessages(areal_bayes(y ~ offset(log(e)), table, nc$nb, "bym2", area = ~ id,
-                                      beta_sd = 100, thin = 1))
+                                      beta_sd = 100, draws = 8000, thin = 2))
   prior <- plain_mixing_prior(colSums(bym2_root(nc$nb)^2))
   shares <- expm1(-prior$rate * vapply(fit$draws[, "mixing"], prior$share_of_bound, 1)) /
     expm1(-prior$rate)

@@ -94,8 +94,8 @@ write_page(
              an island. The first two use gamma priors on the precisions, and the others the
              defaults. Coefficients have sd 0.5. A true value's rank among 99 thinned draws should
              be uniform, and the test is a chi-square on ten bins. Of", nrow(calibration_table),
-            "such tests, about one falls below 0.05 by chance. A coverage has a Monte Carlo error of 0.9
-             points."),
+            "such tests, about one falls below 0.05 by chance. A coverage has a Monte Carlo error of
+             0.9 points."),
   markdown_table(calibration_table),
   "## Mixing at the defaults", "",
   paragraph("North Carolina's sudden infant deaths. A row is the worst of nine fits, three with each

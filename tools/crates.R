@@ -19,13 +19,29 @@ used_crates <- function() {
   unique(sub("^(\\S+) v(\\S+).*", "\\1-\\2", lines))
 }
 
-write_authors <- function(path) {
+used_manifests <- function() {
   used <- used_crates()
-  crates <- jsonlite::parse_json(cargo("metadata", "--format-version=1"))$packages
-  entries <- unlist(lapply(crates, function(crate) {
-    if (is.null(crate$source) || !paste0(crate$name, "-", crate$version) %in% used) {
-      return(NULL)
-    }
+  Filter(function(crate) paste0(crate$name, "-", crate$version) %in% used,
+         jsonlite::parse_json(cargo("metadata", "--format-version=1"))$packages)
+}
+
+# A newer compiler builds any crate without a word, and only users with an older one would fail.
+check_rust_version <- function() {
+  crates <- used_manifests()
+  needed <- vapply(crates, function(crate) c(crate$rust_version, "1.0")[[1]], "")
+  names(needed) <- vapply(crates, `[[`, "", "name")
+  promised <- sub(".*rustc [(]>= ([0-9.]+).*", "\\1", read.dcf("DESCRIPTION", "SystemRequirements"))
+  too_new <- needed[numeric_version(needed) > promised[[1]]]
+  if (length(too_new) > 0) {
+    stop("DESCRIPTION promises Rust ", promised, ", but ",
+         toString(paste(names(too_new), "needs", too_new)),
+         ". Lock an older version with cargo update.", call. = FALSE)
+  }
+}
+
+write_authors <- function(path) {
+  bundled <- Filter(function(crate) !is.null(crate$source), used_manifests())
+  entries <- unlist(lapply(bundled, function(crate) {
     authors <- trimws(sub("<.*", "", unlist(crate$authors)))
     authors <- if (any(nzchar(authors))) toString(authors[nzchar(authors)]) else "its developers"
     c("", paste(crate$name, crate$version), paste("  By:", authors),
@@ -58,6 +74,7 @@ prune_crate <- function(folder, is_used) {
 }
 
 write_vendor_archive <- function(path) {
+  check_rust_version()
   path <- file.path(normalizePath(dirname(path)), basename(path))
   work <- tempfile()
   cargo("vendor", "--versioned-dirs", shQuote(file.path(work, "vendor")))

@@ -27,8 +27,14 @@ spread <- function(items, task, ..., label) {
   need_package("future.apply", "to use a future plan")
   home <- list(name = Sys.info()[["nodename"]], threads = max(1, thread_count() %/% worker_count()))
   tryCatch(
-    future.apply::future_lapply(items, on_worker, task = task, home = home, ...,
-                                future.globals = FALSE, future.packages = "objspatial"),
+    withCallingHandlers(
+      future.apply::future_lapply(items, on_worker, task = task, home = home, ...,
+                                  future.globals = FALSE, future.packages = "objspatial"),
+      # Newer versions of future.apply announce an error in a warning before they raise it.
+      warning = function(note) {
+        if (grepl("Canceling all iter", conditionMessage(note))) invokeRestart("muffleWarning")
+      }
+    ),
     FutureError = function(error) {
       abort("A worker failed, so there is no result.", parent = error,
             i = "Set the plan again with {.fn future::plan}, and repeat the call.")

@@ -63,10 +63,18 @@ plot_coefficients <- function(fit, terms, level, adjust) {
     return(site_map(fit, table, terms) + caption)
   }
   table$panel <- in_order(table$panel)
-  rows <- if (length(terms) == length(t_terms(fit)) && ncol(fit$model$y) > 1) ncol(fit$model$y)
   site_map(fit, table, "Coefficient", breaks = 0:1, limits = 0:1, labels = c("lowest", "highest")) +
-    ggplot2::facet_wrap("panel", nrow = rows) +
+    ggplot2::facet_wrap("panel", nrow = panel_rows(fit, length(terms))) +
     caption
+}
+
+# A few tall maps go side by side. Otherwise each response has a row, where all are shown.
+panel_rows <- function(fit, count) {
+  extent <- apply(fit$design$coordinates, 2, function(values) diff(range(values)))
+  if (count <= 4 && isTRUE(extent[2] > extent[1])) {
+    return(1)
+  }
+  if (count == length(t_terms(fit)) && ncol(fit$model$y) > 1) ncol(fit$model$y)
 }
 
 # `table` has a `value` and `is_marked` for each site, as many times over as there are panels.

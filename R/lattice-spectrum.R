@@ -99,5 +99,6 @@ plot.lattice_table <- function(x, ...) {
          ggplot2::coord_fixed(), ggplot2::labs(y = titles[2]))
   }
   ggplot2::ggplot(as.data.frame(x), ggplot2::aes(.data[[axes[1]]])) + layers +
-    ggplot2::labs(x = titles[1]) + theme_objspatial()
+    ggplot2::labs(x = titles[1]) + theme_objspatial() +
+    ggplot2::theme(legend.key.width = ggplot2::unit(3.5, "lines"))
 }

@@ -14,7 +14,9 @@ inner_breaks <- function(limits) {
 map_frame <- function(north, is_lonlat, is_flat = FALSE) {
   ratio <- if (is_lonlat) 1 / max(cospi(mean(range(north)) / 180), 0.1) else 1
   list(if (is_flat) ggplot2::scale_y_continuous(breaks = NULL) else ggplot2::coord_fixed(ratio),
-       ggplot2::scale_x_continuous(breaks = inner_breaks), theme_objspatial(),
+       ggplot2::scale_x_continuous(breaks = inner_breaks,
+                                   guide = ggplot2::guide_axis(check.overlap = TRUE)),
+       theme_objspatial(),
        ggplot2::theme(panel.spacing = ggplot2::unit(1.2, "lines"),
                       plot.margin = ggplot2::margin(6, 14, 6, 6)))
 }

@@ -8,6 +8,7 @@ theme_objspatial <- function() {
       panel.grid.minor = ggplot2::element_blank(),
       panel.grid.major = ggplot2::element_line(colour = "grey94"),
       strip.background = ggplot2::element_blank(),
+      strip.clip = "off",
       strip.text = ggplot2::element_text(hjust = 0, size = ggplot2::rel(0.95)),
       plot.caption = ggplot2::element_text(hjust = 0, colour = ink$neutral),
       legend.position = "bottom",

@@ -143,6 +143,12 @@ test_that("it prints and draws", {
   expect_equal(ggplot2::layer_data(plot(fit, terms = "y:x"), 2)$x,
                data$u[tidy(fit)$p.adjusted[121:240] >= 0.05])
   expect_equal(nlevels(ggplot2::layer_data(plot(fit))$PANEL), 4)
+  rows_of_panels <- function(coords) {
+    two <- gw_t(cbind(a = calcium, b = log(calcium)) ~ altitude, stretched, coords, bandwidth = Inf)
+    max(ggplot2::ggplot_build(plot(two))$layout$layout$ROW)
+  }
+  stretched <- transform(few, north = 3 * north)
+  expect_equal(c(rows_of_panels(~ east + north), rows_of_panels(~ north + east)), c(1, 2))
 })
 
 test_that("it says where EM did not converge, and when the global model wins", {

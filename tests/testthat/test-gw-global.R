@@ -62,8 +62,11 @@ test_that("replicates have the fitted law", {
   expect_gt(ks.test(mahalanobis(errors, c(0, 0), fit$scale) / 2, "pf", 2, 4)$p.value, 0.01)
 })
 
-test_that("it prints, and refuses what it cannot fit", {
+test_that("its summary reads well", {
   expect_snapshot_output(summary(fit))
+})
+
+test_that("it names its columns by response, and refuses what it cannot fit", {
   expect_named(augment(fit)[-(1:4)],
                c(".fitted_mpg", ".resid_mpg", ".fitted_qsec", ".resid_qsec", ".weight"))
   expect_refusal(mvt_lm(mpg ~ wt, mtcars, df = 0.5))

@@ -35,6 +35,12 @@ test_that("a forked child can fit after its parent has used threads", {
 
 test_that("an interrupt stops the work, and the next fit is unharmed", {
   skip_on_os("windows")
+  is_deaf <- tryCatch({
+    tools::pskill(Sys.getpid(), tools::SIGINT)
+    for (spin in 1:1e5) identity(spin)
+    TRUE
+  }, interrupt = function(condition) FALSE)
+  skip_if(is_deaf, "R ignores interrupts here, as newer versions do in a shell's background job")
   withr::local_seed(1)
   data <- simulate_field(3e4)
   system(paste("sleep 1 && kill -INT", Sys.getpid()), wait = FALSE)

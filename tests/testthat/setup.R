@@ -1,0 +1,2 @@
+# A progress bar is a message, and whether one appears depends on the machine's speed.
+withr::local_options(cli.progress_show_after = Inf, .local_envir = teardown_env())

@@ -1,9 +1,19 @@
 # Coordinates from sf geometries and from grids, and their reference systems.
 
+# A local system is not tied to the globe, so nothing can be transformed to it or from it.
+is_local_crs <- function(crs) {
+  grepl("^(ENGCRS|LOCAL_CS)", crs$wkt)
+}
+
+# A GeoPackage saved without a system is read back with a local one called "Undefined".
+defined_crs <- function(crs) {
+  if (is_local_crs(crs) && grepl('^\\w+\\["Undefined', crs$wkt)) sf::NA_crs_ else crs
+}
+
 space_of_geometry <- function(geometry, lonlat) {
   check_lonlat(lonlat)
   crs <- sf::st_crs(geometry)
-  is_geographic <- sf::st_is_longlat(crs)
+  is_geographic <- sf::st_is_longlat(defined_crs(crs))
   if (!is.null(lonlat) && !is.na(is_geographic) && lonlat != is_geographic) {
     abort("{.code lonlat = {lonlat}} contradicts the coordinate reference system of the data.",
           i = "Leave {.arg lonlat} out, or correct the system with {.fn sf::st_set_crs}.")
@@ -62,20 +72,30 @@ project_centres <- function(centres, wkt, space, arg) {
 
 # The system to transform new places to, or NULL to take them as they are.
 target_crs <- function(crs, space, arg) {
+  crs <- defined_crs(crs)
+  target <- defined_crs(sf::st_crs(space$crs %||% NA))
   if (is.na(crs)) {
-    if (!is.null(space$crs)) {
+    if (!is.na(target)) {
       inform("{.arg {arg}} has no coordinate reference system, so it takes that of the data.")
     }
-  } else if (!is.null(space$crs)) {
-    if (crs != sf::st_crs(space$crs)) {
-      return(sf::st_crs(space$crs))
-    }
-  } else if (space$lonlat != sf::st_is_longlat(crs)) {
-    if (space$lonlat) {
-      return(sf::st_crs(4326))
-    }
-    abort("{.arg {arg}} is in longitude and latitude, but the fit's coordinates are planar.",
-          i = "Project it, or remove its reference system if it is not really in degrees.")
+    return(NULL)
   }
-  NULL
+  if (is.na(target)) {
+    if (space$lonlat == sf::st_is_longlat(crs)) {
+      return(NULL)
+    }
+    if (!space$lonlat) {
+      abort("{.arg {arg}} is in longitude and latitude, but the fit's coordinates are planar.",
+            i = "Project it, or remove its reference system if it is not really in degrees.")
+    }
+    target <- sf::st_crs(4326)
+  }
+  if (crs == target) {
+    return(NULL)
+  }
+  if (is_local_crs(crs) || is_local_crs(target)) {
+    abort("{.arg {arg}} and the fit have different reference systems, and one is only local.",
+          i = "If the coordinates are alike, remove its system with {.code sf::st_set_crs(x, NA)}.")
+  }
+  target
 }

@@ -32,6 +32,8 @@ check_polygons <- function(geometry, count) {
 
 # `table` is an sf object, whose column `value` fills its areas. Borders would hide small ones.
 area_map <- function(table) {
+  # ggplot2 draws meridians wherever there is a reference system.
+  if (is_local_crs(sf::st_crs(table))) table <- sf::st_set_crs(table, NA)
   is_points <- inherits(sf::st_geometry(table), "sfc_POINT")
   style <- if (is_points) list(shape = 21, size = 2.5) else list(linewidth = 0.1)
   border <- if (length(unique(sf::st_geometry(table))) > 1000 && !is_points) NA else ink$neutral

@@ -25,6 +25,34 @@ test_that("sf goes in and comes out, in any reference system", {
   expect_refusal(predict(geo_bayes(calcium ~ 1, few, ~east), as_points(held)))
 })
 
+local_crs <- function(name) sf::st_crs(sprintf('LOCAL_CS["%s",UNIT["Meter",1]]', name))
+
+test_that("a GeoPackage's undefined system counts as none", {
+  undefined <- local_crs("Undefined Cartesian SRS")
+  loose <- geo_bayes(calcium ~ ., as_points(few, undefined))
+  for (crs in list(undefined, NA, 32723, local_crs("Undefined SRS"))) {
+    expect_close(numbers(predict(loose, as_points(held, crs))), wanted, 1e-6)
+  }
+  expect_message(law <- predict(fit, as_points(held, undefined)), "no coordinate reference system")
+  expect_close(numbers(law), wanted, 1e-6)
+  expect_true(sf::st_crs(augment(loose)) == undefined)
+  expect_s3_class(ggplot2::ggplot_build(plot(law)), "ggplot_built")
+})
+
+test_that("a local system is mapped, and never transformed", {
+  farm <- local_crs("Farm grid")
+  own <- geo_bayes(calcium ~ ., as_points(few, farm))
+  expect_close(numbers(predict(own, as_points(held, farm))), wanted, 1e-6)
+  expect_refusal(predict(own, as_points(held)))
+  expect_refusal(predict(fit, as_points(held, farm)))
+
+  withr::local_seed(1)
+  plots <- sf::st_sf(count = rpois(25, 9), geometry = sf::st_set_crs(squares(5), farm))
+  fits <- suppressMessages(list(areal_ml(count ~ 1, plots), areal_bayes(count ~ 1, plots),
+                                gw_t(count ~ 1, plots, bandwidth = 1)))
+  for (each in fits) expect_equal(nrow(ggplot2::layer_data(plot(each))), 25)
+})
+
 test_that("a geographic system gives distances in km", {
   local <- transform(few, east = east + 5e5, north = north + 9e6)
   globe <- geo_bayes(calcium ~ ., sf::st_transform(as_points(local), 4326))

@@ -50,6 +50,8 @@ jobs:
         with:
           extra-packages: any::rcmdcheck
       - shell: Rscript {0}
+        env:
+          NOT_CRAN: "false"
         run: |
           rcmdcheck::rcmdcheck(Sys.glob("objspatial_*.tar.gz"), args = c("--as-cran", "--no-manual"),
                                error_on = "warning")

@@ -51,12 +51,14 @@
 #'   * `call` and `format_version`.
 #' @seealso [areal_risk()], [plot.areal_bayes()], [areal_check()], `vignette("disease-mapping")`.
 #' @examplesIf requireNamespace("sf", quietly = TRUE)
+#' \donttest{
 #' nc <- sf::read_sf(system.file("shape/nc.shp", package = "sf"))
 #' nc$expected <- expected_counts(nc$SID74, nc$BIR74)
 #' fit <- areal_bayes(SID74 ~ offset(log(expected)), nc, field = "bym2", area = ~ NAME)
 #' summary(fit)
 #' head(areal_risk(fit), 3)
 #' plot(fit)
+#' }
 #' @export
 areal_bayes <- function(formula, data, neighbours = NULL, field = "icar", ..., area = NULL,
                         time = NULL, dynamic = NULL, prior = "pc", beta_sd = NULL, draws = NULL,

@@ -110,12 +110,14 @@ R-hat above 1.01. With over 1,000 of them, that limit rises to what chance alone
 
 \examples{
 \dontshow{if (requireNamespace("sf", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+\donttest{
 nc <- sf::read_sf(system.file("shape/nc.shp", package = "sf"))
 nc$expected <- expected_counts(nc$SID74, nc$BIR74)
 fit <- areal_bayes(SID74 ~ offset(log(expected)), nc, field = "bym2", area = ~ NAME)
 summary(fit)
 head(areal_risk(fit), 3)
 plot(fit)
+}
 \dontshow{\}) # examplesIf}
 }
 \seealso{

@@ -28,7 +28,7 @@ plot.areal_bayes <- function(x, which = "risk", ..., threshold = 1, geometry = N
 
 read_area_geometry <- function(geometry, design) {
   if (inherits(geometry, "sf") && isTRUE(design$keys$area %in% names(geometry))) {
-    rows <- match(design$areas, id_text(geometry[[design$keys$area]]))
+    rows <- match_ids(design$areas, id_text(geometry[[design$keys$area]]))
     if (anyNA(rows)) {
       abort("{.arg geometry} has no area {.val {design$areas[is.na(rows)]}}.", i = "Check its ids.")
     }

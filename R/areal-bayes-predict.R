@@ -92,13 +92,14 @@ count_view <- function(fit, newdata) {
 
 locate_rows <- function(view, design, table) {
   find <- function(values, known, what) {
-    unknown <- unique(values[!is.na(values) & !values %in% known])
+    at <- match_ids(values, known)
+    unknown <- unique(values[!is.na(values) & is.na(at)])
     if (length(unknown) > 0) {
       abort("The fit has no {what} {.val {unknown}}.",
             i = "It has {.val {known}}.",
             i = if (what == "area") "To predict a new one, add it to the data with a count of NA.")
     }
-    match(values, known)[view$rows]
+    at[view$rows]
   }
   text_of <- function(name, as_text) {
     if (!name %in% names(table)) refuse_missing_column(name, table, "newdata")
@@ -106,8 +107,7 @@ locate_rows <- function(view, design, table) {
     replace(as_text(column), is.na(column), NA)
   }
   keys <- design$keys
-  if (is.null(keys$area)) check_row_names(table, design)
-  area <- find(if (is.null(keys$area)) row.names(table) else text_of(keys$area, id_text),
+  area <- find(if (is.null(keys$area)) area_names(table, design) else text_of(keys$area, id_text),
                design$areas, "area")
   time <- if (is.null(keys$time)) 1 else
     find(text_of(keys$time, time_text), time_text(design$times), "time")
@@ -118,12 +118,20 @@ locate_rows <- function(view, design, table) {
        total_rows = view$total_rows)
 }
 
-# A table that numbers its rows afresh, as a tibble does, must have all the data's rows.
-check_row_names <- function(table, design) {
-  if (.row_names_info(table) < 0 && nrow(table) != design$total_rows) {
+# The fit's name for each row's area. A table that numbers its rows afresh, as a tibble does, must
+# have all the data's rows.
+area_names <- function(table, design) {
+  old <- design$variables
+  names <- row.names(table)
+  is_fresh <- .row_names_info(table) < 0
+  is_whole <- nrow(table) == design$total_rows
+  rows <- if (is_whole) unlabelled_rows(old, take_rows(table, design$rows), is_fresh)
+  if (identical(rows, NA) || (is_fresh && !is_whole)) {
     abort("{.arg newdata} does not say which areas its rows are.",
           i = "Give all the data's rows in order, or fit with ids, as in {.code area = ~ id}.")
   }
+  if (is_whole && !anyNA(rows)) names[design$rows] <- row.names(old)[rows]
+  names
 }
 
 # Response k's log mean: a row for each of the `draws`, and a column for each of the view's `rows`.

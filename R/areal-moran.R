@@ -78,9 +78,8 @@ moran_data <- function(x, neighbours, style) {
     weights <- from_core(x$model$weights)$matrix
   } else {
     graph <- read_graph(neighbours, style, "W")
-    is_numbered <- is.null(names(values)) || identical(names(values), id_text(seq_along(values)))
-    ids <- if (!is_numbered) list(values = names(values))
-    selected <- select_weights(graph, match_areas(ids, graph, length(values))[rows])
+    areas <- match_areas(ids_of_values(x, values), graph, length(values))$areas
+    selected <- select_weights(graph, areas[rows])
     report_irregular(selected, rows)
     weights <- selected$matrix
   }

@@ -13,8 +13,9 @@
 #' @param newdata A data frame or an sf object with a row for every area of a map, or `NULL` for the
 #'   data. Covariates cannot be missing.
 #' @param type `"response"`, or `"trend"` to ignore any responses.
-#' @param neighbours The [neighbours] of that map. `NULL` takes them from sf polygons, or else uses
-#'   the fit's, when `newdata` has the same areas in the same order.
+#' @param neighbours The [neighbours] of that map. `NULL` uses the fit's if `newdata` has the same
+#'   areas, in any order that their ids, row names or polygons tell, and otherwise takes them from
+#'   its polygons.
 #' @returns `predict()` gives `estimate`, `sd`, `lower`, `upper`, and `exceedance` if there is a
 #'   threshold, for each row. sf in gives sf out. `areal_cv()` gives what [geo_cv()] does.
 #' @examplesIf requireNamespace("spData", quietly = TRUE)
@@ -56,33 +57,27 @@ read_map <- function(fit, newdata, neighbours, area) {
     abort("Covariates are missing in {name_rows(seq_len(count)[-view$rows])} of {.arg newdata}.",
           i = "Every area affects the others, so fill them in or remove those areas.")
   }
-  area <- area %||% if (isTRUE(design$ids$column %in% names(places$columns))) design$ids$column
-  is_own <- is.null(neighbours) && is_same_map(design, places, area)
-  weights <- if (is_own) own else new_weights(fit, places, neighbours, area)
+  order <- if (is.null(neighbours)) own_areas(design, places, area)
+  weights <- if (is.null(order)) {
+    new_weights(fit, places, neighbours, area)
+  } else {
+    list(matrix = own$matrix[order, order, drop = FALSE], row_factors = own$row_factors[order])
+  }
   list(x = add_lags(view$x, fit$model$lagged, weights$matrix), offset = view$offset,
        y = observed_response(design, places), weights = weights, wrap = places$wrap)
-}
-
-# Whatever identifies the areas on both sides must agree.
-is_same_map <- function(design, places, area) {
-  agree <- function(a, b) is.null(a) || is.null(b) || identical(a, b)
-  shapes <- function(geometry) if (!is.null(geometry)) unname(lapply(geometry, identity))
-  ids <- read_ids(area, places$columns)
-  own <- if (is.null(ids$column)) row.names(design$variables) else design$ids$values %||%
-    character()
-  nrow(places$columns) == length(design$rows) && agree(ids$values, own) &&
-    agree(shapes(places$geometry), shapes(design$geometry))
 }
 
 new_weights <- function(fit, places, neighbours, area) {
   if (is.null(neighbours) && is.null(places$geometry)) {
     abort("{.arg newdata} does not have the fit's {nobs(fit)} areas in their order.",
-          i = "Give its {.arg neighbours}.")
+          i = "Give its {.arg neighbours}, or fit with ids, as in {.code area = ~ id}.")
   }
   standardised <- startsWith(describe_weights(fit$model$weights), "row")
   graph <- read_graph(neighbours, fit$model$style, if (standardised) "W" else "B", places$geometry)
-  ids <- if (!is.null(neighbours)) read_ids(area, places$columns)
-  weights <- select_weights(graph, match_areas(ids, graph, nrow(places$columns)))
+  area <- area %||% if (!isTRUE(fit$design$ids$is_optional)) own_id_column(fit$design, places)
+  count <- nrow(places$columns)
+  ids <- if (!is.null(neighbours)) read_ids(area, places)
+  weights <- select_weights(graph, match_areas(ids, graph, count)$areas)
   if (inherits(fit, "areal_auto")) {
     check_symmetric(weights, "An auto-model")
     return(weights)

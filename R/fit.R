@@ -148,9 +148,7 @@ stored_table <- function(design) {
   }
   if (is.null(design$space$axes)) {
     need_package("sf", "to give an sf object")
-    points <- sf::st_as_sf(as.data.frame(design$coordinates), coords = colnames(design$coordinates),
-                           crs = design$space$crs %||% NA)
-    return(sf::st_set_geometry(table, sf::st_geometry(points)))
+    return(sf::st_set_geometry(table, design_points(design)))
   }
   table[colnames(design$coordinates)] <- as.data.frame(design$coordinates)
   table

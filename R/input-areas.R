@@ -1,63 +1,5 @@
 # From a graph and the rows of a table to the weights of a model.
 
-# The ids of a table's rows, or NULL. `column` names one that the user chose.
-read_ids <- function(area, table) {
-  if (is.null(area)) {
-    return(if (.row_names_info(table) > 0) list(values = row.names(table)))
-  }
-  name <- read_key(area, "area", table)
-  list(values = id_text(table[[name]]), column = name)
-}
-
-# The name of the column that an argument picks, or NULL.
-read_key <- function(key, arg, table) {
-  if (is.null(key)) {
-    return(NULL)
-  }
-  name <- if (rlang::is_formula(key, lhs = FALSE)) as.character(key[[2]]) else key
-  if (!rlang::is_string(name)) refuse_argument(key, arg, "a formula such as ~ id, or a name")
-  if (!name %in% names(table)) refuse_missing_column(name, table, "data")
-  name
-}
-
-id_text <- function(ids) {
-  if (is.double(ids)) sprintf("%.15g", ids) else as.character(ids)
-}
-
-# The area of each of `count` rows.
-match_areas <- function(ids, graph, count) {
-  size <- nrow(graph$raw)
-  known <- id_text(unlist(graph$columns[ids$column], use.names = FALSE) %||% graph$ids %||%
-                     seq_len(size))
-  areas <- match(ids$values, known)
-  # Numbering from 0 or 1 is what spdep gives areas that have no ids.
-  is_numbering <- function() identical(known, id_text(seq_len(size) - (known[1] == "0")))
-  if (is.null(ids) || (is.null(ids$column) && anyNA(areas) && is_numbering())) {
-    if (count != size) {
-      abort("The data have {count} row{?s}, but {.arg neighbours} has {size} area{?s}.",
-            i = "Give a row for each area, or name a column of ids with {.arg area}.")
-    }
-    return(seq_len(size))
-  }
-  check_matches(ids$values, areas, known)
-  if (is.null(ids$column) && is.unsorted(areas)) {
-    inform("The rows are in another order than the neighbours, and were matched by row name.")
-  }
-  areas
-}
-
-check_matches <- function(ids, areas, known) {
-  if (anyNA(areas)) {
-    abort("{.arg neighbours} has no area {.val {unique(ids[is.na(areas)])}}.",
-          i = "Its ids are {.val {known}}. Name the matching column with {.arg area}, or remove the
-               data's row names to match by position.")
-  }
-  if (anyDuplicated(areas) > 0 || anyDuplicated(known) > 0) {
-    abort("The id {.val {c(ids[duplicated(areas)], known[duplicated(known)])[1]}} is repeated.",
-          i = "Give each area one row and one id.")
-  }
-}
-
 # The `matrix` W among the given areas, and the `row_factors` that make it symmetric, if any do.
 select_weights <- function(graph, areas) {
   size <- nrow(graph$raw)
@@ -106,18 +48,70 @@ check_symmetric <- function(weights, model, may_be_standardised = FALSE) {
   }
 }
 
-# A design without coordinates, with its `weights` and any `geometry`.
+# A design without coordinates, with its `weights` and any `geometry` and `ids`. Ids are optional
+# if the user did not ask to match by them, so other neighbours need not have them.
 read_areal_design <- function(formula, data, neighbours, style, default_style, area, subset,
                               na_action, check_response = check_numeric_column) {
   design <- read_design(formula, data, no_space, NULL, subset, na_action, check_response)
   source <- read_table(data, "data")
   graph <- read_graph(neighbours, style, default_style, source$geometry)
-  ids <- if (!is.null(neighbours)) read_ids(area, source$columns)
-  areas <- match_areas(ids, graph, design$total_rows)[design$rows]
+  ids <- read_ids(area, source)
+  reading <- if (is.null(neighbours)) {
+    c(ids, by_position(design$total_rows, design$total_rows))
+  } else {
+    match_areas(ids, graph, design$total_rows)
+  }
+  areas <- reading$areas[design$rows]
   if (anyDuplicated(areas) > 0) abort("{.arg subset} repeats a row.", i = "An area counts once.")
   design$geometry <- source$geometry[design$rows] %||% graph$geometry[areas]
-  design$ids <- if (!is.null(ids$column)) list(values = ids$values[design$rows],
-                                               column = ids$column)
+  design$ids <- if (!is.null(reading$column)) {
+    list(values = reading$values[design$rows], column = reading$column,
+         is_optional = is.null(area) || is.null(neighbours))
+  }
   design$weights <- select_weights(graph, areas)
   design
+}
+
+own_id_column <- function(design, places) {
+  if (isTRUE(design$ids$column %in% names(places$columns))) design$ids$column
+}
+
+# For each new row, the row of the data that is the same area. NULL if this is another map.
+own_areas <- function(design, places, area) {
+  size <- length(design$rows)
+  ids <- read_ids(area %||% own_id_column(design, places), places)
+  if (nrow(places$columns) != size || (!is.null(area) && is.null(design$ids))) {
+    return(NULL)
+  }
+  has_shapes <- !is.null(places$geometry) && !is.null(design$geometry)
+  shaped <- if (has_shapes) match_shapes(places$geometry, design$geometry)
+  areas <- if (!is.null(ids$column)) {
+    match_ids(ids$values, design$ids$values)
+  } else {
+    shaped %||% unlabelled_rows(design$variables, places$columns)
+  }
+  if (is_whole_reading(list(areas = areas)) && identical(shaped %||% areas, areas)) areas
+}
+
+# For each row of a table without ids, the row of the `old` one that it stands for, or NA. Row names
+# count, unless the values show that the rows were shuffled under them.
+unlabelled_rows <- function(old, table, is_fresh = .row_names_info(table) < 0) {
+  named <- match(row.names(table), row.names(old))
+  candidates <- list(named, seq_len(nrow(old)))
+  if (is_fresh) candidates <- rev(candidates)
+  is_plain <- function(name) is.null(dim(old[[name]])) && is.atomic(table[[name]])
+  names <- Filter(is_plain, intersect(names(old), names(table)))
+  if (length(names) == 0) {
+    return(candidates[[1]])
+  }
+  values <- lapply(list(old, table), function(x) unname(lapply(x[names], as.vector)))
+  is_same <- function(rows, new_rows = seq_along(rows)) {
+    same_column <- function(a, b) agree(a[rows], b[new_rows])
+    !anyNA(rows) && all(mapply(same_column, values[[1]], values[[2]]))
+  }
+  orders <- lapply(values, function(columns) do.call(order, c(columns, method = "radix")))
+  # New values of a few kinds, such as 0 and 1, can be a shuffle of the old by chance.
+  is_shuffled <- !is_same(candidates[[1]]) && is_same(orders[[1]], orders[[2]]) &&
+    mean(duplicated(old[names])) < 0.5
+  if (!is_shuffled) candidates[[1]] else if (is_same(candidates[[2]])) candidates[[2]] else NA
 }

@@ -72,7 +72,7 @@ check_counts <- function(design) {
 # The field covers the areas of the `chosen` rows, also where a row was then dropped. It gives
 # their ids as `areas`, any `weights` and `geometry`, and the area of each of the `rows`.
 read_count_areas <- function(source, neighbours, field, area, style, chosen, rows) {
-  ids <- read_ids(area, source$columns)
+  ids <- read_ids(area, source)
   labels <- ids$values %||% row.names(source$columns)
   if (!is.null(area)) labels[is.na(clean_columns(source$columns, ids$column)[[1]])] <- NA
   known <- unique(labels[!is.na(labels)])
@@ -83,8 +83,8 @@ read_count_areas <- function(source, neighbours, field, area, style, chosen, row
     graph <- read_graph(neighbours, style, "B", shapes)
   }
   if (!is.null(neighbours)) {
-    if (!is.null(ids)) ids$values <- known
-    places <- match_areas(ids, graph, length(known))
+    if (!is.null(area)) ids$values <- known
+    places <- match_areas(ids, graph, length(known))$areas
   }
   kept <- which(known %in% labels[chosen])
   kept <- kept[order(places[kept])]

@@ -9,7 +9,7 @@ read_design <- function(formula, data, coords, lonlat, subset, na_action,
   takes_several <- identical(check_response, check_numeric_columns)
   na_action <- read_na_action(na_action)
   env <- environment(formula) %||% globalenv()
-  source <- read_table(data, "data")
+  source <- add_sp_axes(read_table(data, "data"), c(all.vars(formula), coords_names(coords)))
   space <- if (identical(coords, no_space)) no_space else read_space(source, coords, lonlat)
   terms <- read_terms(formula, source$columns, c(space$columns, keys))
   found <- gather_variables(attr(terms, "variables"), env, source$columns)
@@ -17,6 +17,7 @@ read_design <- function(formula, data, coords, lonlat, subset, na_action,
   check_bound_columns(terms[[2]], table)
   coordinates <- read_coordinates(source, space, "data")
   space$dimensions <- ncol(coordinates)
+  space <- add_trend_copies(space, source, found$names, coordinates)
 
   frame <- read_frame(terms, table)
   rows <- read_subset(subset, source$columns)

@@ -1,46 +1,96 @@
-# Coordinates from sf geometries and from grids, and their reference systems.
+# Coordinates from geometries and from grids.
 
-# A local system is not tied to the globe, so nothing can be transformed to it or from it.
-is_local_crs <- function(crs) {
-  grepl("^(ENGCRS|LOCAL_CS)", crs$wkt)
-}
-
-# A GeoPackage saved without a system is read back with a local one called "Undefined".
-defined_crs <- function(crs) {
-  if (is_local_crs(crs) && grepl('^\\w+\\["Undefined', crs$wkt)) sf::NA_crs_ else crs
-}
-
-space_of_geometry <- function(geometry, lonlat) {
-  check_lonlat(lonlat)
-  crs <- sf::st_crs(geometry)
-  is_geographic <- sf::st_is_longlat(defined_crs(crs))
-  if (!is.null(lonlat) && !is.na(is_geographic) && lonlat != is_geographic) {
-    abort("{.code lonlat = {lonlat}} contradicts the coordinate reference system of the data.",
-          i = "Leave {.arg lonlat} out, or correct the system with {.fn sf::st_set_crs}.")
+# An sf, sp or terra object as sf. An sp grid gives the centre of each of its cells.
+as_sf <- function(data) {
+  if (inherits(data, "sf")) {
+    return(data)
   }
-  lonlat <- lonlat %||% isTRUE(is_geographic)
-  list(crs = if (!is.na(crs)) crs$wkt, lonlat = lonlat,
-       unit = if (lonlat) "km" else if (!is.na(crs)) crs$units)
+  if (inherits(data, c("SpatialGrid", "SpatialPixels"))) {
+    points <- sp::SpatialPoints(sp::coordinates(data), data@proj4string)
+    has_table <- methods::.hasSlot(data, "data")
+    data <- if (has_table) sp::addAttrToGeom(points, data@data, match.ID = FALSE) else points
+  }
+  data <- with_east_first(sf::st_as_sf(data))
+  sf::st_set_geometry(data, switch_axes(sf::st_geometry(data)))
+}
+
+# The coordinates of sp points and grids, which formulas can name as if they were columns.
+sp_axes <- function(data) {
+  if (inherits(data, c("SpatialPoints", "SpatialGrid"))) as.data.frame(sp::coordinates(data))
+}
+
+add_sp_axes <- function(source, names) {
+  for (name in setdiff(intersect(names, names(source$axes)), names(source$columns))) {
+    source$columns[[name]] <- source$axes[[name]]
+  }
+  source
 }
 
 is_located <- function(source) {
   !is.null(source$geometry) || !is.null(source$centres)
 }
 
-# The coordinates of a geometry or a grid. If the fit used columns, these stand for them.
+source_crs <- function(source) {
+  defined_crs(source$crs %||% sf::st_crs(source$geometry))
+}
+
+# The coordinates of a geometry or a grid, east first, in the system of the space.
+source_coordinates <- function(source, space, arg) {
+  source$centres %||% geometry_coordinates(source$geometry, space, arg)
+}
+
+# The same, for a space. If the fit used columns, these stand for them.
 locate <- function(source, space, arg) {
-  coordinates <- source$centres %||% geometry_coordinates(source$geometry, space, arg)
+  check_locatable(source, space, arg)
   needed <- if (is.null(space$axes)) space$dimensions else length(space$columns)
+  coordinates <- drop_height(source_coordinates(source, space, arg), needed, arg)
   if (!is.null(needed) && ncol(coordinates) != needed) {
     abort("{.arg {arg}} has {ncol(coordinates)} coordinates, but the fit has {needed}.",
           i = "Give it the same coordinates as the data.")
   }
-  colnames(coordinates) <- space$columns %||% c("X", "Y", "Z")[seq_len(ncol(coordinates))]
-  first <- colnames(coordinates)[1]
-  if (grepl("^(y|north|northing)$", first, ignore.case = TRUE) || is_latitude(first)) {
-    coordinates[, 1:2] <- coordinates[, 2:1]
+  if (is.null(space$axes)) {
+    colnames(coordinates) <- c("X", "Y", "Z")[seq_len(ncol(coordinates))]
+    return(coordinates)
   }
-  coordinates
+  order <- space$copies[space$columns] %||% guess_axes(space$columns)
+  if (anyNA(order)) order <- guess_axes(space$columns)
+  coordinates <- coordinates[, order, drop = FALSE] * unit_ratio(source, space)
+  structure(coordinates, dimnames = list(NULL, space$columns))
+}
+
+guess_axes <- function(names) {
+  first <- names[1]
+  is_swapped <- grepl("^(y|north|northing)$", first, ignore.case = TRUE) || is_latitude(first)
+  if (is_swapped) c(2, 1, 3)[seq_along(names)] else seq_along(names)
+}
+
+# A height that never varies, as in a KML file, is no coordinate.
+drop_height <- function(coordinates, needed, arg) {
+  if (ncol(coordinates) < 3 || isTRUE(needed != 2)) {
+    return(coordinates)
+  }
+  varies <- length(unique(stats::na.omit(coordinates[, 3]))) > 1
+  if (varies && is.null(needed)) {
+    return(coordinates)
+  }
+  if (varies) inform("Ignoring the heights in {.arg {arg}}, since the fit has two coordinates.")
+  coordinates[, 1:2, drop = FALSE]
+}
+
+# From the unit of a source's system to that of coordinate columns that had one.
+unit_ratio <- function(source, space) {
+  crs <- source_crs(source)
+  if (is.null(space$column_unit) || !is.null(space$crs) || space$lonlat || is.na(crs)) {
+    return(1)
+  }
+  as.numeric(convert_units(crs$ud_unit, space$columns[1], space$column_unit))
+}
+
+check_locatable <- function(source, space, arg) {
+  if (!is.null(space$other_crs) && source_crs(source) == grid_crs(space$other_crs)) {
+    abort("{.arg {arg}} needs {.field {space$columns}}: in the data these were not the coordinates
+           of the geometry.", i = "Add them as columns, or fit again without {.arg coords}.")
+  }
 }
 
 geometry_coordinates <- function(geometry, space, arg) {
@@ -48,54 +98,62 @@ geometry_coordinates <- function(geometry, space, arg) {
   if (length(geometry) == 0) {
     return(matrix(0, 0, space$dimensions %||% 2))
   }
-  if (!is.null(target)) geometry <- sf::st_transform(geometry, target)
-  if (!inherits(geometry, "sfc_POINT") &&
-        !all(sf::st_is(geometry, "POINT") | sf::st_is_empty(geometry))) {
-    inform("Using the centroids of the geometries in {.arg {arg}}.")
-  }
-  coordinates <- geometry_points(geometry)
+  geometry <- switch_axes(geometry)
+  coordinates <- with_east_first({
+    if (!is.null(target)) geometry <- sf::st_transform(geometry, target)
+    report_centroids(geometry, arg)
+    geometry_points(geometry)
+  })
   axes <- intersect(c("X", "Y", if (!space$lonlat) "Z"), colnames(coordinates))
   coordinates <- unname(coordinates[, axes, drop = FALSE]) + 0
   replace(coordinates, is.nan(coordinates), NA)
 }
 
+report_centroids <- function(geometry, arg) {
+  kinds <- if (!inherits(geometry, "sfc_POINT")) vapply(geometry, function(x) class(x)[2], "")
+  if (length(kinds) == 0) {
+    return(invisible())
+  }
+  kinds[sf::st_is_empty(flatten(geometry))] <- NA
+  shapes <- which(kinds != "POINT")
+  if (length(shapes) > 0) {
+    inform("Using the centroids of the geometries in {.arg {arg}}.",
+           i = if ("POINT" %in% kinds) "They are mixed with points: see {name_rows(shapes)}.")
+  }
+}
+
 geometry_points <- function(geometry) {
-  sf::st_coordinates(if (inherits(geometry, "sfc_POINT")) geometry else sf::st_centroid(geometry))
+  if (!inherits(geometry, "sfc_POINT")) geometry <- centroids(flatten(geometry))
+  sf::st_coordinates(geometry)
 }
 
-project_centres <- function(centres, wkt, space, arg) {
-  need_package("sf", "to read the reference system of a grid")
-  crs <- sf::st_crs(if (isTRUE(wkt != "")) wkt else NA)
-  target <- target_crs(crs, space, arg)
-  if (is.null(target)) centres else sf::sf_project(crs, target, centres, keep = TRUE)
+centroids <- function(geometry) {
+  invalid <- which(!sf::st_is_valid(geometry) %in% TRUE)
+  if (length(invalid) > 0) {
+    crs <- sf::st_crs(geometry)
+    geometry <- mend_polygons(sf::st_set_crs(geometry, NA), invalid)
+    if (isTRUE(sf::st_is_longlat(crs))) geometry[invalid] <- planar_centroids(geometry, invalid)
+    geometry <- sf::st_set_crs(geometry, crs)
+  }
+  sf::st_centroid(geometry)
 }
 
-# The system to transform new places to, or NULL to take them as they are.
-target_crs <- function(crs, space, arg) {
-  crs <- defined_crs(crs)
-  target <- defined_crs(sf::st_crs(space$crs %||% NA))
-  if (is.na(crs)) {
-    if (!is.na(target)) {
-      inform("{.arg {arg}} has no coordinate reference system, so it takes that of the data.")
+# What is valid in the plane may still not be on the sphere. The plane serves as well, except
+# across the date line.
+planar_centroids <- function(geometry, rows) {
+  sf::st_sfc(lapply(rows, function(row) {
+    shape <- geometry[row]
+    if (isTRUE(diff(sf::st_bbox(shape)[c(1, 3)]) <= 180)) {
+      return(sf::st_centroid(shape)[[1]])
     }
-    return(NULL)
-  }
-  if (is.na(target)) {
-    if (space$lonlat == sf::st_is_longlat(crs)) {
-      return(NULL)
-    }
-    if (!space$lonlat) {
-      abort("{.arg {arg}} is in longitude and latitude, but the fit's coordinates are planar.",
-            i = "Project it, or remove its reference system if it is not really in degrees.")
-    }
-    target <- sf::st_crs(4326)
-  }
-  if (crs == target) {
-    return(NULL)
-  }
-  if (is_local_crs(crs) || is_local_crs(target)) {
-    abort("{.arg {arg}} and the fit have different reference systems, and one is only local.",
-          i = "If the coordinates are alike, remove its system with {.code sf::st_set_crs(x, NA)}.")
-  }
-  target
+    tryCatch(sf::st_centroid(sf::st_make_valid(sf::st_set_crs(shape, 4326)))[[1]],
+             error = function(error) refuse_invalid(row))
+  }))
+}
+
+# The points of a design that was read from a geometry.
+design_points <- function(design) {
+  points <- sf::st_as_sf(as.data.frame(design$coordinates), coords = colnames(design$coordinates),
+                         crs = design$space$crs %||% NA)
+  switch_axes(sf::st_geometry(points))
 }

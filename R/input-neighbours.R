@@ -6,17 +6,32 @@
 #' |---|---|
 #' | an spdep `listw`, or a dense or sparse matrix | as given |
 #' | an spdep `nb` | binary for CAR and auto-models, and otherwise row-standardised |
-#' | sf polygons, or `NULL` for the data's | as an `nb`, between polygons that share a point |
+#' | sf, sp or terra polygons, or `NULL` for the data's | as an `nb`, between polygons that touch |
 #'
 #' `style = "W"` divides each row by its sum, and `style = "B"` sets every weight to 1. Weights
 #' cannot be negative, and no area is its own neighbour.
 #'
+#' Polygons touch if they share a point, or have corners within 1.5e-8 of each other, as in
+#' `spdep::poly2nb()`. Empty and invalid polygons get a message, and a geometry collection counts
+#' by its polygons.
+#'
 #' # Matching rows to areas
 #'
-#' `area = ~ id` names a column to match with the neighbours' ids: their `region.id` or row names,
-#' or the column of that name in sf polygons.
-#' Without it, row names are matched if both sides have them, with a message when that changes the
-#' order. Otherwise rows and areas are taken to be in the same order.
+#' The ids of neighbours are their `region.id`, or the row or column names of a matrix. A matrix
+#' that has both may list its columns in another order. 1001, `"01001"` and a 64-bit 1001 are one
+#' id. The first rule that applies decides, with a message if it changes the order.
+#'
+#' 1. `area = ~ id` names a column. It is matched with the polygons' column of that name, or with
+#'    the neighbours' ids.
+#' 2. The data and the polygons share a column of ids, or the data's row names or one of their
+#'    columns hold the neighbours' ids. It is an error if two of these disagree.
+#' 3. Rows that have a geometry are matched with the polygons that hold them.
+#' 4. Rows and areas are in the same order.
+#'
+#' Sorting a data frame leaves its old row numbers as row names. Neighbours without ids could have
+#' been built before or after that, so this is an error. Remove the row names if they were built
+#' after, and otherwise restore the order or use `area`. A tibble keeps no trace of sorting, so give
+#' it ids.
 #'
 #' # Irregular maps
 #'
@@ -39,7 +54,6 @@ read_graph <- function(neighbours, style, default_style, geometry = NULL) {
           i = "Give an spdep {.cls nb} or {.cls listw}, a matrix of weights, or polygons.")
   }
   graph <- graph_of(neighbours %||% geometry)
-  graph$geometry <- graph$geometry %||% geometry
   check_weights(graph$raw)
   style <- style %||% if (graph$is_bare) default_style
   if (identical(style, "B")) graph$raw@x[] <- 1
@@ -50,14 +64,13 @@ read_graph <- function(neighbours, style, default_style, geometry = NULL) {
 graph_of <- function(neighbours) {
   if (inherits(neighbours, "listw")) {
     raw <- matrix_of_lists(neighbours$neighbours, unlist(neighbours$weights, use.names = FALSE))
-    return(weighted_graph(raw, attr(neighbours$neighbours, "region.id"),
+    return(weighted_graph(raw, region_ids(neighbours$neighbours),
                           attr(neighbours$weights, "comp")$d))
   }
   if (inherits(neighbours, c("nb", "sgbp"))) {
-    return(list(raw = matrix_of_lists(neighbours), ids = attr(neighbours, "region.id"),
-                is_bare = TRUE))
+    return(list(raw = matrix_of_lists(neighbours), ids = region_ids(neighbours), is_bare = TRUE))
   }
-  if (inherits(neighbours, c("sf", "sfc"))) {
+  if (inherits(neighbours, c("sf", "sfc", "Spatial", "SpatVector"))) {
     return(graph_of_polygons(neighbours))
   }
   is_matrix <- inherits(neighbours, "Matrix") ||
@@ -65,7 +78,33 @@ graph_of <- function(neighbours) {
   if (!is_matrix || nrow(neighbours) != ncol(neighbours)) {
     refuse_argument(neighbours, "neighbours", "an nb, a listw, a square matrix or sf polygons")
   }
-  weighted_graph(as_sparse(neighbours), rownames(neighbours))
+  graph_of_matrix(as_sparse(neighbours), rownames(neighbours), colnames(neighbours))
+}
+
+region_ids <- function(lists) {
+  ids <- attr(lists, "region.id")
+  if (length(ids) == length(lists)) id_text(ids)
+}
+
+graph_of_matrix <- function(weights, rows, columns) {
+  # A file without a header gets the columns V1, V2 and so on.
+  if (identical(columns, paste0("V", seq_along(columns)))) columns <- NULL
+  if (length(c(rows, columns)) <= nrow(weights)) {
+    return(weighted_graph(weights, c(rows, columns)))
+  }
+  at <- match_ids(rows, columns)
+  at[is.na(at)] <- match(make.names(rows[is.na(at)]), columns)
+  if (is_whole_reading(list(areas = at))) {
+    return(weighted_graph(if (is.unsorted(at)) weights[, at, drop = FALSE] else weights, rows))
+  }
+  if (is_numbering(rows)) {
+    return(weighted_graph(weights, columns))
+  }
+  if (!identical(rows, columns) && !agree(at, seq_along(at))) {
+    abort("The rows and the columns of {.arg neighbours} name different areas, such as
+           {.val {rows[is.na(at) | duplicated(at)][1]}}.", i = "Give both the same ids.")
+  }
+  weighted_graph(weights, rows)
 }
 
 as_sparse <- function(matrix) {
@@ -87,17 +126,9 @@ matrix_of_lists <- function(lists, values = NULL) {
 }
 
 graph_of_polygons <- function(polygons) {
-  need_package("sf", "to read polygons")
-  geometry <- sf::st_geometry(polygons)
-  if (!all(sf::st_is(geometry, c("POLYGON", "MULTIPOLYGON")))) {
-    abort("Neighbours can be found only for polygons.",
-          i = "For points, give {.arg neighbours} from spdep, as from {.fn spdep::knn2nb}.")
-  }
-  raw <- matrix_of_lists(sf::st_intersects(sf::st_set_crs(geometry, NA)))
-  Matrix::diag(raw) <- 0
-  list(raw = Matrix::drop0(raw), ids = if (is.data.frame(polygons)) row.names(polygons),
-       columns = if (is.data.frame(polygons)) lapply(sf::st_drop_geometry(polygons), id_text),
-       geometry = geometry, is_bare = TRUE)
+  source <- read_table(polygons, "neighbours")
+  list(raw = contiguity(source$geometry), ids = read_ids(NULL, source)$values,
+       columns = source$columns, geometry = source$geometry, is_bare = TRUE)
 }
 
 # Weights whose rows sum to 1 are kept as they were before that, where it can be told.

@@ -6,7 +6,8 @@ read_newdata <- function(design, source, with_response = FALSE) {
   coordinates <- read_coordinates(source, design$space, "newdata")
   terms <- if (with_response) design$terms else stats::delete.response(design$terms)
   names <- intersect(variable_names(attr(terms, "predvars")), names(design$variables))
-  table <- conform_columns(add_coordinates(source, design$space), names, design)
+  table <- add_coordinates(source, design$space, names, coordinates)
+  table <- conform_columns(table, names, design)
   frame <- conform_levels(new_frame(terms, table, design), design$levels)
   all_rows <- seq_len(nrow(table))
   for (name in names(frame)) check_finite(frame[[name]], name, all_rows)
@@ -16,18 +17,11 @@ read_newdata <- function(design, source, with_response = FALSE) {
   frame <- take_rows(frame, rows)
   attr(frame, "terms") <- terms
   x <- stats::model.matrix(terms, frame, contrasts.arg = design$contrasts)
-  list(sites = as_sites(coordinates[rows, , drop = FALSE], design$space, rows), x = bare_matrix(x),
+  sites <- as_sites(coordinates[rows, , drop = FALSE], design$space, rows)
+  report_far_sites(sites, design, rows)
+  list(sites = sites, x = bare_matrix(x),
        offset = read_offset(frame, length(design$responses)), y = if (with_response) frame[[1]],
        rows = rows, total_rows = nrow(table), coordinates = coordinates)
-}
-
-# A trend may use the coordinate columns, which a geometry has in another form.
-add_coordinates <- function(source, space) {
-  table <- source$columns
-  if (is_located(source) && !all(space$columns %in% names(table))) {
-    table[space$columns] <- as.data.frame(suppressMessages(locate(source, space, "newdata")))
-  }
-  table
 }
 
 # Gives each column the type that it had in the data.

@@ -16,7 +16,10 @@ read_places <- function(places, space, arg = "newdata") {
       return(table)
     }
     table <- sf::st_set_geometry(table, source$geometry)
-    if (inherits(places, "SpatVector")) terra::vect(table) else table
+    if (!inherits(places, "SpatVector")) {
+      return(table)
+    }
+    terra::vect(sf::st_set_geometry(table, switch_axes(source$geometry)))
   }
   source
 }
@@ -56,7 +59,8 @@ grid_source <- function(layers, centres, crs, space, arg) {
   layers <- lapply(layers, function(layer) replace(layer, is.na(layer), NA))
   is_empty <- Reduce(`&`, lapply(layers, is.na))
   centres <- unname(centres)
-  if (!identical(space$axes, no_space$axes)) centres <- project_centres(centres, crs, space, arg)
+  crs <- if (!identical(space$axes, no_space$axes)) grid_crs(crs)
+  if (!is.null(crs)) centres <- project_centres(centres, crs, space, arg)
   if (!all(is_empty)) centres[is_empty, ] <- NA
-  list(columns = new_table(layers, nrow(centres)), centres = centres)
+  list(columns = new_table(layers, nrow(centres)), centres = centres, crs = crs)
 }

@@ -26,6 +26,10 @@ read_coords <- function(coords) {
   stats::setNames(axes, as.character(axes))
 }
 
+coords_names <- function(coords) {
+  if (is.character(coords)) coords else if (is.call(coords)) all.vars(coords)
+}
+
 read_space <- function(source, coords, lonlat, arg = "data") {
   if (is.null(coords) && !is.null(source$geometry)) {
     return(space_of_geometry(source$geometry, lonlat))
@@ -40,14 +44,20 @@ read_space <- function(source, coords, lonlat, arg = "data") {
       refuse_missing_column(c(variable_names(axis), deparse1(axis))[1], source$columns, arg)
     }
   }
-  if (is.null(lonlat) && looks_geographic(names(axes))) {
-    inform("Treating {.field {names(axes)}} as planar coordinates.",
+  unit <- unit_of(.subset2(source$columns, names[1]))
+  space <- list(axes = axes, columns = names, env = portable_environment(code, env, names),
+                lonlat = isTRUE(lonlat), column_unit = unit,
+                unit = if (isTRUE(lonlat)) "km" else if (is.symbol(axes[[1]])) unit)
+  if (!is.null(source$geometry)) space <- attach_geometry(space, source, lonlat)
+  if (is.null(lonlat)) report_planar(space)
+  space
+}
+
+report_planar <- function(space) {
+  if (!space$lonlat && looks_geographic(names(space$axes))) {
+    inform("Treating {.field {names(space$axes)}} as planar coordinates.",
            i = "Set {.code lonlat = TRUE} if they are degrees, or {.code FALSE} to hide this.")
   }
-  unit <- unit_of(.subset2(source$columns, names[1]))
-  list(axes = axes, columns = names, env = portable_environment(code, env, names),
-       lonlat = isTRUE(lonlat), column_unit = unit,
-       unit = if (isTRUE(lonlat)) "km" else if (is.symbol(axes[[1]])) unit)
 }
 
 is_latitude <- function(names) {
@@ -61,13 +71,11 @@ looks_geographic <- function(names) {
 
 # A matrix with a row for each row of the source, and NA where a place is missing.
 read_coordinates <- function(source, space, arg) {
-  has_columns <- !is.null(space$axes) && all(space$columns %in% names(source$columns))
-  if (!has_columns && is_located(source)) {
-    located <- locate(source, space, arg)
-    if (is.null(space$axes)) {
-      return(located)
-    }
-    source <- list(columns = as.data.frame(located))
+  if (is.null(space$axes) && is_located(source)) {
+    return(locate(source, space, arg))
+  }
+  if (needs_geometry(source, space, space$columns)) {
+    source <- list(columns = as.data.frame(locate(source, space, arg)))
   }
   if (is.null(space$axes)) {
     abort("{.arg {arg}} has no geometry, but the model was fitted to an sf object.",
@@ -110,6 +118,24 @@ as_sites <- function(coordinates, space, rows) {
   east <- (coordinates[, 1] %% 360) / 180
   north <- coordinates[, 2] / 180
   earth_radius_km * cbind(cospi(north) * cospi(east), cospi(north) * sinpi(east), sinpi(north))
+}
+
+# New sites more than the data's own width outside them are often in other units, or have their axes
+# swapped. `rows` are the numbers that messages give to them.
+report_far_sites <- function(sites, design, rows) {
+  known <- as_sites(design$coordinates, design$space, design$rows)
+  squares <- numeric(nrow(sites))
+  width <- 0
+  for (k in seq_len(ncol(sites))) {
+    ends <- range(known[, k])
+    width <- width + diff(ends)^2
+    squares <- squares + pmax.int(ends[1] - sites[, k], sites[, k] - ends[2], 0)^2
+  }
+  if (any(squares > width)) {
+    inform("{.arg newdata} is far outside the data in {name_rows(rows[squares > width])}.",
+           i = "Check that its coordinates have the data's order, units and reference system, and
+                are not degrees for metres.")
+  }
 }
 
 # Rows that share a site share a number.

@@ -7,9 +7,9 @@ read_table <- function(data, arg) {
     if (inherits(data, "sfc")) {
       return(list(columns = new_table(list(), length(data)), geometry = data))
     }
-    data <- sf::st_as_sf(data)
-    return(list(columns = plain_table(sf::st_drop_geometry(data)),
-                geometry = sf::st_geometry(data)))
+    shapes <- as_sf(data)
+    return(list(columns = plain_table(sf::st_drop_geometry(shapes)),
+                geometry = sf::st_geometry(shapes), axes = sp_axes(data)))
   }
   if (is.matrix(data) && !is.null(colnames(data))) data <- as.data.frame(data)
   if (!is.data.frame(data)) refuse_argument(data, arg, "a data frame or an sf object")

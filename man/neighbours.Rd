@@ -11,18 +11,34 @@ Every areal function takes its \code{neighbours} in any of these forms.
    form \tab weights \cr
    an spdep \code{listw}, or a dense or sparse matrix \tab as given \cr
    an spdep \code{nb} \tab binary for CAR and auto-models, and otherwise row-standardised \cr
-   sf polygons, or \code{NULL} for the data's \tab as an \code{nb}, between polygons that share a point \cr
+   sf, sp or terra polygons, or \code{NULL} for the data's \tab as an \code{nb}, between polygons that touch \cr
 }
 
 
 \code{style = "W"} divides each row by its sum, and \code{style = "B"} sets every weight to 1. Weights
 cannot be negative, and no area is its own neighbour.
+
+Polygons touch if they share a point, or have corners within 1.5e-8 of each other, as in
+\code{spdep::poly2nb()}. Empty and invalid polygons get a message, and a geometry collection counts
+by its polygons.
 }
 \section{Matching rows to areas}{
-\code{area = ~ id} names a column to match with the neighbours' ids: their \code{region.id} or row names,
-or the column of that name in sf polygons.
-Without it, row names are matched if both sides have them, with a message when that changes the
-order. Otherwise rows and areas are taken to be in the same order.
+The ids of neighbours are their \code{region.id}, or the row or column names of a matrix. A matrix
+that has both may list its columns in another order. 1001, \code{"01001"} and a 64-bit 1001 are one
+id. The first rule that applies decides, with a message if it changes the order.
+\enumerate{
+\item \code{area = ~ id} names a column. It is matched with the polygons' column of that name, or with
+the neighbours' ids.
+\item The data and the polygons share a column of ids, or the data's row names or one of their
+columns hold the neighbours' ids. It is an error if two of these disagree.
+\item Rows that have a geometry are matched with the polygons that hold them.
+\item Rows and areas are in the same order.
+}
+
+Sorting a data frame leaves its old row numbers as row names. Neighbours without ids could have
+been built before or after that, so this is an error. Remove the row names if they were built
+after, and otherwise restore the order or use \code{area}. A tibble keeps no trace of sorting, so give
+it ids.
 }
 
 \section{Irregular maps}{

@@ -30,8 +30,9 @@ wanted. Like every result it is on the scale of the response in the formula, suc
 
 \item{...}{Must be empty.}
 
-\item{neighbours}{The \link{neighbours} of that map. \code{NULL} takes them from sf polygons, or else uses
-the fit's, when \code{newdata} has the same areas in the same order.}
+\item{neighbours}{The \link{neighbours} of that map. \code{NULL} uses the fit's if \code{newdata} has the same
+areas, in any order that their ids, row names or polygons tell, and otherwise takes them from
+its polygons.}
 
 \item{area}{\code{NULL}, or a formula such as \code{~ id} that names the column of the areas' ids.}
 }

@@ -35,7 +35,8 @@ test_that("rows are matched by id", {
   by_id <- fit_map(data = with_id, area = ~id)
   reversed <- data.frame(with_id[49:1, ], row.names = NULL)
   expect_equal(predict(by_id, reversed, neighbours = map$nb)$estimate, rev(predict(by_id)$estimate))
-  expect_refusal(predict(by_id, reversed))
+  expect_equal(predict(by_id, reversed)$estimate, rev(predict(by_id)$estimate))
+  expect_refusal(predict(by_id, reversed[-1, ]))
   polygons <- sf::st_sf(id = as.numeric(row.names(map$data)), geometry = squares(7))
   expect_same_fit(fit_map(polygons, with_id, area = ~id), fit_map(squares(7)), 1e-5)
   expect_equal(suppressMessages(moran_test(lm(CRIME ~ INC, shuffled), map$nb))$estimate,

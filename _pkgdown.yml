@@ -23,6 +23,7 @@ reference:
       - summary.geo_fit
       - tidy.geo_fit
       - geo_methods
+      - model_functions
       - logLik.geo_ml
       - as_draws.geo_bayes
       - starts_with("plot.geo_")

@@ -85,7 +85,7 @@ auto_terms <- function(fit, map) {
 #' @export
 simulate.areal_auto <- function(object, nsim = 1, seed = NULL, ..., sweeps = 200) {
   check_dots(...)
-  local_seed(seed)
+  seed <- local_seed(seed)
   model <- check_fit(object)$model
   check_replicates(nsim, nobs(object))
   colours <- length(model$labels)
@@ -94,7 +94,8 @@ simulate.areal_auto <- function(object, nsim = 1, seed = NULL, ..., sweeps = 200
                      object$sigma2, nsim, check_count(sweeps))
   columns <- replicate_columns(draws, seq_len(nobs(object)), nobs(object))
   if (colours > 0) columns <- lapply(columns, factor, seq_len(colours), model$labels)
-  new_table(columns, row_names = .row_names_info(object$design$variables, 0L))
+  new_table(columns, row_names = .row_names_info(object$design$variables, 0L)) |>
+    with_seed_record(seed)
 }
 
 describe_auto_fit <- function(fit) {

@@ -26,7 +26,7 @@ predict.areal_auto <- function(object, newdata = NULL, level = 0.95, type = "res
   map <- read_map(check_fit(object), newdata, neighbours, area)
   states <- if (is.null(newdata)) map$y else read_new_states(map$y, object)
   terms <- auto_terms(object, map)
-  threshold <- read_threshold(threshold, length(states))
+  threshold <- read_threshold(threshold, length(states), object)
   if (object$model$family == "potts") {
     if (!is.null(threshold)) abort("Colours have no order.", i = "Leave {.arg threshold} out.")
     return(map$wrap(colour_law(terms, map$weights$matrix, states, object$model$labels)))

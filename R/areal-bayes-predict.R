@@ -167,7 +167,7 @@ summarise_draws <- function(draws, levels = c(0, 1), thresholds = 0, of = "draws
 #' @export
 simulate.areal_bayes <- function(object, nsim = 1, seed = NULL, newdata = NULL, ...) {
   check_dots(...)
-  local_seed(seed)
+  seed <- local_seed(seed)
   view <- count_view(object, newdata)
   check_replicates(nsim, view$total_rows * ncol(object$model$y))
   draws <- choose_draws(object, nsim)
@@ -175,5 +175,6 @@ simulate.areal_bayes <- function(object, nsim = 1, seed = NULL, newdata = NULL, 
     means <- t(exp(log_means(object, view, k, seq_along(view$rows), draws)))
     replicate_columns(matrix(stats::rpois(length(means), means), ncol = nsim), view$rows,
                       view$total_rows)
-  }))
+  })) |>
+    with_seed_record(seed)
 }

@@ -33,7 +33,7 @@ loo.areal_bayes <- function(x, ...) { # nolint: object_name_linter.
     seen <- which(!is.na(x$model$y[, k]))
     poisson_log_likelihood(x$model$y[seen, k], log_means(x, view, k, seen))
   })
-  importance_loo(do.call(cbind, values), x$chains, ...)
+  importance_loo(do.call(cbind, values), x$model$y[!is.na(x$model$y)], x$chains, ...)
 }
 
 #' Posterior predictive checks of a disease map

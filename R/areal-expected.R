@@ -44,7 +44,7 @@ expected_counts <- function(cases, population, by = NULL) {
 }
 
 read_amounts <- function(values, arg, count) {
-  values <- check_numeric_column(clean_column(values, arg, NULL), arg)
+  values <- check_numeric_column(clean_column(values), arg)
   if (length(values) != count || count == 0) {
     abort("{.arg {arg}} has {length(values)} value{?s}.",
           i = "Give {.arg cases} and {.arg population} one value for each row.")

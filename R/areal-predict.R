@@ -31,7 +31,7 @@ predict.areal_ml <- function(object, newdata = NULL, level = 0.95, type = "respo
   levels <- tails(check_level(level))
   is_given <- check_choice(type, c("response", "trend")) == "response"
   map <- read_map(check_fit(object), newdata, neighbours, area)
-  threshold <- read_threshold(threshold, length(map$offset))
+  threshold <- read_threshold(threshold, length(map$offset), object)
   law <- given_the_rest(areal_law(object, map), if (is_given) map$y)
   map$wrap(normal_law(law$estimate, law$sd, levels, threshold))
 }
@@ -172,9 +172,10 @@ areal_cv <- function(fit, level = 0.95) {
 #' @export
 simulate.areal_ml <- function(object, nsim = 1, seed = NULL, ...) {
   check_dots(...)
-  local_seed(seed)
+  seed <- local_seed(seed)
   check_replicates(nsim, nobs(object))
   map <- read_map(object, NULL, NULL, NULL)
   law <- areal_law(object, map)
-  map$wrap(replicate_columns(law$mean + law$draw(nsim), seq_len(nobs(object)), nobs(object)))
+  map$wrap(replicate_columns(law$mean + law$draw(nsim), seq_len(nobs(object)), nobs(object))) |>
+    with_seed_record(seed)
 }

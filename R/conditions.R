@@ -13,6 +13,15 @@ inform <- function(..., env = parent.frame()) {
   cli::cli_inform(c(...), class = "objspatial_message", .envir = env)
 }
 
+# Several fits that read the same rows would each say the same about them.
+without_repeats <- function(code) {
+  said <- character()
+  withCallingHandlers(code, objspatial_message = function(condition) {
+    if (conditionMessage(condition) %in% said) invokeRestart("muffleMessage")
+    said <<- c(said, conditionMessage(condition))
+  })
+}
+
 # The frame of the function that the user called, which errors blame.
 user_frame <- function() {
   package <- topenv(environment())

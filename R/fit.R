@@ -4,6 +4,7 @@ format_version <- 1L
 
 new_fit <- function(class, call, design, model, ...) {
   design[c("x", "sites")] <- NULL
+  if (length(design$outside) > 0) design$has_bound_formula <- inherits(call$formula, "formula")
   structure(list(format_version = format_version, call = portable_call(call, class[1]),
                  design = design, model = model, ...), class = c(class, "objspatial_fit"))
 }
@@ -37,6 +38,11 @@ vcov.objspatial_fit <- function(object, ..., complete = TRUE) {
   structure(object$covariance, dimnames = list(terms, terms))
 }
 
+# By this `loo::loo_compare()` tells fits of different responses.
+response_hash <- function(y) {
+  rlang::hash(sprintf("%.15g", y))
+}
+
 by_row <- function(values, design) {
   if (NCOL(values) > 1) {
     dimnames(values) <- list(row.names(design$variables), design$responses)
@@ -66,17 +72,7 @@ logLik.objspatial_fit <- function(object, ...) {
 #' @export
 anova.objspatial_fit <- logLik.objspatial_fit
 
-#' @importFrom stats formula model.matrix terms
-#' @export
-formula.objspatial_fit <- function(x, ...) {
-  formula(terms(x))
-}
-
-#' @export
-terms.objspatial_fit <- function(x, ...) {
-  check_fit(x)$design$terms
-}
-
+#' @importFrom stats model.matrix
 #' @export
 model.matrix.objspatial_fit <- function(object, ...) {
   check_dots(...)
@@ -136,8 +132,24 @@ add_results <- function(data, design, columns) {
           i = "To predict other rows, use {.arg newdata}.")
   }
   rows <- if (nrow(data) == count) seq_len(count) else match(seq_len(nrow(data)), design$rows)
+  check_row_order(data, design, rows)
   for (name in names(columns)) data[[name]] <- columns[[name]][rows]
   data
+}
+
+# A column may have been changed since the fit. The same values in another order show a sort.
+check_row_order <- function(data, design, rows) {
+  for (name in intersect(names(Filter(is.numeric, design$variables)), names(data))) {
+    old <- as.numeric(design$variables[[name]])
+    new <- as_plain(data[[name]])
+    if (!is.numeric(new) || length(new) != length(rows)) next
+    new <- as.numeric(new)
+    is_moved <- !identical(new[match(seq_along(old), rows)], old) && all(old %in% new)
+    if (is_moved && length(old) == length(design$rows)) {
+      abort("The rows of {.arg data} are not in the order that the model was fitted to.",
+            i = "Sort the table after {.fn augment}, or use {.arg newdata}.")
+    }
+  }
 }
 
 stored_table <- function(design) {

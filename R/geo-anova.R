@@ -24,10 +24,12 @@ check_likelihoods_compare <- function(fits) {
     abort("The fits use different likelihoods.",
           i = "Give them the same {.arg method} and {.arg approx}.")
   }
-  if (fits[[1]]$method == "REML" && !all_agree(fits, trend_of)) {
-    abort("REML likelihoods cannot compare different trends.",
-          i = "Fit the models with {.code method = \"ML\"}.")
-  }
+  if (fits[[1]]$method == "REML" && !all_agree(fits, trend_of)) refuse_restricted()
+}
+
+refuse_restricted <- function() {
+  abort("REML likelihoods cannot compare different trends.",
+        i = "Fit the models with {.code method = \"ML\"}.")
 }
 
 are_nested <- function(first, second) {

@@ -7,7 +7,8 @@
 #' `phi` and `sigma2` may have no posterior mean, so estimates are medians.
 #' `vignette("methods", "objspatial")` has the mathematics.
 #'
-#' @param formula A formula, as for [lm()]. A `.` leaves out the coordinates and the geometry.
+#' @param formula A formula or its text, as for [lm()]. A `.` leaves out the coordinates and the
+#'   geometry. `NaN` and the missing codes that an SPSS column declares count as `NA`.
 #' @param data A data frame or an sf object. Polygons stand for their centroids.
 #' @param coords A formula such as `~ east + north`, or column names, for one to three coordinates.
 #'   `NULL` takes the geometry of an sf object.
@@ -53,7 +54,7 @@ geo_bayes <- function(formula, data, coords = NULL, correlation = "exponential",
   design <- read_design(formula, data, coords, lonlat, rlang::enquo(subset), na.action)
   check_cells(draws * (ncol(design$x) + 4), "The draws", "Lower {.arg draws}.")
   model <- new_model(design, correlation, nugget_ratio, approx, prior$name == "proper")
-  prior <- complete_prior(prior, errors, model)
+  prior <- complete_prior(prior, errors, model, design$space$unit)
 
   posterior <- integrate_posterior(model, prior, draws, draw_seed())
   if (posterior$error > tolerance) {

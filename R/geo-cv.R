@@ -24,7 +24,8 @@
 #'     `estimate`, `sd`, `lower`, `upper`, `pit` (the probability of a lower value), `log_density`
 #'     and `crps`.
 #'
-#'   `loo::loo()` gives the leave-one-out log densities as an object for `loo::loo_compare()`.
+#'   `loo::loo()` gives the leave-one-out log densities as an object for `loo::loo_compare()` and
+#'   `loo::loo_model_weights()`.
 #' @examples
 #' fit <- geo_bayes(calcium ~ altitude, soil_calcium, ~ east + north)
 #' geo_cv(fit)
@@ -151,7 +152,11 @@ loo.geo_bayes <- function(x, ...) { # nolint: object_name_linter.
   pointwise <- cbind(elpd_loo = elpd, looic = -2 * elpd)[!is.na(elpd), ]
   estimates <- cbind(Estimate = colSums(pointwise),
                      SE = sqrt(nrow(pointwise)) * apply(pointwise, 2, stats::sd))
-  structure(list(estimates = estimates, pointwise = pointwise), class = c("geo_loo", "loo"))
+  # loo's model weights take only this class. Nothing was sampled, so no row has a heavy tail.
+  structure(list(estimates = estimates, pointwise = pointwise,
+                 diagnostics = list(pareto_k = numeric(nrow(pointwise)))),
+            dims = c(1L, nrow(pointwise)), yhash = response_hash(x$design$y[!is.na(elpd)]),
+            class = c("geo_loo", "psis_loo", "loo"))
 }
 
 #' @export

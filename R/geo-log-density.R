@@ -32,6 +32,7 @@ log_density <- function(fit, phi, nu, nugget_ratio, is_posterior) {
   if (!is.null(nugget_ratio) && !is.null(fit$model$nugget_ratio)) {
     abort("This fit does not estimate {.arg nugget_ratio}.", i = "Leave it out.")
   }
+  phi <- in_unit(phi, fit$design$space$unit, "phi")
   queries <- read_queries(list(phi = phi, nugget_ratio = nugget_ratio, nu = nu))
   values <- evaluate_density(fit$model, fit$prior, queries, is_posterior)
   if (anyNA(values)) {

@@ -1,6 +1,7 @@
 #' Coefficients, fitted values and residuals
 #'
-#' These behave as for [lm()], and so do [update()], [formula()] and [model.matrix()].
+#' These behave as for [lm()], and so do [formula()], [model.matrix()] and
+#' [R's other model functions][model_functions].
 #'
 #' * `coef()` gives the regression coefficients only: posterior medians for a Bayesian fit.
 #' * `vcov()` gives their covariance. For a Bayesian fit it is conditional on the posterior medians

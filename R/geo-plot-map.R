@@ -4,9 +4,13 @@
 #' with its own colour scale. Sites on a regular grid are drawn as cells, and others as points. With
 #' one coordinate it draws a curve and its band. A terra raster has terra's own `plot()`.
 #'
+#' A prediction may be sorted or filtered first. If the places of a plain table's rows can then no
+#' longer be told, that is an error.
+#'
 #' @param x The result of [predict.geo_fit()].
 #' @param which Names of the columns to map, or `NULL` for `estimate`, `sd` and `exceedance`.
-#' @param ... Must be empty.
+#' @param ... Empty, or for an sf or stars result the arguments of that package's `plot()`, such as
+#'   `main` or `add`, which then draws it.
 #' @returns A ggplot.
 #' @examples
 #' fit <- geo_bayes(calcium ~ 1, soil_calcium, ~ east + north)
@@ -14,9 +18,15 @@
 #' plot(predict(fit, grid, threshold = 50))
 #' @export
 plot.geo_prediction <- function(x, which = NULL, ...) {
+  columns <- names(result_columns(x))
+  is_foreign <- length(columns) == 0 ||
+    (...length() > 0 && is.null(suggest(c(...names(), "")[1], "which")))
+  if (is_foreign && inherits(x, spatial_classes)) {
+    class(x) <- class(x)[!startsWith(class(x), "geo_prediction")]
+    return(plot(if (is.null(which)) x else x[which], ...))
+  }
   check_dots(...)
   map <- attr(x, "map")
-  columns <- intersect(c("estimate", "sd", "lower", "upper", "exceedance"), names(x))
   which <- unique(which %||% setdiff(columns, c("lower", "upper")))
   for (name in which) check_choice(name, columns, "which")
   places <- prediction_places(x, map)
@@ -33,7 +43,7 @@ plot.geo_prediction <- function(x, which = NULL, ...) {
 }
 
 prediction_places <- function(x, map) {
-  if (is.null(map$coordinates) && inherits(x, c("sf", "stars"))) {
+  if (is.null(map$coordinates) && inherits(x, spatial_classes)) {
     need_package("sf", "to draw this prediction")
     places <- if (inherits(x, "sf")) {
       as.data.frame(geometry_points(sf::st_geometry(x)))[1:2]
@@ -43,27 +53,12 @@ prediction_places <- function(x, map) {
     space <- space_of_geometry(x, NULL)
     return(structure(places, lonlat = if (!is.null(space$crs)) space$lonlat, unit = space$unit))
   }
-  if (!identical(row.names(x), row.names(map$coordinates))) {
+  rows <- if (!is.null(map$coordinates)) original_rows(x, map)
+  if (is.null(rows)) {
     abort("This prediction has lost the coordinates of its rows.",
           i = "Plot it as {.fn predict} gave it, or choose its rows with {.code [}.")
   }
-  map$coordinates
-}
-
-#' @export
-`[.geo_prediction` <- function(x, ...) {
-  result <- NextMethod()
-  if (!inherits(result, c("data.frame", "stars"))) {
-    return(result)
-  }
-  map <- attr(x, "map")
-  if (!is.null(map$coordinates)) {
-    map$coordinates <- map$coordinates[match(row.names(result), row.names(x)), , drop = FALSE]
-    row.names(map$coordinates) <- row.names(result)
-  }
-  attr(result, "map") <- map
-  class(result) <- union("geo_prediction", class(result))
-  result
+  map$coordinates[rows, , drop = FALSE]
 }
 
 plot_transect <- function(table, axes, map) {

@@ -7,11 +7,14 @@
 #' @param object A fit from [geo_bayes()] or [geo_ml()].
 #' @param newdata A data frame, an sf or sfc object, a stars grid or a terra raster, with the
 #'   coordinates and covariates. Another reference system is transformed. A grid cell that is
-#'   missing in every layer is skipped. `NULL` predicts at the data's own sites.
+#'   missing in every layer is skipped. One with a class that the fit has not seen, or with a term
+#'   such as `log(0)`, is `NA`, with a message. Units and time differences are converted to those of
+#'   the data. `NULL` predicts at the data's own sites. `terra::interpolate()` takes a fit too.
 #' @param level A probability, the level of the equal-tailed intervals.
 #' @param type `"response"` for a new observation, or `"signal"` to leave the nugget out.
 #' @param threshold `NULL`, or a number, or one for each row, whose probability of being exceeded is
 #'   wanted. Like every result it is on the scale of the response in the formula, such as `log(y)`.
+#'   One that seems to be on another scale gets a message. A unit is converted to the response's.
 #' @param ... Must be empty.
 #' @returns One row for each row of `newdata`, in its order, with the columns `estimate` (the mean),
 #'   `sd`, `lower` and `upper`, and `exceedance` if there is a threshold. A row with a missing input
@@ -36,26 +39,16 @@ predict_average <- function(fits, weights, newdata, level, type, threshold) {
   } else {
     read_places(newdata, design$space)
   }
-  request$thresholds <- read_threshold(threshold, nrow(places$columns))
-  views <- lapply(fits, function(fit) {
+  request$thresholds <- read_threshold(threshold, nrow(places$columns), fits[[1]])
+  views <- without_repeats(lapply(fits, function(fit) {
     if (is.null(newdata)) own_view(fit) else read_newdata(fit$design, places)
-  })
+  }))
   columns <- predict_views(fits, weights, views, request)
-  new_prediction(places$wrap(columns), views[[1]]$coordinates, design, threshold)
+  new_prediction(places$wrap(columns), views[[1]]$coordinates, design, request$thresholds)
 }
 
 wants_nugget <- function(type) {
   check_choice(type, c("response", "signal")) == "response"
-}
-
-read_threshold <- function(threshold, count) {
-  if (is.null(threshold)) {
-    return(NULL)
-  }
-  if (!is.numeric(threshold) || !length(threshold) %in% c(1, count) || anyNA(threshold)) {
-    refuse_argument(threshold, "threshold", "one number, or one for each row")
-  }
-  rep_len(as.numeric(threshold), count)
 }
 
 # The data's own rows, as `read_newdata()` would give them.
@@ -108,21 +101,6 @@ predict_tile <- function(tile) {
            quantiles = tile$quantiles, thresholds = tile$thresholds, observed = tile$observed,
            shortest = tile$shortest, explain = explain_failure(models[[1]]),
            most_threads = min(vapply(models, threads_that_fit, 1)))
-}
-
-new_prediction <- function(result, coordinates, design, threshold) {
-  if (isS4(result)) {
-    return(result)
-  }
-  is_plain <- !inherits(result, c("sf", "stars"))
-  attr(result, "map") <- list(
-    coordinates = if (is_plain) new_table(as.data.frame(coordinates),
-                                          row_names = .row_names_info(result, 0L)),
-    response = response_label(design), threshold = if (length(threshold) == 1) threshold,
-    space = design$space[c("lonlat", "unit")]
-  )
-  class(result) <- c("geo_prediction", class(result))
-  result
 }
 
 response_label <- function(design) {

@@ -36,8 +36,10 @@
 NULL
 
 new_prior <- function(name, phi, ...) {
-  if (!is.null(phi)) phi <- check_bounds(phi)
-  structure(list(name = name, phi = phi, ...), class = "geo_prior")
+  bounds <- if (!is.null(phi)) check_bounds(as_plain(phi), "phi")
+  prior <- structure(list(name = name, phi = bounds, ...), class = "geo_prior")
+  if (has_unit(phi)) prior$measured_phi <- phi
+  prior
 }
 
 #' @rdname priors
@@ -86,7 +88,9 @@ prior_label <- function(prior) {
 }
 
 # The prior with every default filled in from the model, and the bounds of nu.
-complete_prior <- function(prior, errors, model) {
+complete_prior <- function(prior, errors, model, unit = NULL) {
+  if (!is.null(prior$measured_phi)) prior$phi <- in_unit(prior$measured_phi, unit, "phi")
+  prior$measured_phi <- NULL
   prior$a <- prior[["a"]] %||% if (prior$name == "jeffreys") 1 + ncol(model$x) / 2 else 1
   prior$phi <- prior$phi %||% (model$extent / model$reach)
   prior$nu <- nu_bounds(errors, prior)

@@ -5,7 +5,7 @@
 #' @param locations A data frame or matrix of coordinates, an sf or sfc object, a stars grid or a
 #'   terra raster.
 #' @param ... Must be empty.
-#' @param phi A positive number, the range parameter.
+#' @param phi A positive number, the range parameter. A unit is converted to that of the locations.
 #' @param sigma2,tau2 Numbers of at least 0: the variance of the field, and the nugget.
 #' @param mean A number, or one for each location.
 #' @param errors `"gaussian"`, or the result of [errors_student()] with a `df`.
@@ -26,17 +26,18 @@ geo_simulate <- function(locations, ..., phi, sigma2 = 1, tau2 = 0, mean = 0,
                          lonlat = NULL, approx = "auto") {
   check_dots(...)
   if (missing(phi)) abort("{.arg phi} is missing.", i = "Give the range parameter by name.")
+  places <- read_locations(locations, coords, lonlat)
   field <- list(
     correlation = resolve_correlation(correlation), df = resolve_errors(errors)$df,
-    phi = check_number(phi), sigma2 = check_number(sigma2, closed = TRUE),
-    tau2 = check_number(tau2, closed = TRUE)
+    phi = check_number(in_unit(phi, places$space$unit), arg = "phi"),
+    sigma2 = check_number(sigma2, closed = TRUE), tau2 = check_number(tau2, closed = TRUE)
   )
   if (is.null(field$df)) {
     abort("Student-t fields need a fixed {.arg df}.",
           i = "For example: {.code errors = errors_student(df = 5)}.")
   }
-  places <- read_locations(locations, coords, lonlat)
   count <- nrow(places$coordinates)
+  mean <- as_plain(mean)
   if (!is.numeric(mean) || !length(mean) %in% c(1, count) || !all(is.finite(mean))) {
     refuse_argument(mean, "mean", "one finite number, or one for each location")
   }
@@ -117,6 +118,7 @@ replicate_columns <- function(draws, rows, count) {
 #' @param approx As in [geo_bayes()]: how to draw the field. `"auto"` is exact up to 3,000 sites,
 #'   data and new ones together.
 #' @returns An object of the class of `newdata`, with a column or layer `sim_1`, `sim_2` and so on.
+#'   Its attribute `seed` is the one that [simulate()] describes.
 #' @examples
 #' fit <- geo_bayes(calcium ~ 1, soil_calcium, ~ east + north)
 #' grid <- expand.grid(east = seq(5200, 5800, 50), north = seq(4950, 5550, 50))
@@ -128,7 +130,7 @@ simulate.geo_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, type
   check_dots(...)
   design <- check_fit(object)$design
   with_nugget <- wants_nugget(type)
-  local_seed(seed)
+  seed <- local_seed(seed)
   places <- read_places(newdata %||% design$variables, design$space)
   check_replicates(nsim, nrow(places$columns))
   view <- if (is.null(newdata)) own_view(object) else read_newdata(design, places)
@@ -145,7 +147,8 @@ simulate.geo_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, type
                 neighbours = neighbours)
     draw_replicates(draw_given_data, job, nsim, count)
   }
-  places$wrap(replicate_columns(draws, view$rows, view$total_rows))
+  places$wrap(replicate_columns(draws, view$rows, view$total_rows)) |>
+    with_seed_record(seed)
 }
 
 # A row for each replicate: sigma2, phi, tau2 and df, and then the coefficients.

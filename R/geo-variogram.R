@@ -8,13 +8,13 @@
 #' @param breaks A whole number of equal bins up to `cutoff`, or the rising ends of the bins. A bin
 #'   includes its upper end. Pairs at one site go to the first bin, if it starts at 0.
 #' @param cutoff A positive number, the largest distance, or `NULL` for a third of the diagonal of
-#'   the sites' bounding box.
+#'   the sites' bounding box. A unit, here or in `breaks`, is converted to that of the coordinates.
 #' @param estimator `"classical"`, or `"cressie"` for that of Cressie and Hawkins (1980), on which
 #'   a few extreme pairs have less effect.
 #' @param directions `NULL` for all pairs, or angles in degrees clockwise from north. They need two
 #'   planar coordinates.
 #' @param tolerance A number of degrees either side of each direction, or `NULL` to share the half
-#'   circle among them.
+#'   circle among them. One direction would then get every pair, which a message says.
 #' @param cloud `TRUE` for a row for each pair, or `FALSE` for bins.
 #' @param envelope A whole number of permutations of the residuals over the sites. They give the
 #'   range that a bin would have without spatial correlation. `TRUE` means 199, and `FALSE` none.
@@ -41,7 +41,7 @@ geo_variogram <- function(formula, data, coords = NULL, ..., breaks = 15, cutoff
   }
   design <- read_design(formula, data, coords, lonlat, rlang::enquo(subset), na.action)
   pairs <- c(list(sites = design$sites, values = check_trend(design, spare_rows = 1),
-                  breaks = read_breaks(breaks, cutoff, design$sites)),
+                  breaks = read_breaks(breaks, cutoff, design$sites, design$space$unit)),
              read_directions(directions, tolerance, design))
   table <- if (cloud) {
     variogram_cloud(pairs, design$rows)
@@ -61,13 +61,15 @@ new_variogram <- function(table, design) {
             class = c("geo_variogram", "data.frame"))
 }
 
-read_breaks <- function(breaks, cutoff, sites) {
+read_breaks <- function(breaks, cutoff, sites, unit = NULL) {
+  cutoff <- in_unit(cutoff, unit, "cutoff")
   if (length(breaks) == 1) {
     diagonal <- sqrt(sum(apply(sites, 2, function(values) diff(range(values)))^2))
     if (diagonal == 0) abort("All rows are at one site.", i = "Check {.arg coords}.")
     cutoff <- check_number(cutoff %||% (diagonal / 3), arg = "cutoff")
     return(seq(0, cutoff, length.out = check_count(breaks, max = 1000) + 1))
   }
+  breaks <- in_unit(breaks, unit, "breaks")
   is_valid <- is.numeric(breaks) && length(breaks) %in% 2:1001 &&
     isTRUE(all(breaks >= 0) && all(diff(breaks) > 0))
   if (!is_valid) refuse_argument(breaks, "breaks", "a number of bins, or their rising ends")
@@ -82,6 +84,7 @@ read_directions <- function(directions, tolerance, design) {
     if (!is.null(tolerance)) abort("{.arg tolerance} needs {.arg directions}.", i = "Give both.")
     return(list(directions = numeric(), tolerance = 90))
   }
+  directions <- in_unit(directions, "degree", "directions")
   if (!is.numeric(directions) || !length(directions) %in% 1:36 || !all(is.finite(directions))) {
     refuse_argument(directions, "directions", "up to 36 angles in degrees")
   }
@@ -89,9 +92,13 @@ read_directions <- function(directions, tolerance, design) {
     abort("Directions need two planar coordinates.",
           i = "Project longitude and latitude first, as with {.fn sf::st_transform}.")
   }
+  if (is.null(tolerance) && length(directions) == 1) {
+    inform("One direction with no {.arg tolerance} takes the pairs of every direction.",
+           i = "Give one, such as {.code tolerance = 22.5}, or several {.arg directions}.")
+  }
+  tolerance <- in_unit(tolerance, "degree", "tolerance") %||% (90 / length(directions))
   list(directions = as.numeric(directions),
-       tolerance = check_number(tolerance %||% (90 / length(directions)), max = 90,
-                                arg = "tolerance"))
+       tolerance = check_number(tolerance, max = 90, arg = "tolerance"))
 }
 
 visit_pairs <- function(pairs, ...) {

@@ -112,11 +112,11 @@ choose_bandwidth <- function(model, design, bandwidth) {
 }
 
 read_bandwidth <- function(bandwidth, model, unit) {
-  if (inherits(bandwidth, "units")) {
+  if (has_unit(bandwidth)) {
     if (is.null(unit) || model$smoother$adaptive) {
       abort("{.arg bandwidth} has a unit, which cannot be used here.", i = "Give a plain number.")
     }
-    bandwidth <- clean_column(bandwidth, "bandwidth", unit)
+    bandwidth <- in_unit(bandwidth, unit, "bandwidth")
   }
   if (!model$smoother$adaptive || identical(bandwidth, Inf)) {
     return(check_number(bandwidth, infinite = TRUE))

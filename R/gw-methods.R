@@ -129,7 +129,7 @@ anova.t_fit <- function(object, ...) {
 #' @export
 simulate.t_fit <- function(object, nsim = 1, seed = NULL, ...) {
   check_dots(...)
-  local_seed(seed)
+  seed <- local_seed(seed)
   model <- check_fit(object)$model
   n <- nrow(model$y)
   q <- ncol(model$y)
@@ -141,5 +141,6 @@ simulate.t_fit <- function(object, nsim = 1, seed = NULL, ...) {
     errors <- Reduce(`+`, lapply(seq_len(k), function(j) roots[(k - 1) * q + j, ] * noise[[j]]))
     replicate_columns(model$y[, k] - object$residuals[, k] + errors, seq_len(n), n)
   })
-  new_table(columns, row_names = .row_names_info(object$design$variables, 0L))
+  new_table(columns, row_names = .row_names_info(object$design$variables, 0L)) |>
+    with_seed_record(seed)
 }

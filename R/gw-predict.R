@@ -34,7 +34,7 @@ predict.t_fit <- function(object, newdata = NULL, level = 0.95, type = "response
   } else {
     read_newdata(design, places)
   }
-  thresholds <- read_thresholds(threshold, view$total_rows, design$responses)
+  thresholds <- read_thresholds(threshold, view$total_rows, design$responses, object)
   parts <- centres_and_scales(object, view, has_noise)
   result <- places$wrap(for_each_response(design, function(k) {
     law <- t_law(parts[, k], parts[, ncol(object$model$y) + k], parts[, ncol(parts)], levels,
@@ -44,7 +44,7 @@ predict.t_fit <- function(object, newdata = NULL, level = 0.95, type = "response
   if (inherits(object, "mvt_lm") || length(design$responses) > 1) {
     return(result)
   }
-  new_prediction(result, view$coordinates, design, threshold)
+  new_prediction(result, view$coordinates, design, thresholds)
 }
 
 # For each complete row: each response's centre, then each one's scale, then the degrees of freedom.

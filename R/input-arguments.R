@@ -3,6 +3,8 @@
 describe <- function(x) {
   if (is.atomic(x) && !is.object(x) && length(x) %in% 1:3) {
     deparse1(unname(x))
+  } else if (inherits(x, c("units", "difftime"))) {
+    paste("a quantity in", unit_of(x))
   } else if (is.object(x) && !is.atomic(x) && !is.data.frame(x)) {
     paste0("a <", class(x)[1], "> object")
   } else {
@@ -14,8 +16,13 @@ refuse_argument <- function(x, arg, wanted) {
   abort("{.arg {arg}} must be {wanted}, not {describe(x)}.")
 }
 
+# An argument that can have a unit goes through `in_unit()` first.
+is_numbers <- function(x) {
+  is.numeric(x) && !inherits(x, "units")
+}
+
 is_number <- function(x) {
-  is.numeric(x) && length(x) == 1 && !is.na(x)
+  is_numbers(x) && length(x) == 1 && !is.na(x)
 }
 
 check_flag <- function(x, arg = rlang::caller_arg(x)) {
@@ -52,14 +59,14 @@ check_level <- function(x, arg = rlang::caller_arg(x)) {
 }
 
 check_positive <- function(x, size = NULL, arg = rlang::caller_arg(x)) {
-  if (!is.numeric(x) || length(x) != (size %||% max(1, length(x))) || !all(is.finite(x) & x > 0)) {
+  if (!is_numbers(x) || length(x) != (size %||% max(1, length(x))) || !all(is.finite(x) & x > 0)) {
     refuse_argument(x, arg, paste(c(size, "finite numbers above 0"), collapse = " "))
   }
   stats::setNames(as.numeric(x), names(x))
 }
 
 check_bounds <- function(x, arg = rlang::caller_arg(x)) {
-  if (!is.numeric(x) || length(x) != 2 || !isTRUE(x[1] >= 0 && x[1] < x[2])) {
+  if (!is_numbers(x) || length(x) != 2 || !isTRUE(x[1] >= 0 && x[1] < x[2])) {
     refuse_argument(x, arg, "a lower bound of at least 0 and a larger upper bound")
   }
   as.numeric(x)

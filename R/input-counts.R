@@ -2,7 +2,7 @@
 
 read_count_design <- function(formula, data, neighbours, field, area, time, dynamic, style, subset,
                               na_action) {
-  check_formula(formula, data)
+  formula <- read_formula(formula, data)
   source <- read_table(data, "data")
   keys <- c(area = read_key(area, "area", source$columns),
             time = read_key(time, "time", source$columns))

@@ -5,15 +5,19 @@
 # columns that every row needs, such as ids, and `keeps_gaps` keeps rows that lack only a response.
 read_design <- function(formula, data, coords, lonlat, subset, na_action,
                         check_response = check_numeric_column, keys = NULL, keeps_gaps = FALSE) {
-  check_formula(formula, data)
+  formula <- read_formula(formula, data)
   takes_several <- identical(check_response, check_numeric_columns)
   na_action <- read_na_action(na_action)
   env <- environment(formula) %||% globalenv()
   source <- add_sp_axes(read_table(data, "data"), c(all.vars(formula), coords_names(coords)))
+  if (nrow(source$columns) == 0) {
+    abort("{.arg data} has no rows.", i = "Check the file that it came from, and any filter.")
+  }
   space <- if (identical(coords, no_space)) no_space else read_space(source, coords, lonlat)
   terms <- read_terms(formula, source$columns, c(space$columns, keys))
   found <- gather_variables(attr(terms, "variables"), env, source$columns)
-  table <- clean_columns(found$table, union(found$names, keys))
+  units <- choose_units(terms, unclass(found$table)[found$names])
+  table <- clean_columns(found$table, union(found$names, keys), units)
   check_bound_columns(terms[[2]], table)
   coordinates <- read_coordinates(source, space, "data")
   space$dimensions <- ncol(coordinates)
@@ -39,18 +43,8 @@ read_design <- function(formula, data, coords, lonlat, subset, na_action,
     list(terms = terms, response = names(frame)[1], space = space, coordinates = coordinates,
          sites = as_sites(coordinates, space, rows), rows = rows, total_rows = nrow(table),
          na_action = omitted, variables = take_rows(table, rows),
-         units = lapply(unclass(found$table)[found$names], unit_of))
+         units = units, outside = found$outside)
   )
-}
-
-check_formula <- function(formula, data) {
-  if (missing(formula) || missing(data)) {
-    abort("Both {.arg formula} and {.arg data} are needed.",
-          i = "Give the formula first, and then the table.")
-  }
-  if (!rlang::is_formula(formula, lhs = TRUE)) {
-    refuse_argument(formula, "formula", "a formula with a response, such as calcium ~ altitude")
-  }
 }
 
 read_terms <- function(formula, table, reserved) {
@@ -64,13 +58,14 @@ take_rows <- function(table, rows) {
   if (identical(rows, seq_len(nrow(table)))) table else table[rows, , drop = FALSE]
 }
 
-# NaN is no gap: it is refused with its cause.
+# A NaN that a formula made is no gap: it is refused with its cause.
 has_gap <- function(values) {
   if (anyNA(values)) rowSums(is.na(values) & !is.nan(values)) > 0 else logical(nrow(values))
 }
 
 # `poly()` refuses missing values, so it gets the complete rows and the others are padded.
 read_frame <- function(terms, table) {
+  for (name in names(Filter(is.list, table))) check_type(table[[name]], name)
   is_complete <- if (ncol(table) > 0) stats::complete.cases(table) else TRUE
   if (all(is_complete) || !any(is_complete)) {
     return(evaluate_terms(terms, table))
@@ -109,12 +104,16 @@ check_frame <- function(frame, rows) {
     if (is.symbol(variables[[k]]) && is_text(column) && holds_numbers(column)) {
       refuse_text(column, names(frame)[k], is_covariate = TRUE)
     }
-    if (!typeof(column) %in% c("double", "integer", "logical", "character")) {
-      abort("{.field {names(frame)[k]}} has the type {typeof(column)}.",
-            i = "Convert it to numbers or to a factor.")
-    }
+    check_type(column, names(frame)[k])
     check_finite(if (is.matrix(column)) column[rows, , drop = FALSE] else column[rows],
                  names(frame)[k], rows)
+  }
+}
+
+check_type <- function(column, name) {
+  if (!typeof(column) %in% c("double", "integer", "logical", "character")) {
+    abort("{.field {name}} has the type {typeof(column)}.",
+          i = "Convert it to numbers or to a factor.")
   }
 }
 
@@ -147,8 +146,7 @@ report_missing <- function(rows, is_complete, table, action) {
 
 read_trend <- function(terms, frame, responses) {
   for (name in names(Filter(is_text, unclass(frame)[-1]))) {
-    column <- frame[[name]]
-    if (!is.factor(column) || !all(levels(column) %in% column)) frame[[name]] <- factor(column)
+    frame[[name]] <- used_levels(frame[[name]], name)
     if (nlevels(frame[[name]]) < 2) {
       abort("{.field {name}} has only one level, {.val {levels(frame[[name]])}}.",
             i = "Remove it from the formula.")
@@ -160,6 +158,20 @@ read_trend <- function(terms, frame, responses) {
        levels = lapply(Filter(is.factor, unclass(frame)[-1]), levels),
        contrasts = attr(x, "contrasts"),
        assign = attr(x, "assign"))
+}
+
+used_levels <- function(column, name) {
+  contrasts <- attr(column, "contrasts")
+  if (is.factor(column) && all(levels(column) %in% column) &&
+        (!is.matrix(contrasts) || nrow(contrasts) == nlevels(column))) {
+    return(column)
+  }
+  used <- factor(column, exclude = NULL)
+  if (!is.null(contrasts)) {
+    warn("The contrasts of {.field {name}} were dropped, since some of its levels have no rows.",
+         i = "Set them again after {.fn droplevels}.")
+  }
+  used
 }
 
 bare_matrix <- function(x) {

@@ -1,5 +1,32 @@
 # Formulas: which names are columns, and how to keep a formula without its environment.
 
+# Text becomes a formula of the user's frame, where one typed in its place would live.
+read_formula <- function(formula, data) {
+  if (missing(formula) || missing(data)) {
+    abort("Both {.arg formula} and {.arg data} are needed.",
+          i = "Give the formula first, and then the table.")
+  }
+  code <- formula
+  if (rlang::is_string(code)) code <- tryCatch(str2lang(code), error = function(error) NULL)
+  if (!rlang::is_formula(code, lhs = TRUE)) {
+    refuse_argument(formula, "formula", "a formula with a response, such as calcium ~ altitude")
+  }
+  if (inherits(code, "formula")) code else eval(code, calling_frame())
+}
+
+# The nearest caller that is not this package, or a function such as `step()` that acts for a user.
+calling_frame <- function() {
+  agents <- lapply(intersect(c("objspatial", "base", "stats", "MASS"), loadedNamespaces()),
+                   asNamespace)
+  for (generation in seq_len(sys.nframe())) {
+    frame <- parent.frame(generation)
+    if (!any(vapply(agents, identical, TRUE, parent.env(frame)))) {
+      return(frame)
+    }
+  }
+  globalenv()
+}
+
 # The names that `expression` reads as variables. In `a$b` and `pkg::f` only `a` is one.
 variable_names <- function(expression) {
   if (!any(all.names(expression) %in% c("::", ":::", "function", "$", "@"))) {
@@ -13,17 +40,34 @@ variable_names <- function(expression) {
 }
 
 # Adds to the table each variable with a value for every row that lives beside the formula, as
-# `lm()` would find it. Gives the table and the names of the formula's columns.
+# `lm()` would find it. Gives the table, the names of the formula's columns, and where each variable
+# from `outside` lives. A function's frame will be gone, so its columns are kept whole.
 gather_variables <- function(expression, env, table) {
   names <- as.character(variable_names(expression))
+  outside <- list()
   for (name in setdiff(names, names(table))) {
-    value <- get0(name, env)
     is_term <- name %in% as.character(as.list(expression)[-1])
-    has_rows <- !is.null(value) && !is.function(value) && NROW(value) == nrow(table)
-    if (is.null(value) || (is_term && !has_rows)) refuse_missing_column(name, table, "data")
-    if (has_rows) table[[name]] <- value
+    column <- outside_column(name, env, table, is_term)
+    if (!is.null(column)) table[[name]] <- column
+    home <- rlang::env_label(home_of(name, env))
+    outside[[name]] <- list(home = home, column = if (home != "global") column)
   }
-  list(table = table, names = intersect(names, names(table)))
+  list(table = table, names = intersect(names, names(table)), outside = outside)
+}
+
+# NULL for a constant or a function.
+outside_column <- function(name, env, table, is_term) {
+  value <- get0(name, env)
+  if (is.null(value) || is.function(value) || NROW(value) != nrow(table)) {
+    if (is.null(value) || is_term) refuse_missing_column(name, table, "data")
+    return(NULL)
+  }
+  if (is.data.frame(value)) {
+    abort("The formula takes columns out of {.code {name}}, so new rows could not replace them.",
+          i = "Write plain column names, without {.code {name}$} or brackets, and give their table
+               as {.arg data}.")
+  }
+  value
 }
 
 # A small environment with copies of the constants and user functions that an expression needs.
@@ -42,13 +86,26 @@ portable_environment <- function(expression, env, columns, kept = new.env(parent
 }
 
 is_users_own <- function(name, env) {
-  while (!identical(env, emptyenv())) {
-    if (exists(name, env, inherits = FALSE)) {
-      return(environmentName(env) %in% c("", "R_GlobalEnv"))
-    }
-    env <- parent.env(env)
+  environmentName(home_of(name, env)) %in% c("", "R_GlobalEnv")
+}
+
+home_of <- function(name, env) {
+  while (!identical(env, emptyenv()) && !exists(name, env, inherits = FALSE)) env <- parent.env(env)
+  env
+}
+
+# Where to evaluate a fit's formula again. A variable has its present value if the place where it
+# lived can be seen from the caller, as for `lm()`, and otherwise the value that the fit kept.
+refit_environment <- function(design) {
+  caller <- calling_frame()
+  kept <- as.list(environment(design$terms), all.names = TRUE)
+  for (name in names(design$outside)) {
+    origin <- design$outside[[name]]
+    home <- home_of(name, if (origin$home == "global") globalenv() else caller)
+    is_live <- rlang::env_label(home) == origin$home
+    kept[[name]] <- if (is_live) get(name, home) else origin$column %||% kept[[name]]
   }
-  FALSE
+  if (length(kept) == 0) caller else list2env(kept, parent = caller)
 }
 
 # Fixes whatever a term learns from the whole column, as in `I(x - mean(x))` or `I(scale(x)^2)`.

@@ -8,7 +8,13 @@ read_newdata <- function(design, source, with_response = FALSE) {
   names <- intersect(variable_names(attr(terms, "predvars")), names(design$variables))
   table <- add_coordinates(source, design$space, names, coordinates)
   table <- conform_columns(table, names, design)
-  frame <- conform_levels(new_frame(terms, table, design), design$levels)
+  is_grid <- !is.null(source$centres) || isTRUE(source$is_block)
+  frame <- if (is_grid) {
+    grid_frame(terms, table, design, source)
+  } else {
+    new_frame(terms, table, design)
+  }
+  frame <- conform_levels(frame, design$levels)
   all_rows <- seq_len(nrow(table))
   for (name in names(frame)) check_finite(frame[[name]], name, all_rows)
   is_complete <- !has_gap(coordinates)
@@ -27,27 +33,55 @@ read_newdata <- function(design, source, with_response = FALSE) {
 # Gives each column the type that it had in the data.
 conform_columns <- function(table, names, design) {
   for (name in setdiff(names, names(table))) refuse_missing_column(name, table, "newdata")
-  table <- clean_columns(table, names, design$units)
+  units <- lapply(stats::setNames(nm = names), function(name) {
+    design$units[[name]] %||% unit_of(design$variables[[name]])
+  })
+  table <- clean_columns(table, names, units)
   for (name in names) table[[name]] <- conform_column(table[[name]], design$variables[[name]], name)
   table
 }
 
 conform_column <- function(new, old, name) {
-  if (all(is.null(dim(old)), is.na(new), !is.double(new))) {
+  if (is.null(dim(old)) && all(is.na(new))) {
     return(old[rep(NA_integer_, length(new))])
   }
-  if (is.factor(old)) {
-    new <- as.character(new)
-    return(factor(new, union(levels(old), new[!is.na(new)]), ordered = is.ordered(old)))
+  if (is_text(old)) {
+    return(conform_text(new, old))
   }
-  if (is.character(old)) {
-    return(as.character(new))
-  }
+  new <- conform_coding(new, old)
   if (is.numeric(old) && is_text(new)) refuse_text(new, name)
   kind <- function(column) if (is.numeric(column)) NCOL(column) else class(column)[1]
   if (!identical(kind(new), kind(old))) {
     abort("{.field {name}} is {.obj_type_friendly {new}} in {.arg newdata}, but was
            {.obj_type_friendly {old}} in the data.", i = "Give it the same type.")
+  }
+  new
+}
+
+conform_text <- function(new, old) {
+  known <- if (is.factor(old)) levels(old) else unique(old)
+  text <- as.character(new)
+  if (is.numeric(new)) {
+    # The code 100000 is written "1e+05", and the code "01" is read back as 1.
+    codes <- suppressWarnings(as.numeric(known))
+    codes[codes %in% codes[duplicated(codes)]] <- NA
+    text <- known[match(new, codes, incomparables = NA)] %|% text
+  }
+  if (!is.factor(old)) {
+    return(text)
+  }
+  factor(text, union(known, text[!is.na(text)]), exclude = NULL, ordered = is.ordered(old))
+}
+
+# The same values, written as the data wrote them.
+conform_coding <- function(new, old) {
+  is_binary <- function(column) all(column %in% c(0, 1, NA))
+  if (is.numeric(old)) {
+    if (inherits(new, "difftime") || (is.logical(new) && is_binary(old))) new <- as.numeric(new)
+  } else if (is.logical(old)) {
+    if (is.numeric(new) && is_binary(new)) new <- new == 1
+  } else if (inherits(new, "POSIXct")) {
+    attr(new, "tzone") <- attr(old, "tzone")
   }
   new
 }
@@ -75,15 +109,18 @@ new_frame <- function(terms, table, design) {
 
 conform_levels <- function(frame, levels) {
   for (name in intersect(names(levels), names(frame))) {
-    values <- factor(frame[[name]], levels[[name]], exclude = NULL)
-    unseen <- unique(as.character(frame[[name]][is.na(values) & !is.na(frame[[name]])]))
+    unseen <- unique(as.character(frame[[name]][is_unseen(frame[[name]], levels[[name]])]))
     if (length(unseen) > 0) {
       abort("{.field {name}} has {cli::qty(unseen)}{?a level/levels} that the fit has not seen:
              {.val {unseen}}.", i = "The fit knows {.val {levels[[name]]}}.")
     }
-    frame[[name]] <- values
+    frame[[name]] <- factor(frame[[name]], levels[[name]], exclude = NULL)
   }
   frame
+}
+
+is_unseen <- function(column, levels) {
+  !is.na(column) & !column %in% levels
 }
 
 # From a value for each complete row of a view to one for each of its rows.

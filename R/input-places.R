@@ -9,6 +9,7 @@ read_places <- function(places, space, arg = "newdata") {
     return(read_raster(places, space, arg))
   }
   source <- read_table(places, arg)
+  if (is.null(source$geometry)) source <- read_terra_block(source, space, arg)
   row_names <- .row_names_info(source$columns, 0L)
   source$wrap <- function(columns) {
     table <- new_table(columns, row_names = row_names)

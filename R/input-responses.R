@@ -78,15 +78,3 @@ for_each_response <- function(design, of_response) {
     stats::setNames(columns, paste0(names(columns), "_", design$responses[k]))
   }))
 }
-
-# A column for each response, from one threshold, one for each row, or one named for each response.
-read_thresholds <- function(threshold, count, responses) {
-  if (is.null(threshold)) {
-    return(NULL)
-  }
-  if (length(responses) > 1 && length(threshold) == length(responses) &&
-        setequal(names(threshold), responses)) {
-    return(do.call(cbind, lapply(threshold[responses], read_threshold, count)))
-  }
-  matrix(read_threshold(threshold, count), count, length(responses))
-}

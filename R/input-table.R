@@ -27,25 +27,28 @@ plain_table <- function(data) {
   new_table(lapply(data, identity), row_names = .row_names_info(data, 0L))
 }
 
-# The named columns without units, and with blank text as missing. `units` are those to convert to.
+# The named columns, cleaned. Those that `units` names are converted.
 clean_columns <- function(table, names, units = list()) {
   repeated <- names[names %in% names(table)[duplicated(names(table))]]
   if (length(repeated) > 0) {
     abort("More than one column is named {.field {repeated}}.", i = "Rename all but one.")
   }
-  columns <- lapply(names, function(name) clean_column(.subset2(table, name), name, units[[name]]))
+  columns <- lapply(names, function(name) {
+    column <- .subset2(table, name)
+    if (is.object(column) && name %in% names(units)) {
+      column <- convert_units(clean_column(column, keeps_unit = TRUE), name, units[[name]])
+    }
+    clean_column(column)
+  })
   new_table(stats::setNames(columns, names), row_names = .row_names_info(table, 0L))
 }
 
-clean_column <- function(column, name, unit) {
-  if (inherits(column, "units")) {
-    return(as.vector(unclass(convert_units(column, name, unit))))
-  }
-  if (inherits(column, "integer64")) {
-    return(as.numeric(column))
-  }
+# NaN, blank text and declared codes become NA, and a unit of the units package is dropped.
+clean_column <- function(column, keeps_unit = FALSE) {
+  if (is.object(column)) column <- base_class(blank_declared(column))
+  if (inherits(column, "units") && !keeps_unit) column <- without_unit(column)
   if (is.character(column)) column[!grepl("[^[:space:]]", column, useBytes = TRUE)] <- NA
-  if (is.factor(column) && "" %in% levels(column)) levels(column)[levels(column) == ""] <- NA
+  if (is.double(column) && anyNA(column)) is.na(column) <- is.nan(unclass(column))
   # Products of whole numbers, as in I(east * north), would overflow.
   if (is.integer(column) && !is.object(column)) {
     if (any(abs(column) > 1000, na.rm = TRUE)) storage.mode(column) <- "double"
@@ -53,21 +56,37 @@ clean_column <- function(column, name, unit) {
   column
 }
 
-convert_units <- function(column, name, unit) {
-  if (is.null(unit)) {
+# An empty level is missing, and so are the codes that an SPSS file declares.
+blank_declared <- function(column) {
+  if (is.factor(column) && "" %in% levels(column)) {
+    levels(column)[levels(column) == ""] <- NA
     return(column)
   }
-  need_package("units", "to convert units")
-  tryCatch(units::set_units(column, unit, mode = "standard"), error = function(error) {
-    abort("{.field {name}} is in {unit_of(column)}, which cannot be converted to {unit}.",
-          i = "Give it in {unit}.")
-  })
+  if (!inherits(column, "haven_labelled")) {
+    return(column)
+  }
+  values <- as.vector(unclass(column))
+  ends <- attr(column, "na_range")
+  values[values %in% attr(column, "na_values")] <- NA
+  if (!is.null(ends)) values[which(values >= ends[1] & values <= ends[2])] <- NA
+  # A term may read the labels, but without haven the class has no arithmetic.
+  if (requireNamespace("haven", quietly = TRUE)) attributes(values) <- attributes(column)
+  values
 }
 
-unit_of <- function(column) {
-  if (inherits(column, "units")) {
-    need_package("units", "to read units")
-    as.character(units(column))
+# Other packages' numbers, dates and durations, as R's own.
+base_class <- function(column) {
+  if (inherits(column, "integer64")) {
+    need_package("bit64", "to read 64-bit integers")
+    as.numeric(column)
+  } else if (inherits(column, "Date")) {
+    .Date(as.numeric(column))
+  } else if (inherits(column, "POSIXlt")) {
+    as.POSIXct(column)
+  } else if (inherits(column, "hms")) {
+    .difftime(as.numeric(column), "secs")
+  } else {
+    column
   }
 }
 
@@ -125,16 +144,29 @@ refuse_text <- function(column, name, is_covariate = FALSE) {
   unreadable <- values[!grepl("^ *[-+]?[0-9]*\\.?[0-9]*([eE][-+]?[0-9]+)? *$", values,
                               useBytes = TRUE)]
   example <- c(unreadable, values)[1]
-  cure <- if (grepl("^[-+]?[0-9. ]*,[0-9]+$", example, useBytes = TRUE)) {
-    "For decimal commas, read the file with {.code dec = \",\"} or {.fn read.csv2}."
-  } else {
-    "Correct such values, or set them to NA, and convert the column to numbers."
-  }
-  abort("{.field {name}} holds text such as {.val {example}}, where numbers are needed.", i = cure,
+  abort("{.field {name}} holds text such as {.val {example}}, where numbers are needed.",
+        i = text_cure(trimws(c(unreadable[looks_numeric(unreadable)], example)), example),
         i = if (is_covariate) "If it names categories, wrap it in {.fn factor} in the formula.")
 }
 
+# "1,200" can be read both ways, so the advice rests on all the `values`.
+text_cure <- function(values, example) {
+  has <- function(pattern, text = values) grepl(pattern, text, useBytes = TRUE)
+  grouped <- "^[-+]?[1-9][0-9]{0,2}(([,' ]|[^ -~]+)[0-9]{3})+(\\.[0-9]+)?$"
+  decimal <- "^[-+]?[0-9. ]*,[0-9]+$"
+  if (has(grouped, trimws(example)) && !any(has(decimal) & !has(grouped))) {
+    paste("If the marks separate thousands, remove them with {.fn gsub}, and convert the column to
+           numbers.", if (all(has(decimal))) "If they are decimal commas, use {.fn read.csv2}.")
+  } else if (has(decimal, trimws(example))) {
+    paste("For decimal commas, read the file with {.code dec = \",\"} or {.fn read.csv2}.",
+          if (any(has("[. ].*,"))) "Remove the marks that separate thousands first.")
+  } else {
+    "Correct such values, or set them to NA, and convert the column to numbers."
+  }
+}
+
 check_numeric_column <- function(column, name) {
+  column <- without_unit(column)
   if (is_text(column) && !all(is.na(column))) refuse_text(column, name)
   if (!(is.numeric(column) || all(is.na(column))) || NCOL(column) != 1) {
     abort("{.field {name}} must be one column of numbers, not {.obj_type_friendly {column}}.",
@@ -145,6 +177,7 @@ check_numeric_column <- function(column, name) {
 
 # `rows` are the numbers that messages give to the rows of `values`.
 check_finite <- function(values, name, rows) {
+  values <- without_unit(values)
   if (!is.numeric(values)) {
     return(invisible())
   }

@@ -47,7 +47,8 @@ predict.lattice_model <- function(object, newdata = NULL, level = 0.95, type = "
   unseen <- sum(abs(weights)) - lagged_sum(is_seen, abs(weights), precisions$lags)
   estimate[unseen > 1e-10 + (!is.null(object$ma)) * 1e-3 * sum(abs(weights))] <- NA
   new_table(normal_law(estimate, sqrt(object$sigma2 / precisions$values[1]) + 0 * estimate,
-                       tails(check_level(level)), read_threshold(threshold, length(values))),
+                       tails(check_level(level)),
+                       read_threshold(threshold, length(values), object)),
             length(values))
 }
 
@@ -77,7 +78,7 @@ augment.lattice_model <- function(x, ...) {
 #' @export
 simulate.lattice_model <- function(object, nsim = 1, seed = NULL, ..., sides = NULL) {
   check_dots(...)
-  local_seed(seed)
+  seed <- local_seed(seed)
   d <- lattice_dimensions(object)
   data <- object[["data"]]
   sides <- sides %||% dim(data)
@@ -96,5 +97,6 @@ simulate.lattice_model <- function(object, nsim = 1, seed = NULL, ..., sides = N
     as.vector(Re(stats::fft(root * noise, inverse = TRUE))[cells]) / prod(torus)
   }, numeric(prod(sides)))
   draws <- matrix(draws + if (is.null(data)) 0 else mean(data), ncol = nsim)
-  new_table(replicate_columns(draws, seq_len(nrow(draws)), nrow(draws)), nrow(draws))
+  new_table(replicate_columns(draws, seq_len(nrow(draws)), nrow(draws)), nrow(draws)) |>
+    with_seed_record(seed)
 }

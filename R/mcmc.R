@@ -74,11 +74,12 @@ check_loo_size <- function(fit, count) {
               "Use the WAIC from {.fn glance}, or fit with fewer {.arg draws}.")
 }
 
-# `values` are log likelihoods, with a row for each draw.
-importance_loo <- function(values, chains, ...) {
+# `values` are log likelihoods, with a row for each draw and a column for each of `y`.
+importance_loo <- function(values, y, chains, ...) {
   chain <- rep(seq_len(chains), each = nrow(values) / chains)
   efficiency <- suppressWarnings(loo::relative_eff(exp(values), chain))
-  loo::loo(values, r_eff = replace(efficiency, is.na(efficiency), 1), ...)
+  structure(loo::loo(values, r_eff = replace(efficiency, is.na(efficiency), 1), ...),
+            yhash = response_hash(y))
 }
 
 summary_columns <- c("estimate", "sd", "lower", "upper", "exceedance", "log_mean")

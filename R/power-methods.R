@@ -44,8 +44,13 @@ predict.power_glm <- function(object, newdata = NULL, level = 0.95, type = "resp
   check_dots(...)
   check_choice(type, c("response", "link"))
   view <- power_view(object, newdata)
+  threshold <- read_threshold(threshold, view$total_rows)
+  if (type == "response" && any(threshold < 0 | threshold > 1)) {
+    inform("{.arg threshold} is outside 0 to 1, but is read as a probability.",
+           i = "Divide a percentage by 100, or set {.code type = \"link\"}.")
+  }
   table <- read_rows(object, view$model, type, levels = tails(check_level(level)),
-                     thresholds = read_threshold(threshold, view$total_rows)[view$rows])
+                     thresholds = threshold[view$rows])
   view$wrap(lapply(table[seq_len(4 + !is.null(threshold))], pad_rows, view))
 }
 
@@ -104,7 +109,7 @@ quantile_residuals <- function(y, mean, fit) {
 #' @export
 simulate.power_glm <- function(object, nsim = 1, seed = NULL, newdata = NULL, ...) {
   check_dots(...)
-  local_seed(seed)
+  seed <- local_seed(seed)
   view <- power_view(object, newdata, with_response = object$model$family == "binomial")
   check_replicates(nsim, view$total_rows)
   draws <- object$draws[choose_draws(object, nsim), , drop = FALSE]
@@ -115,7 +120,8 @@ simulate.power_glm <- function(object, nsim = 1, seed = NULL, newdata = NULL, ..
   } else {
     stats::rbinom(length(mean), view$model$trials %||% 1, mean)
   }
-  view$wrap(replicate_columns(matrix(values, ncol = nsim), view$rows, view$total_rows))
+  view$wrap(replicate_columns(matrix(values, ncol = nsim), view$rows, view$total_rows)) |>
+    with_seed_record(seed)
 }
 
 #' @rdname power_methods

@@ -18,7 +18,7 @@ log_likelihoods <- function(fit) {
 #' @rdname power_methods
 #' @exportS3Method loo::loo
 loo.power_glm <- function(x, ...) { # nolint: object_name_linter.
-  importance_loo(log_likelihoods(check_fit(x)), x$chains, ...)
+  importance_loo(log_likelihoods(check_fit(x)), c(x$model$y, x$model$trials), x$chains, ...)
 }
 
 #' Classification measures

@@ -36,25 +36,48 @@ thread_count <- function() {
   if (!is.null(chosen)) {
     return(check_count(chosen, max = 1024, arg = "options(objspatial.threads)"))
   }
-  cache$cores <- cache$cores %||% max(1, parallel::detectCores(), na.rm = TRUE)
-  set <- Sys.getenv(c("_R_CHECK_PACKAGE_NAME_", "_R_CHECK_LIMIT_CORES_", "OMP_THREAD_LIMIT"))
-  is_checked <- !all(set[1:2] %in% c("", "false", "FALSE"))
-  limit <- strtoi(set[[3]], base = 10)
-  max(1, min(cache$cores, if (is_checked) 2, limit, na.rm = TRUE))
+  if (is_worker()) {
+    return(1)
+  }
+  is_checked <- !all(Sys.getenv(c("_R_CHECK_PACKAGE_NAME_", "_R_CHECK_LIMIT_CORES_")) %in%
+                       c("", "false", "FALSE"))
+  limits <- strtoi(c(Sys.getenv(core_limits), getOption("mc.cores")), base = 10)
+  max(1, min(rust_cores(), if (is_checked) 2, limits, na.rm = TRUE))
+}
+
+# Set by OpenMP's users, and by Slurm, Grid Engine, Torque, PBS and LSF.
+core_limits <- c("OMP_THREAD_LIMIT", "SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NSLOTS",
+                 "PBS_NUM_PPN", "NCPUS", "LSB_DJOB_NUMPROC")
+
+# A worker has siblings, which have taken the other cores. A child that was forked before this
+# package was loaded is known only to parallel.
+is_worker <- function() {
+  cache$is_served <- cache$is_served %||%
+    any(grepl("parallel:::.(work|slave)RSOCK|mirai::daemon", commandArgs(), useBytes = TRUE))
+  is_child <- if (isNamespaceLoaded("parallel")) asNamespace("parallel")$isChild
+  cache$is_served || cache$process != Sys.getpid() || (is.function(is_child) && is_child())
 }
 
 draw_seed <- function() {
   sum(floor(stats::runif(2) * 2^26) * c(2^26, 1))
 }
 
-# Sets the seed, if there is one, until the caller returns.
+# Sets the seed, if there is one, until the caller returns. Gives the "seed" attribute that
+# `?simulate` describes.
 local_seed <- function(seed, frame = parent.frame()) {
+  if (!exists(".Random.seed", globalenv(), inherits = FALSE)) stats::runif(1)
+  state <- get(".Random.seed", globalenv())
   if (is.null(seed)) {
-    return(invisible())
+    return(state)
   }
   check_count(seed, min = -.Machine$integer.max, max = .Machine$integer.max)
-  stats::runif(1)
-  restore <- call("assign", ".Random.seed", get(".Random.seed", globalenv()), globalenv())
+  restore <- call("assign", ".Random.seed", state, globalenv())
   do.call(on.exit, list(restore, add = TRUE), envir = frame)
   set.seed(seed)
+  structure(seed, kind = as.list(RNGkind()))
+}
+
+with_seed_record <- function(result, seed) {
+  attr(result, "seed") <- seed
+  result
 }

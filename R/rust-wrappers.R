@@ -24,6 +24,8 @@ rust_gw_leave_out <- function(arguments) .Call(wrap__rust_gw_leave_out, argument
 rust_gw_at <- function(arguments) .Call(wrap__rust_gw_at, arguments)
 rust_wait <- function(job, seconds) .Call(wrap__rust_wait, job, seconds)
 rust_cancel <- function(job) .Call(wrap__rust_cancel, job)
+rust_stop_threads <- function() .Call(wrap__rust_stop_threads)
+rust_cores <- function() .Call(wrap__rust_cores)
 rust_power_sample <- function(arguments) .Call(wrap__rust_power_sample, arguments)
 rust_power_rows <- function(arguments) .Call(wrap__rust_power_rows, arguments)
 rust_pc_rate <- function(arguments) .Call(wrap__rust_pc_rate, arguments)

@@ -31,7 +31,8 @@ as in \code{\link[=predict.geo_fit]{predict.geo_fit()}}.}
 \item{type}{\code{"response"} for a new observation, or \code{"signal"} to leave the nugget out.}
 
 \item{threshold}{\code{NULL}, or a number, or one for each row, whose probability of being exceeded is
-wanted. Like every result it is on the scale of the response in the formula, such as \code{log(y)}.}
+wanted. Like every result it is on the scale of the response in the formula, such as \code{log(y)}.
+One that seems to be on another scale gets a message. A unit is converted to the response's.}
 
 \item{weights}{\code{"stacking"} or \code{"probability"}.}
 }

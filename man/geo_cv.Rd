@@ -32,7 +32,8 @@ predictive density, higher is better) and \code{coverage}.
 and \code{crps}.
 }
 
-\code{loo::loo()} gives the leave-one-out log densities as an object for \code{loo::loo_compare()}.
+\code{loo::loo()} gives the leave-one-out log densities as an object for \code{loo::loo_compare()} and
+\code{loo::loo_model_weights()}.
 }
 \description{
 Predicts each row from the rows outside its fold, and scores the predictions.

@@ -33,7 +33,8 @@ A named vector, or a matrix from \code{vcov()}. With \code{na.action = na.exclud
 and residuals have \code{NA} for the rows that were dropped.
 }
 \description{
-These behave as for \code{\link[=lm]{lm()}}, and so do \code{\link[=update]{update()}}, \code{\link[=formula]{formula()}} and \code{\link[=model.matrix]{model.matrix()}}.
+These behave as for \code{\link[=lm]{lm()}}, and so do \code{\link[=formula]{formula()}}, \code{\link[=model.matrix]{model.matrix()}} and
+\link[=model_functions]{R's other model functions}.
 }
 \details{
 \itemize{

@@ -25,7 +25,7 @@ terra raster.}
 
 \item{...}{Must be empty.}
 
-\item{phi}{A positive number, the range parameter.}
+\item{phi}{A positive number, the range parameter. A unit is converted to that of the locations.}
 
 \item{sigma2, tau2}{Numbers of at least 0: the variance of the field, and the nugget.}
 

@@ -23,7 +23,8 @@ geo_variogram(
 )
 }
 \arguments{
-\item{formula}{A formula, as for \code{\link[=lm]{lm()}}. A \code{.} leaves out the coordinates and the geometry.}
+\item{formula}{A formula or its text, as for \code{\link[=lm]{lm()}}. A \code{.} leaves out the coordinates and the
+geometry. \code{NaN} and the missing codes that an SPSS column declares count as \code{NA}.}
 
 \item{data}{A data frame or an sf object. Polygons stand for their centroids.}
 
@@ -36,7 +37,7 @@ geo_variogram(
 includes its upper end. Pairs at one site go to the first bin, if it starts at 0.}
 
 \item{cutoff}{A positive number, the largest distance, or \code{NULL} for a third of the diagonal of
-the sites' bounding box.}
+the sites' bounding box. A unit, here or in \code{breaks}, is converted to that of the coordinates.}
 
 \item{estimator}{\code{"classical"}, or \code{"cressie"} for that of Cressie and Hawkins (1980), on which
 a few extreme pairs have less effect.}
@@ -45,7 +46,7 @@ a few extreme pairs have less effect.}
 planar coordinates.}
 
 \item{tolerance}{A number of degrees either side of each direction, or \code{NULL} to share the half
-circle among them.}
+circle among them. One direction would then get every pair, which a message says.}
 
 \item{cloud}{\code{TRUE} for a row for each pair, or \code{FALSE} for bins.}
 

@@ -20,7 +20,8 @@ gw_t(
 )
 }
 \arguments{
-\item{formula}{A formula, as for \code{\link[=lm]{lm()}}. A \code{.} leaves out the coordinates and the geometry.}
+\item{formula}{A formula or its text, as for \code{\link[=lm]{lm()}}. A \code{.} leaves out the coordinates and the
+geometry. \code{NaN} and the missing codes that an SPSS column declares count as \code{NA}.}
 
 \item{data}{A data frame or an sf object. Polygons stand for their centroids.}
 

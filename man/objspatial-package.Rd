@@ -13,8 +13,10 @@ Start with \code{\link[=geo_bayes]{geo_bayes()}}, and \code{vignette("objspatial
 }
 \section{Threads, workers and random numbers}{
 \code{options(objspatial.threads = )} takes a whole number and sets the threads. The default is every
-core, but at most 2 under \verb{R CMD check} and at most \code{OMP_THREAD_LIMIT}. \code{\link[=set.seed]{set.seed()}} decides
-every random result, and the number of threads changes none.
+core that the process may use, given its CPU affinity and any container's quota. It is at most
+\code{options(mc.cores)}, \code{OMP_THREAD_LIMIT}, the cores that Slurm, Grid Engine, PBS or LSF granted,
+and 2 under \verb{R CMD check}. In a worker of the parallel, future or mirai package it is 1.
+\code{\link[=set.seed]{set.seed()}} decides every random result, and the number of threads changes none.
 
 After \code{future::plan()} with two or more workers, tiles of predictions, folds of \code{\link[=geo_cv]{geo_cv()}}, the
 models of \code{\link[=geo_compare]{geo_compare()}} and replicates of a simulation go to the workers. Workers on this

@@ -11,7 +11,8 @@
 
 \item{which}{Names of the columns to map, or \code{NULL} for \code{estimate}, \code{sd} and \code{exceedance}.}
 
-\item{...}{Must be empty.}
+\item{...}{Empty, or for an sf or stars result the arguments of that package's \code{plot()}, such as
+\code{main} or \code{add}, which then draws it.}
 }
 \value{
 A ggplot.
@@ -20,6 +21,10 @@ A ggplot.
 Draws the estimate, its standard deviation and any exceedance probability side by side, each
 with its own colour scale. Sites on a regular grid are drawn as cells, and others as points. With
 one coordinate it draws a curve and its band. A terra raster has terra's own \code{plot()}.
+}
+\details{
+A prediction may be sorted or filtered first. If the places of a plain table's rows can then no
+longer be told, that is an error.
 }
 \examples{
 fit <- geo_bayes(calcium ~ 1, soil_calcium, ~ east + north)

@@ -26,7 +26,8 @@ response, or \code{NULL} for the data. Covariates cannot be missing.}
 \item{type}{\code{"response"}, the only one for these fits.}
 
 \item{threshold}{\code{NULL}, or a number, or one for each row, whose probability of being exceeded is
-wanted. Like every result it is on the scale of the response in the formula, such as \code{log(y)}.}
+wanted. Like every result it is on the scale of the response in the formula, such as \code{log(y)}.
+One that seems to be on another scale gets a message. A unit is converted to the response's.}
 
 \item{...}{Must be empty.}
 

@@ -29,7 +29,8 @@ data. Covariates cannot be missing.}
 \item{type}{\code{"response"}, or \code{"trend"} to ignore any responses.}
 
 \item{threshold}{\code{NULL}, or a number, or one for each row, whose probability of being exceeded is
-wanted. Like every result it is on the scale of the response in the formula, such as \code{log(y)}.}
+wanted. Like every result it is on the scale of the response in the formula, such as \code{log(y)}.
+One that seems to be on another scale gets a message. A unit is converted to the response's.}
 
 \item{...}{Must be empty.}
 

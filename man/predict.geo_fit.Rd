@@ -18,14 +18,17 @@
 
 \item{newdata}{A data frame, an sf or sfc object, a stars grid or a terra raster, with the
 coordinates and covariates. Another reference system is transformed. A grid cell that is
-missing in every layer is skipped. \code{NULL} predicts at the data's own sites.}
+missing in every layer is skipped. One with a class that the fit has not seen, or with a term
+such as \code{log(0)}, is \code{NA}, with a message. Units and time differences are converted to those of
+the data. \code{NULL} predicts at the data's own sites. \code{terra::interpolate()} takes a fit too.}
 
 \item{level}{A probability, the level of the equal-tailed intervals.}
 
 \item{type}{\code{"response"} for a new observation, or \code{"signal"} to leave the nugget out.}
 
 \item{threshold}{\code{NULL}, or a number, or one for each row, whose probability of being exceeded is
-wanted. Like every result it is on the scale of the response in the formula, such as \code{log(y)}.}
+wanted. Like every result it is on the scale of the response in the formula, such as \code{log(y)}.
+One that seems to be on another scale gets a message. A unit is converted to the response's.}
 
 \item{...}{Must be empty.}
 }

@@ -32,6 +32,7 @@ data and new ones together.}
 }
 \value{
 An object of the class of \code{newdata}, with a column or layer \code{sim_1}, \code{sim_2} and so on.
+Its attribute \code{seed} is the one that \code{\link[=simulate]{simulate()}} describes.
 }
 \description{
 With \code{newdata}, draws the field jointly at the new sites, given the data. Each draw from a

@@ -9,6 +9,8 @@ call_every_binding <- function() {
   power <- power_glm(calcium > 50 ~ 0 + scale(altitude), rows, draws = 20, chains = 1)
   package <- asNamespace("objspatial")
   package$rust_cancel(package$rust_geo_scales(list(threads = 1)))
+  package$rust_stop_threads()
+  package$rust_cores()
   list(
     tidy(bayes), predict(bayes, held), geo_cv(bayes)$estimate, geo_log_posterior(bayes, 100),
     simulate(bayes, newdata = held), simulate(bayes), tidy(fit_calcium(fitter = geo_ml)),

@@ -46,7 +46,7 @@ test_that("values that are not finite numbers are refused", {
   spoil <- function(name, value) replace(few, name, list(replace(few[[name]], 3, value)))
   expect_refusal(fit_calcium(spoil("calcium", 0), formula = log(calcium) ~ 1))
   expect_refusal(fit_calcium(spoil("altitude", -1), formula = calcium ~ sqrt(altitude)))
-  expect_refusal(fit_calcium(spoil("east", NaN)))
+  expect_refusal(fit_calcium(spoil("east", Inf)))
   expect_refusal(fit_calcium(spoil("calcium", 1e99)))
   expect_refusal(fit_calcium(spoil("calcium", "<0.1")))
   expect_refusal(fit_calcium(spoil("calcium", "12,5"), formula = log(calcium) ~ 1))

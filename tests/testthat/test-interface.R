@@ -37,6 +37,24 @@ for (fit in fits) {
     expect_s3_class(ggplot2::ggplot_build(picture), "ggplot_built")
   })
 
+  test_that(paste(class(fit)[1], "follows R's conventions, or says why it cannot"), {
+    state <- get(".Random.seed", globalenv())
+    expect_identical(attr(simulate(fit, seed = 1), "seed"),
+                     attr(simulate(lm(z ~ x, cells), seed = 1), "seed"))
+    expect_identical(attr(simulate(fit), "seed"), state)
+    expect_if <- function(applies, value, check) {
+      if (applies) check(value) else expect_error(value, class = "objspatial_error")
+    }
+    has_terms <- !inherits(fit, "lattice_model")
+    has_likelihood <- is.null(fit$draws) && !inherits(fit, "areal_auto")
+    expect_if(inherits(fit, c("geo_fit", "areal_ml", "mvt_lm", "lattice_model")), sigma(fit),
+              function(value) expect_gt(value, 0))
+    expect_if(has_likelihood, extractAIC(fit), function(value) expect_equal(value[2], AIC(fit)))
+    expect_if(has_terms, model.frame(fit), function(frame) expect_equal(frame$x, cells$x))
+    expect_if(has_likelihood && has_terms, drop1(fit),
+              function(table) expect_equal(table$AIC[2], AIC(update(fit, . ~ 1))))
+  })
+
   test_that(paste(class(fit)[1], "has the methods of its kind"), {
     if (is.null(fit$draws)) {
       expect_s3_class(anova(fit), "anova")
@@ -46,7 +64,9 @@ for (fit in fits) {
       expect_error(anova(fit), "loo::loo", class = "objspatial_error")
       skip_if_not_installed("loo")
       expect_true(all(tidy(fit)$term %in% names(posterior::as_draws_df(fit))))
-      expect_s3_class(suppressWarnings(loo::loo(fit)), "loo")
+      score <- suppressWarnings(loo::loo(fit))
+      expect_s3_class(score, "loo")
+      expect_type(attr(score, "yhash"), "character")
     }
   })
 

@@ -50,8 +50,43 @@ test_that("an interrupt stops the work, and the next fit is unharmed", {
   expect_length(coef(fit_calcium()), 4)
 })
 
-test_that("threads honour the limit of the environment", {
-  withr::local_envvar(OMP_THREAD_LIMIT = "1")
+test_that("threads honour the limits of the environment", {
   withr::local_options(objspatial.threads = NULL)
+  for (name in c("OMP_THREAD_LIMIT", "SLURM_CPUS_PER_TASK", "NSLOTS")) {
+    expect_equal(withr::with_envvar(stats::setNames("1", name), thread_count()), 1)
+  }
+  expect_equal(withr::with_options(list(mc.cores = 1), thread_count()), 1)
+})
+
+test_that("a worker, or a process that is pinned to one core, takes one thread", {
+  skip_on_cran()
+  skip_on_os(c("windows", "mac"))
+  withr::local_options(objspatial.threads = NULL)
+  expect_equal(parallel::mccollect(parallel::mcparallel(thread_count()))[[1]], 1)
+  cluster <- parallel::makeCluster(1)
+  withr::defer(parallel::stopCluster(cluster))
+  expect_equal(parallel::clusterEvalQ(cluster, asNamespace("objspatial")$thread_count())[[1]], 1)
+  cores <- parallel::mcaffinity()
+  withr::defer(parallel::mcaffinity(cores))
+  parallel::mcaffinity(cores[1])
   expect_equal(thread_count(), 1)
+})
+
+test_that("unloading ends the threads and frees the library, which then loads again", {
+  skip_on_cran()
+  skip_if_not(dir.exists("/proc/self/task"))
+  script <- withr::local_tempfile(fileext = ".R")
+  writeLines(deparse(quote({
+    fit <- function() coef(objspatial::mvt_lm(mpg ~ wt, mtcars))
+    threads <- function() {
+      sum(vapply(Sys.glob("/proc/self/task/*/comm"), readLines, "") == "objspatial")
+    }
+    first <- fit()
+    had_threads <- threads() > 0
+    unloadNamespace("objspatial")
+    gc()
+    cat(had_threads, threads(), "objspatial" %in% names(getLoadedDLLs()), identical(fit(), first))
+  })), script)
+  expect_equal(system2(file.path(R.home("bin"), "Rscript"), shQuote(script), stdout = TRUE),
+               "TRUE 0 FALSE TRUE")
 })

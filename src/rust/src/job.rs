@@ -5,10 +5,11 @@ use crate::input::{Fields, Malformed, Read};
 use crate::value::{record, Value};
 use extendr_api::prelude::*;
 use objspatial_core::{Error, Monitor};
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::panic::{catch_unwind, AssertUnwindSafe};
 use std::sync::mpsc::{channel, Receiver, RecvTimeoutError};
 use std::sync::{Arc, Once};
+use std::thread::JoinHandle;
 use std::time::Duration;
 
 pub type Task = Box<dyn FnOnce(&Monitor) -> objspatial_core::Result<Value> + Send>;
@@ -28,20 +29,49 @@ struct Pool {
 
 thread_local! {
     static IDLE: Cell<Option<Pool>> = const { Cell::new(None) };
+    /// Each thread that may still run, with the process that started it.
+    static STARTED: RefCell<Vec<(u32, JoinHandle<()>)>> = const { RefCell::new(Vec::new()) };
+}
+
+/// Waits for the threads that `is_due` picks, and forgets those of a parent process.
+fn join_threads(is_due: fn(&JoinHandle<()>) -> bool) {
+    for (process, thread) in STARTED.take() {
+        if process != std::process::id() {
+            std::mem::forget(thread);
+        } else if is_due(&thread) {
+            drop(thread.join());
+        } else {
+            STARTED.with_borrow_mut(|started| started.push((process, thread)));
+        }
+    }
 }
 
 impl Pool {
-    fn take(count: usize) -> Option<Self> {
-        let process = std::process::id();
-        match IDLE.take() {
-            // A forked child has none of the threads, so it can neither use nor stop them.
-            Some(pool) if pool.process != process => std::mem::forget(pool),
-            Some(pool) if pool.threads.current_num_threads() == count => return Some(pool),
-            _ => {}
+    fn idle() -> Option<Self> {
+        let pool = IDLE.take()?;
+        if pool.process == std::process::id() {
+            return Some(pool);
         }
+        // A forked child has none of the threads, so it can neither use nor stop them.
+        std::mem::forget(pool);
+        None
+    }
+
+    fn take(count: usize) -> Option<Self> {
+        if let Some(pool) = Self::idle().filter(|pool| pool.threads.current_num_threads() == count)
+        {
+            return Some(pool);
+        }
+        join_threads(JoinHandle::is_finished);
+        let process = std::process::id();
         let threads = rayon::ThreadPoolBuilder::new()
             .num_threads(count)
-            .thread_name(|_| WORKER.into())
+            .spawn_handler(|worker| {
+                let thread =
+                    std::thread::Builder::new().name(WORKER.into()).spawn(|| worker.run())?;
+                STARTED.with_borrow_mut(|started| started.push((process, thread)));
+                Ok(())
+            })
             .build()
             .ok()?;
         Some(Self { threads, process })
@@ -110,11 +140,26 @@ fn rust_wait(job: ExternalPtr<Job>, seconds: f64) -> Robj {
 #[extendr]
 fn rust_cancel(job: ExternalPtr<Job>) {
     job.monitor.cancel();
-    IDLE.take();
+    Pool::idle();
+}
+
+/// Returns once no thread runs this library's code, so that it can be unloaded.
+#[extendr]
+fn rust_stop_threads() {
+    Pool::idle();
+    join_threads(|_| true);
+}
+
+/// The cores that this process may use, given its affinity and any quota of its control group.
+#[extendr]
+fn rust_cores() -> f64 {
+    std::thread::available_parallelism().map_or(1.0, |cores| cores.get() as f64)
 }
 
 extendr_module! {
     mod job;
     fn rust_wait;
     fn rust_cancel;
+    fn rust_stop_threads;
+    fn rust_cores;
 }

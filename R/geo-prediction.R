@@ -1,0 +1,95 @@
+# The class of a prediction, which lets `plot()` map it. A plain table has no geometry, so its
+# attribute "map" keeps the `coordinates` of its rows, and the `values` by which to know them again.
+
+new_prediction <- function(result, coordinates, design, thresholds) {
+  if (isS4(result)) {
+    return(result)
+  }
+  threshold <- unique(c(thresholds))
+  map <- list(response = response_label(design), threshold = if (length(threshold) == 1) threshold,
+              space = design$space[c("lonlat", "unit")])
+  if (!inherits(result, spatial_classes)) map$coordinates <- as.data.frame(coordinates)
+  as_prediction(result, map)
+}
+
+spatial_classes <- c("sf", "stars")
+
+as_prediction <- function(result, map) {
+  # The values are copies, since data.table sorts a table in place.
+  if (!is.null(map$coordinates)) map$values <- lapply(result_columns(result), `+`, 0)
+  attr(result, "map") <- map
+  own <- paste0("geo_prediction_", spatial_classes)
+  class(result) <- c(own[spatial_classes %in% class(result)], "geo_prediction",
+                     setdiff(class(result), c(own, "geo_prediction")))
+  result
+}
+
+result_columns <- function(x) {
+  names <- intersect(c("estimate", "sd", "lower", "upper", "exceedance"), names(x))
+  Filter(is.numeric, unclass(x)[names])
+}
+
+# terra and sp dispatch by S4, which reads only an object's first class and must be told what that
+# extends. The classes sf and stars exist only once their packages are loaded.
+methods::setOldClass(c("geo_prediction", "data.frame"))
+
+register_prediction <- function(package, ...) {
+  where <- list2env(list(.packageName = "objspatial"), parent = asNamespace(package))
+  methods::setOldClass(c(paste0("geo_prediction_", package), package), where = where)
+}
+
+#' @export
+`[.geo_prediction` <- function(x, ...) {
+  result <- NextMethod()
+  if (!inherits(result, c("data.frame", "stars"))) {
+    return(result)
+  }
+  map <- attr(x, "map")
+  if (!is.null(map$coordinates)) {
+    rows <- original_rows(x, map)[match(row.names(result), row.names(x))]
+    map$coordinates <- if (!is.null(rows)) map$coordinates[rows, , drop = FALSE]
+  }
+  as_prediction(result, map)
+}
+
+# Without its geometry a prediction is a plain table, to S4 as well.
+#' @rawNamespace S3method(sf::`st_geometry<-`, geo_prediction_sf)
+`st_geometry<-.geo_prediction_sf` <- function(x, value) { # nolint: object_name_linter.
+  as_prediction(NextMethod(), attr(x, "map"))
+}
+
+# Which row of `map` each row of `x` is, or NULL if that cannot be told. Other packages sort and
+# filter a table without `[`, and leave its attributes as they were.
+original_rows <- function(x, map) {
+  old <- map$values
+  if (is.null(old)) {
+    return(if (identical(row.names(x), row.names(map$coordinates))) seq_len(nrow(x)))
+  }
+  new <- result_columns(x)
+  new <- new[intersect(names(new), names(old))]
+  old <- old[names(new)]
+  if (length(new) > 0 && identical(new, old)) {
+    return(seq_len(nrow(x)))
+  }
+  is_intact <- vapply(names(new), function(name) all(new[[name]] %in% old[[name]]), TRUE)
+  if (any(is_intact)) {
+    return(match_rows(new[is_intact], old[is_intact]))
+  }
+  if (nrow(x) == nrow(map$coordinates) && any(unlist(Map(keeps_order, new, old)))) seq_len(nrow(x))
+}
+
+# Rows with equal values can stand for each other only if they are all still there.
+match_rows <- function(new, old) {
+  keys <- function(columns) do.call(paste, unname(Map(match, columns, old)))
+  known <- keys(old)
+  wanted <- keys(new)
+  rows <- match(make.unique(wanted), make.unique(known))
+  is_absent <- is.na(old[[1]])
+  if (!anyNA(rows) && !any(known[-rows] %in% wanted & !is_absent[-rows])) rows
+}
+
+# Whether a column was only transformed, as by `exp()` or `round()`.
+keeps_order <- function(new, old) {
+  new <- new[order(old, na.last = NA)]
+  length(unique(stats::na.omit(new))) > 1 && !is.unsorted(new, na.rm = TRUE)
+}

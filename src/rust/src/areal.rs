@@ -4,10 +4,11 @@ use crate::input::{Fields, Malformed, Read};
 use crate::job::start;
 use crate::value::record;
 use extendr_api::prelude::*;
+use objspatial_core::areal::likelihood::{Errors, Model};
 use objspatial_core::areal::markov::{Field, Law};
-use objspatial_core::areal::ml::{fit, Errors, Model};
+use objspatial_core::areal::ml::fit;
 use objspatial_core::areal::{Operator, Weights};
-use objspatial_core::graph::{components, sparse};
+use objspatial_core::linalg::sparse::{components, sparse};
 
 /// Compressed columns, counted from 0. The matrix is built on a worker, which catches bad ones.
 pub fn weights(fields: &Fields) -> Read<impl FnOnce() -> Weights> {

@@ -5,7 +5,7 @@ use crate::input::{Fields, Malformed, Read};
 use crate::job::start;
 use crate::value::{record, Value};
 use extendr_api::prelude::*;
-use objspatial_core::distance::Point;
+use objspatial_core::geometry::distance::Point;
 use objspatial_core::gw::map::{global, Local, Map, Own};
 use objspatial_core::gw::search::{aicc, choose, gcv, Criterion};
 use objspatial_core::gw::{Flaw, Kernel, Model, Smoother};

@@ -1,7 +1,7 @@
 //! Reads the fields of an R list into owned values.
 
 use extendr_api::prelude::*;
-use objspatial_core::distance::{points, Point};
+use objspatial_core::geometry::distance::{points, Point};
 use objspatial_core::Mat;
 
 /// A field that is missing or of the wrong type. R checks its arguments first, so only a fit

@@ -1,7 +1,7 @@
 //! Results in a form that a worker thread can build, and that R's thread turns into R objects.
 
 use extendr_api::prelude::*;
-use objspatial_core::marginal::Marginal;
+use objspatial_core::laws::marginal::Marginal;
 use objspatial_core::Mat;
 
 pub enum Value {

@@ -1,32 +1,20 @@
 //! The numerics of objspatial.
 //!
-//! Shared foundations sit below one module for each family of models. Callers pass valid input;
-//! an [`Error`] reports only what computation alone can find.
+//! The foundations come first, and each uses only those before it: `control`, `linalg`, `laws`,
+//! `geometry`, `numerics` and `mcmc`. Above them stands one module for each family of models.
+//! Callers pass valid input; an [`Error`] reports only what computation alone can find.
+
+mod control;
+pub mod geometry;
+pub mod laws;
+pub mod linalg;
+pub mod mcmc;
+mod numerics;
 
 pub mod areal;
-mod bisection;
-pub mod correlation;
-pub mod distance;
-mod error;
 pub mod geo;
-pub mod graph;
 pub mod gw;
-mod linalg;
-pub mod marginal;
-mod maximise;
-pub mod mcmc;
-pub mod mixture;
-mod monitor;
-mod neighbours;
 pub mod power;
-mod quadrature;
-mod random;
-mod reflectors;
-mod simd;
-mod special;
-mod spline;
-mod trend;
 
-pub use error::{Error, Result};
+pub use control::{Error, Monitor, Result};
 pub use faer::{Mat, MatRef};
-pub use monitor::Monitor;

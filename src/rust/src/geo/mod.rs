@@ -6,15 +6,15 @@ use crate::input::Fields;
 use crate::job::start;
 use crate::value::{record, Value};
 use extendr_api::prelude::*;
-use objspatial_core::correlation::Correlation;
-use objspatial_core::distance::Extent;
 use objspatial_core::geo::bayes::{self, Density, Query};
+use objspatial_core::geo::covariance::Correlation;
 use objspatial_core::geo::field::Field;
 use objspatial_core::geo::leave_out::leave_each_out;
 use objspatial_core::geo::predict::{predict, Request};
 use objspatial_core::geo::simulate::Simulation;
 use objspatial_core::geo::variogram::Variogram;
 use objspatial_core::geo::{ml, Rule};
+use objspatial_core::geometry::distance::Extent;
 use objspatial_core::Mat;
 
 impl From<Rule> for Value {

@@ -1,11 +1,11 @@
 //! The core's types for point data, read from the lists that a fit stores.
 
 use crate::input::{Fields, Malformed, Read};
-use objspatial_core::correlation::Family;
-use objspatial_core::distance::Extent;
 use objspatial_core::geo::bayes::{Errors, Prior, Proper, Spec};
+use objspatial_core::geo::covariance::Family;
 use objspatial_core::geo::predict::Member;
 use objspatial_core::geo::{Approx, Data, Model, Node, Nugget, Rule};
+use objspatial_core::geometry::distance::Extent;
 
 pub fn family(fields: &Fields) -> Read<Family> {
     let correlation = fields.list("correlation")?;

@@ -1,7 +1,7 @@
 //! Draws from Markov random fields on symmetric weights. Each replicate is its own chain.
 
-use crate::graph::{entries, Partition, Sparse};
-use crate::random::Stream;
+use crate::laws::random::Stream;
+use crate::linalg::sparse::{entries, Partition, Sparse};
 use crate::{Monitor, Result};
 use faer::Mat;
 use rayon::prelude::*;

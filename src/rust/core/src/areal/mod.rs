@@ -1,6 +1,7 @@
 //! Models for data on a graph of areas.
 
 pub mod bayes;
+pub mod likelihood;
 pub mod markov;
 pub mod ml;
 mod operator;

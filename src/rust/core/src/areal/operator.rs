@@ -3,10 +3,10 @@
 //! Every trace is a derivative of a sparse log determinant, so no inverse is ever formed.
 
 use super::pencil::Pencil;
-use crate::bisection::bisect;
-use crate::graph::{entries, identity, Sparse};
+use crate::laws::random::Stream;
+use crate::linalg::sparse::{entries, identity, Sparse};
 use crate::linalg::{inner, span};
-use crate::random::Stream;
+use crate::numerics::bisection::bisect;
 use crate::{Error, Result};
 use faer::{Mat, MatRef, Side};
 use rayon::prelude::*;

@@ -1,6 +1,6 @@
 //! Cholesky factors of linear combinations of fixed sparse matrices, on one symbolic analysis.
 
-use crate::graph::{entries, Sparse};
+use crate::linalg::sparse::{entries, Sparse};
 use crate::linalg::LogProduct;
 use crate::{Error, Result};
 use faer::dyn_stack::{MemBuffer, MemStack};

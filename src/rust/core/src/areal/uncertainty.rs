@@ -3,7 +3,7 @@
 //! The simultaneous models use the expected information. CAR and moving-average errors use the
 //! curvature of the profile likelihood for lambda.
 
-use super::ml::{Errors, Likelihood, Whitened};
+use super::likelihood::{Errors, Likelihood, Whitened};
 use super::operator::derivatives;
 use super::Operator;
 use crate::linalg::{cholesky, column, inner, product, solve_lower};

@@ -3,10 +3,10 @@
 //! Variances are in units of sigma2, and coefficients in the basis of the `Trend`.
 
 use super::information::Information;
-use crate::correlation::Correlation;
-use crate::distance::Point;
+use crate::geo::covariance::Correlation;
+use crate::geo::fitted_trend::Trend;
+use crate::geometry::distance::Point;
 use crate::linalg::{dot, log_det_of_root};
-use crate::trend::Trend;
 use crate::Monitor;
 use faer::{Mat, MatRef};
 

@@ -2,11 +2,11 @@
 
 use super::vecchia::Weights;
 use super::Approx;
-use crate::correlation::{Correlation, Family};
-use crate::distance::{distances, Point};
+use crate::geo::covariance::{Correlation, Family};
+use crate::geometry::distance::{distances, Point};
+use crate::geometry::neighbours::Graph;
+use crate::laws::random::Stream;
 use crate::linalg::{product, semidefinite_root};
-use crate::neighbours::Graph;
-use crate::random::Stream;
 use crate::{Error, Monitor, Result};
 use faer::Mat;
 use rayon::prelude::*;

@@ -7,7 +7,7 @@ use super::bayes::{rule_without_row, Spec};
 use super::predict::{predict, Member, Reader, Request};
 use super::rule::Group;
 use super::{Model, Node, Rule};
-use crate::mixture::{Component, Mixture, Standard};
+use crate::laws::mixture::{Component, Mixture, Standard};
 use crate::{Monitor, Result};
 use faer::Mat;
 use rayon::prelude::*;

@@ -5,8 +5,10 @@
 
 mod backend;
 pub mod bayes;
+pub mod covariance;
 mod exact;
 pub mod field;
+mod fitted_trend;
 mod information;
 pub mod leave_out;
 pub mod ml;

@@ -3,9 +3,9 @@
 use super::backend::Backend;
 use super::exact::Exact;
 use super::vecchia::Vecchia;
-use crate::correlation::{Correlation, Family};
-use crate::distance::{Extent, Point};
-use crate::trend::Trend;
+use crate::geo::covariance::{Correlation, Family};
+use crate::geo::fitted_trend::Trend;
+use crate::geometry::distance::{Extent, Point};
 use crate::{Monitor, Result};
 use faer::Mat;
 

@@ -3,8 +3,8 @@
 use super::backend::Backend;
 use super::rule::Group;
 use super::{Model, Rule};
-use crate::distance::Point;
-use crate::mixture::{Component, Level, Mixture, Standard};
+use crate::geometry::distance::Point;
+use crate::laws::mixture::{Component, Level, Mixture, Standard};
 use crate::{Monitor, Result};
 use faer::Mat;
 use rayon::prelude::*;

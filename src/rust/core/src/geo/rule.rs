@@ -2,7 +2,7 @@
 
 use super::backend::{Backend, Gls, Kriging};
 use super::shrinkage::Shrinkage;
-use crate::trend::Trend;
+use crate::geo::fitted_trend::Trend;
 use crate::{Error, Monitor, Result};
 use rayon::prelude::*;
 

@@ -2,8 +2,8 @@
 
 use super::backend::Slice;
 use super::Model;
-use crate::correlation::Correlation;
-use crate::quadrature::spaced;
+use crate::geo::covariance::Correlation;
+use crate::numerics::quadrature::spaced;
 
 pub struct Search {
     pub start: Vec<f64>,

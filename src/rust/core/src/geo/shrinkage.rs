@@ -4,9 +4,9 @@
 //! coefficient seen through noise of standard deviation `sigma * noise`.
 
 use super::backend::Gls;
+use crate::geo::fitted_trend::Trend;
+use crate::laws::special::LN_2PI;
 use crate::linalg::{product, times};
-use crate::special::LN_2PI;
-use crate::trend::Trend;
 use faer::{Mat, MatRef};
 
 pub struct Shrinkage {

@@ -1,7 +1,7 @@
 //! Empirical variograms, in memory that does not grow with the number of pairs.
 
-use crate::distance::{distance, Point};
-use crate::random::Stream;
+use crate::geometry::distance::{distance, Point};
+use crate::laws::random::Stream;
 use crate::{Monitor, Result};
 use faer::Mat;
 use rayon::prelude::*;

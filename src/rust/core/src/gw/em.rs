@@ -6,9 +6,9 @@
 
 use super::window::Window;
 use super::Model;
+use crate::laws::special::{ln_gamma_ratio, LN_2PI};
+use crate::linalg::simd::{vectorised, Lanes, LANES};
 use crate::linalg::{dot, product, solve_lower};
-use crate::simd::{vectorised, Lanes, LANES};
-use crate::special::{ln_gamma_ratio, LN_2PI};
 use faer::Mat;
 
 /// The least share of a column's weighted square that the earlier columns must leave.
@@ -320,7 +320,7 @@ impl<'a> Table<'a> {
 mod tests {
     use super::*;
     use crate::gw::window::{Kernel, Sites, Smoother};
-    use crate::random::Stream;
+    use crate::laws::random::Stream;
 
     #[test]
     fn the_weighted_likelihood_never_falls() -> Result<(), Flaw> {

@@ -3,7 +3,7 @@
 use super::em::{Effort, Estimate, Flaw, Table};
 use super::window::{Sites, Smoother, Window};
 use super::Model;
-use crate::distance::Point;
+use crate::geometry::distance::Point;
 use crate::linalg::{cholesky, product, solve_lower, solve_lower_transposed, trace};
 use crate::{Monitor, Result};
 use faer::Mat;

@@ -5,9 +5,9 @@
 
 use super::map::{Map, Own, Pooled};
 use super::window::Smoother;
-use crate::distance::{bounding_box, distance};
-use crate::maximise::maximise;
-use crate::special::LN_2PI;
+use crate::geometry::distance::{bounding_box, distance};
+use crate::laws::special::LN_2PI;
+use crate::numerics::maximise::maximise;
 use crate::{Error, Monitor, Result};
 use faer::Mat;
 

@@ -1,7 +1,7 @@
 //! Kernel weights. Sites are kept in k-d order, so a window is a few runs of neighbouring rows.
 
-use crate::distance::{bounding_box, compare, distance, widest_axis, Point};
-use crate::simd::{decay, vectorised, Lanes, LANES};
+use crate::geometry::distance::{bounding_box, compare, distance, widest_axis, Point};
+use crate::linalg::simd::{decay, vectorised, Lanes, LANES};
 
 /// Groups of `LANES` rows that share a bounding box.
 const BLOCK: usize = 4;

@@ -1,7 +1,7 @@
 //! Rank-normalised split R-hat and bulk effective size (Vehtari and others, 2021).
 
+use crate::laws::special::normal_quantile;
 use crate::linalg::{column, dot, inner};
-use crate::special::normal_quantile;
 use crate::{Monitor, Result};
 use faer::Mat;
 use rayon::prelude::*;

@@ -3,7 +3,7 @@
 pub mod diagnostics;
 pub mod summary;
 
-use crate::random::Stream;
+use crate::laws::random::Stream;
 use crate::{Error, Monitor, Result};
 use diagnostics::{worst, Mixing};
 use faer::Mat;

@@ -33,5 +33,5 @@ pub fn summarise(mut values: Vec<f64>, levels: [f64; 2], threshold: f64) -> Vec<
         value
             + position.fract() * (higher.iter().copied().reduce(f64::min).unwrap_or(value) - value)
     });
-    vec![mean, sd, lower, upper, above, crate::special::log_sum_exp(&values) - count.ln()]
+    vec![mean, sd, lower, upper, above, crate::laws::special::log_sum_exp(&values) - count.ln()]
 }

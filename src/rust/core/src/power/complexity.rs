@@ -5,8 +5,8 @@
 
 use super::divergence;
 use super::link::Base;
-use crate::bisection::turning_point;
-use crate::spline::Spline;
+use crate::numerics::bisection::turning_point;
+use crate::numerics::spline::Spline;
 use crate::Monitor;
 use rayon::prelude::*;
 

@@ -1,7 +1,7 @@
 //! The symmetric base laws and their powers, all in logs so that no tail underflows.
 
-use crate::marginal::solve_rising;
-use crate::special::{ln_gamma_ratio, normal_cdf, LN_2PI};
+use crate::laws::marginal::solve_rising;
+use crate::laws::special::{ln_gamma_ratio, normal_cdf, LN_2PI};
 use statrs::function::beta::beta_reg;
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -1,9 +1,9 @@
 //! The law of one row, and what the draws of a fit say about each row.
 
 use super::link::Link;
+use crate::laws::special::ln_gamma;
 use crate::linalg::times;
 use crate::mcmc::summary::tabulate;
-use crate::special::ln_gamma;
 use crate::{Monitor, Result};
 use faer::Mat;
 use statrs::function::gamma::digamma;

@@ -1,7 +1,7 @@
 //! The law of a new count: a mixture of Poissons, one for each draw of its mean.
 
+use crate::laws::special::{normal_cdf, normal_quantile};
 use crate::mcmc::summary::summarise;
-use crate::special::{normal_cdf, normal_quantile};
 use statrs::function::gamma::checked_gamma_ur;
 
 fn poisson_cdf(count: f64, mean: f64) -> f64 {

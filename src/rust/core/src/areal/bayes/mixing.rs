@@ -6,10 +6,10 @@
 
 use super::structure::{Spectrum, Structure};
 use crate::areal::pencil::Pencil;
-use crate::bisection::turning_point;
-use crate::graph::identity;
-use crate::special::logistic;
-use crate::spline::Spline;
+use crate::laws::special::logistic;
+use crate::linalg::sparse::identity;
+use crate::numerics::bisection::turning_point;
+use crate::numerics::spline::Spline;
 use crate::{Error, Monitor, Result};
 use rayon::prelude::*;
 

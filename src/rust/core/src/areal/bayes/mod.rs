@@ -15,7 +15,7 @@ mod structure;
 pub use posterior::Posterior;
 pub use scales::ScalePrior;
 
-use crate::graph::Sparse;
+use crate::linalg::sparse::Sparse;
 use faer::Mat;
 
 pub enum Field {

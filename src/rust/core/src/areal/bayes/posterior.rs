@@ -11,8 +11,8 @@ use super::scales::{Loadings, Scales};
 use super::structure::Structure;
 use super::{Field, Model};
 use crate::linalg::dot;
+use crate::linalg::simd::{decay, vectorised};
 use crate::mcmc::Density;
-use crate::simd::{decay, vectorised};
 use crate::{Monitor, Result};
 use std::ops::Range;
 use std::sync::Arc;
@@ -293,8 +293,8 @@ impl Density for Posterior<'_> {
 mod tests {
     use super::super::{Priors, ScalePrior};
     use super::*;
-    use crate::graph::sparse;
-    use crate::random::Stream;
+    use crate::laws::random::Stream;
+    use crate::linalg::sparse::sparse;
     use faer::Mat;
 
     /// Three responses, on a path of three areas, a pair and an island, with strata and gaps.

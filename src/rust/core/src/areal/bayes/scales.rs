@@ -1,7 +1,7 @@
 //! The variances, correlations and mixing of the fields, and their priors.
 
 use super::mixing::MixingPrior;
-use crate::special::logistic;
+use crate::laws::special::logistic;
 
 #[derive(Clone, Copy, Debug)]
 pub enum ScalePrior {

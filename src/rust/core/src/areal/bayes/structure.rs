@@ -1,7 +1,7 @@
 //! The precision of a field of unit scale: a graph's Laplacian, with 1 for each island.
 
 use crate::areal::pencil::Pencil;
-use crate::graph::{components, entries, sparse, Sparse};
+use crate::linalg::sparse::{components, entries, sparse, Sparse};
 use crate::{Error, Monitor, Result};
 use faer::Mat;
 use rayon::prelude::*;

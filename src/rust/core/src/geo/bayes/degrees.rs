@@ -2,10 +2,10 @@
 
 use super::table::Table;
 use super::{Errors, Prior, Spec};
-use crate::quadrature::{gauss_rule, spaced, Atom, Curve, Plan};
-use crate::random::Stream;
-use crate::special::{ln_gamma_ratio, log_sum_exp, trigamma_remainder};
-use crate::trend::Trend;
+use crate::geo::fitted_trend::Trend;
+use crate::laws::random::Stream;
+use crate::laws::special::{ln_gamma_ratio, log_sum_exp, trigamma_remainder};
+use crate::numerics::quadrature::{gauss_rule, spaced, Atom, Curve, Plan};
 use crate::Result;
 
 /// `<W,W>` and `tr(W)^2`, through which the prior of Ordonez ties nu to phi.

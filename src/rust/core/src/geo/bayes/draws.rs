@@ -3,8 +3,8 @@
 use super::degrees::DegreesPosterior;
 use super::table::Table;
 use crate::geo::shrinkage::coefficients;
+use crate::laws::random::Stream;
 use crate::linalg::times;
-use crate::random::Stream;
 use crate::Result;
 use faer::Mat;
 use rayon::prelude::*;

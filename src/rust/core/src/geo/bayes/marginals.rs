@@ -2,10 +2,10 @@
 
 use super::table::{normal_nodes, Table};
 use crate::geo::shrinkage::coefficients;
+use crate::laws::marginal::Marginal;
+use crate::laws::mixture::{Component, Mixture, Standard};
 use crate::linalg::{product, times};
-use crate::marginal::Marginal;
-use crate::mixture::{Component, Mixture, Standard};
-use crate::quadrature::Atom;
+use crate::numerics::quadrature::Atom;
 use crate::Result;
 
 pub fn of_coefficients(table: &Table) -> Result<Vec<Marginal>> {

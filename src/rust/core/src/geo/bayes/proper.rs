@@ -3,8 +3,8 @@
 use super::Proper;
 use crate::geo::backend::Gls;
 use crate::geo::shrinkage::Shrinkage;
-use crate::quadrature::{Curve, Plan};
-use crate::special::{ln_gamma, log_gamma_quotient, LN_2PI};
+use crate::laws::special::{ln_gamma, log_gamma_quotient, LN_2PI};
+use crate::numerics::quadrature::{Curve, Plan};
 use crate::Result;
 
 /// The log density of v when `exp(-v)` is gamma.

@@ -5,8 +5,8 @@ use super::target::{Density, Slices, Target};
 use super::Prior;
 use crate::geo::backend::Pilot;
 use crate::geo::search::{eta_start, within, Search};
-use crate::quadrature::{integrate, Curve, Plan, Sample};
-use crate::special::{log_sum_exp, normal_cdf};
+use crate::laws::special::{log_sum_exp, normal_cdf};
+use crate::numerics::quadrature::{integrate, Curve, Plan, Sample};
 use crate::{Error, Result};
 use rayon::prelude::*;
 

@@ -6,11 +6,11 @@
 use super::degrees::Coupling;
 use super::surface::Surface;
 use super::target::{Density, Evaluation, Target};
-use crate::bisection::turning_point;
 use crate::geo::backend::Gls;
 use crate::geo::{Node, Rule};
-use crate::quadrature::{gauss_rule, spaced, Atom, Curve, Integral, Stencil};
-use crate::special::{normal_cdf, normal_density};
+use crate::laws::special::{normal_cdf, normal_density};
+use crate::numerics::bisection::turning_point;
+use crate::numerics::quadrature::{gauss_rule, spaced, Atom, Curve, Integral, Stencil};
 use faer::Mat;
 
 /// Levels run from -REACH to REACH.

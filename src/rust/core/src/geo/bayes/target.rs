@@ -5,8 +5,8 @@ use super::{Prior, Spec};
 use crate::geo::backend::{Backend, Gls, Slice};
 use crate::geo::shrinkage::Shrinkage;
 use crate::geo::{Model, Nugget};
-use crate::quadrature::{Curve, Sample};
-use crate::special::{ln_gamma, LN_2PI};
+use crate::laws::special::{ln_gamma, LN_2PI};
+use crate::numerics::quadrature::{Curve, Sample};
 use crate::{Error, Monitor, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

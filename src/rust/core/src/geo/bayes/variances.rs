@@ -5,9 +5,9 @@
 
 use super::degrees::DegreesPosterior;
 use super::table::{normal_nodes, Table};
-use crate::marginal::Marginal;
-use crate::quadrature::{Atom, Plan};
-use crate::special::{log_gamma_quotient, normal_cdf, normal_density};
+use crate::laws::marginal::Marginal;
+use crate::laws::special::{log_gamma_quotient, normal_cdf, normal_density};
+use crate::numerics::quadrature::{Atom, Plan};
 use crate::Result;
 use std::collections::BTreeMap;
 

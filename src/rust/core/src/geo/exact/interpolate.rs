@@ -1,8 +1,8 @@
 //! Simple kriging from every data site.
 
 use super::Exact;
-use crate::distance::{distances, Point};
 use crate::geo::backend::Interpolator;
+use crate::geometry::distance::{distances, Point};
 use crate::linalg::{
     add_product, add_to_diagonal, cholesky_in_place, solve_lower, solve_lower_transposed,
 };

@@ -5,8 +5,8 @@
 use super::slice::{ExactSlice, Solved};
 use super::Exact;
 use crate::geo::backend::{Gls, Kriged, Kriging, Precision, Targets};
+use crate::linalg::simd::vectorised;
 use crate::linalg::{add_product, product, solve_lower, times};
-use crate::simd::vectorised;
 use faer::{Mat, MatRef};
 
 pub struct ExactKriging<'a> {

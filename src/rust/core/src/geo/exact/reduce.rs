@@ -4,8 +4,8 @@
 //! and one pass both applies a reflection and starts the next.
 
 use super::tridiagonal::Tridiagonal;
-use crate::reflectors::Reflectors;
-use crate::simd::{vectorised, Lanes, LANES};
+use crate::linalg::reflectors::Reflectors;
+use crate::linalg::simd::{vectorised, Lanes, LANES};
 use faer::Mat;
 
 /// The columns of a square block.

@@ -6,11 +6,11 @@ use super::tridiagonal::{Tridiagonal, Whitener};
 use super::Exact;
 use crate::geo::backend::{Gls, Measure, Slice};
 use crate::geo::Nugget;
+use crate::linalg::reflectors::Reflectors;
 use crate::linalg::{
     add_to_diagonal, cholesky, cholesky_in_place, log_det_of_root, mirror_lower, product,
     solve_lower, solve_lower_transposed,
 };
-use crate::reflectors::Reflectors;
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Mat, MatMut, MatRef};
 

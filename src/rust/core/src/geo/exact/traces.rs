@@ -5,9 +5,9 @@ use super::tridiagonal::{Tridiagonal, Whitener};
 use crate::geo::backend::Measure;
 use crate::geo::information::{Shift, Traces};
 use crate::geo::Nugget;
+use crate::linalg::reflectors::symmetric_product;
+use crate::linalg::simd::{vectorised, Lanes, LANES};
 use crate::linalg::{add_to_diagonal, dot, inner, mirror_lower, product, solve_lower, trace};
-use crate::reflectors::symmetric_product;
-use crate::simd::{vectorised, Lanes, LANES};
 use faer::Mat;
 
 pub struct Slopes {

@@ -4,10 +4,10 @@
 //! step of the Cholesky factorisation is done by hand in terms of gamma, so that nothing
 //! cancels at a long range.
 
-use crate::correlation::Correlation;
-use crate::distance::Point;
-use crate::neighbours::NOBODY;
-use crate::simd::{vectorised, Lanes, LANES};
+use crate::geo::covariance::Correlation;
+use crate::geometry::distance::Point;
+use crate::geometry::neighbours::NOBODY;
+use crate::linalg::simd::{vectorised, Lanes, LANES};
 
 /// Rows factorised together, which share each load of the pivot row.
 const ROWS: usize = 4;

@@ -8,15 +8,15 @@
 use super::block::{row_start, Block, Mean};
 use super::likelihood::place_terms;
 use super::{thin, Shared, Term};
-use crate::correlation::Correlation;
-use crate::distance::{bounding_box, distance};
 use crate::geo::backend::Slice;
+use crate::geo::covariance::Correlation;
 use crate::geo::exact::Exact;
+use crate::geo::fitted_trend::Trend;
 use crate::geo::information::{Information, Shift, Traces};
 use crate::geo::Nugget;
-use crate::neighbours::Graph;
-use crate::simd::{vectorised, Lanes, LANES};
-use crate::trend::Trend;
+use crate::geometry::distance::{bounding_box, distance};
+use crate::geometry::neighbours::Graph;
+use crate::linalg::simd::{vectorised, Lanes, LANES};
 use faer::Mat;
 use std::sync::Arc;
 

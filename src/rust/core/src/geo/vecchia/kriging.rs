@@ -2,11 +2,11 @@
 
 use super::likelihood::Regression;
 use super::{Shared, Term, Weights};
-use crate::distance::Point;
 use crate::geo::backend::{Gls, Interpolator, Kriged, Kriging, Precision, Targets};
+use crate::geometry::distance::Point;
+use crate::geometry::neighbours::NOBODY;
+use crate::linalg::simd::LANES;
 use crate::linalg::{product, times};
-use crate::neighbours::NOBODY;
-use crate::simd::LANES;
 use faer::{Mat, MatRef};
 use rayon::prelude::*;
 

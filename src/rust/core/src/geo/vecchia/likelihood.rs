@@ -3,8 +3,8 @@
 use super::block::{Block, Mean};
 use super::{Shared, Term};
 use crate::geo::backend::Gls;
+use crate::linalg::simd::{vectorised, Lanes, LANES};
 use crate::linalg::{cholesky, log_det_of_root, product, solve_lower, solve_lower_transposed};
-use crate::simd::{vectorised, Lanes, LANES};
 use faer::Mat;
 use rayon::prelude::*;
 

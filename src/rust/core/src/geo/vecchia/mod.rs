@@ -10,10 +10,10 @@ pub use weights::Weights;
 
 use super::backend::{Backend, Gls, Interpolator, Kriging, Measure, Pilot, Slice, Targets};
 use super::Nugget;
-use crate::correlation::Correlation;
-use crate::distance::Point;
-use crate::neighbours::{Graph, Index};
-use crate::trend::Trend;
+use crate::geo::covariance::Correlation;
+use crate::geo::fitted_trend::Trend;
+use crate::geometry::distance::Point;
+use crate::geometry::neighbours::{Graph, Index};
 use crate::{Monitor, Result};
 use faer::{Mat, MatRef};
 use information::Survey;

@@ -1,9 +1,9 @@
 //! Simple kriging weights of many sites on their neighbours, kept for reuse on many fields.
 
 use super::block::{Block, Mean};
-use crate::correlation::Correlation;
-use crate::distance::Point;
-use crate::simd::LANES;
+use crate::geo::covariance::Correlation;
+use crate::geometry::distance::Point;
+use crate::linalg::simd::LANES;
 use rayon::prelude::*;
 
 pub struct Weights {

@@ -1,7 +1,7 @@
 //! The law that an interpolated log density defines.
 
 use super::piece::{Piece, Stencil};
-use crate::marginal::Marginal;
+use crate::laws::marginal::Marginal;
 use std::ops::Range;
 use std::sync::OnceLock;
 

@@ -1,6 +1,6 @@
 //! A law on the line, held as a table of its distribution function and density.
 
-use crate::special::{normal_density, normal_quantile};
+use crate::laws::special::{normal_density, normal_quantile};
 
 /// Between entries the distribution function is the cubic that matches both columns.
 #[derive(Clone, Debug, Default)]

@@ -1,6 +1,6 @@
 //! The standard Student-t law, tabulated, since a mixture needs it hundreds of times a site.
 
-use super::{ln_gamma_ratio, normal_cdf, LN_2PI};
+use super::special::{ln_gamma_ratio, normal_cdf, normal_density, LN_2PI};
 use statrs::function::beta::beta_reg;
 
 const CELLS: usize = 1024;
@@ -29,7 +29,7 @@ impl Standard {
             .collect();
         law.cells = knots
             .windows(2)
-            .map(|k| crate::marginal::hermite(k[0].0, k[1].0, k[0].1, k[1].1))
+            .map(|k| crate::laws::marginal::hermite(k[0].0, k[1].0, k[0].1, k[1].1))
             .collect();
         law
     }
@@ -37,7 +37,7 @@ impl Standard {
     fn exact_tail(&self, x: f64) -> f64 {
         // The continued fraction is slow at large df, where one term past the normal is enough.
         if self.df > 1e5 {
-            return normal_cdf(-x) + super::normal_density(x) * x * (x * x + 1.0) / (4.0 * self.df);
+            return normal_cdf(-x) + normal_density(x) * x * (x * x + 1.0) / (4.0 * self.df);
         }
         0.5 * beta_reg(0.5 * self.df, 0.5, self.df / (self.df + x * x))
     }

@@ -14,8 +14,13 @@ pub struct Trend {
     pub has_constant: bool,
     /// log |X'X|.
     pub log_det: f64,
+}
+
+/// The ordinary regression of one response on a trend.
+#[derive(Clone)]
+pub struct LeastSquares {
     /// F'y.
-    pub least_squares: Vec<f64>,
+    pub coefficients: Vec<f64>,
     /// y - F F'y.
     pub residuals: Vec<f64>,
 }
@@ -35,7 +40,7 @@ fn project_out(basis: &Mat<f64>, columns: usize, vector: &mut [f64]) -> Vec<f64>
 
 impl Trend {
     /// Columns that are aliased with earlier ones get no basis vector.
-    pub fn new(x: MatRef<f64>, y: &[f64]) -> Self {
+    pub fn new(x: MatRef<f64>) -> Self {
         let (n, p) = x.shape();
         let (mut basis, mut to_beta) = (Mat::zeros(n, p), Mat::zeros(p, p));
         let (mut rank, mut log_det) = (0, 0.0);
@@ -65,9 +70,13 @@ impl Trend {
             }
             basis.col_as_slice_mut(rank - 1).fill(unit);
         }
+        Self { basis, to_beta, has_constant, log_det }
+    }
+
+    pub fn regress(&self, y: &[f64]) -> LeastSquares {
         let mut residuals = y.to_vec();
-        let least_squares = project_out(&basis, rank, &mut residuals);
-        Self { basis, to_beta, has_constant, log_det, least_squares, residuals }
+        let coefficients = project_out(&self.basis, self.columns(), &mut residuals);
+        LeastSquares { coefficients, residuals }
     }
 
     pub fn rows(&self) -> usize {
@@ -123,8 +132,8 @@ mod tests {
                 f64::from(u8::from(i % 2 + 1 == j))
             }
         });
-        let trend = Trend::new(x.as_ref(), &[1.0; 9]);
-        assert!(trend.has_constant && !Trend::new(x.get(.., ..2), &[1.0; 9]).has_constant);
+        let trend = Trend::new(x.as_ref());
+        assert!(trend.has_constant && !Trend::new(x.get(.., ..2)).has_constant);
         assert!((trend.express(x.as_ref()) - &trend.basis).norm_max() < 1e-14);
         assert!(
             (trend.basis.transpose() * &trend.basis - Mat::<f64>::identity(3, 3)).norm_max()

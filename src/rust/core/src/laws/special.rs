@@ -1,9 +1,6 @@
 //! Special functions in the forms that the models need.
 
-mod student;
-
 pub use statrs::function::gamma::ln_gamma;
-pub use student::Standard;
 
 use statrs::function::erf::{erfc, erfc_inv};
 use std::f64::consts::{PI, SQRT_2};

@@ -1,9 +1,9 @@
 //! Finite mixtures of Student-t or normal laws: every predictive law is one.
 
+use crate::laws::marginal::solve_rising;
+use crate::laws::special::log_sum_exp;
+pub use crate::laws::student::Standard;
 use crate::linalg::span;
-use crate::marginal::solve_rising;
-use crate::special::log_sum_exp;
-pub use crate::special::Standard;
 
 #[derive(Clone, Copy)]
 pub struct Component<'a> {

@@ -213,8 +213,8 @@ fn mass_and_error<S: Sample>(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::quadrature::spaced;
-    use crate::special::{log_sum_exp, normal_cdf, LN_2PI};
+    use crate::laws::special::{log_sum_exp, normal_cdf, LN_2PI};
+    use crate::numerics::quadrature::spaced;
 
     const LINE: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
 
@@ -222,7 +222,7 @@ mod tests {
     fn finds_a_narrow_peak_far_from_the_start() -> Result<()> {
         let shape: f64 = 5000.0;
         let curve = Plan::cheap(spaced(-3.0, 3.0, 5), LINE).curve(|x| shape * x - x.exp())?;
-        assert!((curve.log_mass - crate::special::ln_gamma(shape)).abs() < 1e-5);
+        assert!((curve.log_mass - crate::laws::special::ln_gamma(shape)).abs() < 1e-5);
         Ok(())
     }
 

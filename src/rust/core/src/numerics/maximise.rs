@@ -115,7 +115,7 @@ fn polish(points: &[(f64, f64)], i: usize, top: f64, tolerance: f64) -> Vec<f64>
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::quadrature::spaced;
+    use crate::numerics::quadrature::spaced;
 
     fn peak_of(function: impl Fn(f64) -> f64) -> Result<Peak<()>> {
         maximise(&spaced(-4.0, 4.0, 17), 1e-9, |x| {

@@ -3,7 +3,7 @@
 //! Searches run on coordinates rounded to a fine grid and sorted along a space-filling curve.
 //! Ties then break the same way whatever the units, the origin and the order of the rows.
 
-use crate::distance::{bounding_box, squared_distance, Point};
+use crate::geometry::distance::{bounding_box, squared_distance, Point};
 use crate::{Error, Monitor, Result};
 use kiddo::{ImmutableKdTree, SquaredEuclidean};
 use rayon::prelude::*;
@@ -234,7 +234,7 @@ fn max_min_order(grid: &Grid, cells: &[Point], monitor: &Monitor) -> Result<Vec<
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::random::Stream;
+    use crate::laws::random::Stream;
 
     #[test]
     fn the_graph_agrees_with_a_search_of_all_pairs() -> Result<()> {

@@ -13,12 +13,12 @@ const FRACTION_BITS: u32 = 52 - PIECE_BITS;
 /// Coefficients of gamma and of its slope, in powers of x in [-1, 1].
 type Piece = [[f64; 2]; TERMS];
 
-pub struct Table {
+pub struct Piecewise {
     function: Box<dyn Fn(f64) -> (f64, f64) + Send + Sync>,
     octaves: Vec<OnceLock<Box<[Piece; PIECES]>>>,
 }
 
-impl Table {
+impl Piecewise {
     pub fn new(function: impl Fn(f64) -> (f64, f64) + Send + Sync + 'static) -> Self {
         Self { function: Box::new(function), octaves: (0..2048).map(|_| OnceLock::new()).collect() }
     }

@@ -1,4 +1,4 @@
-//! Spatial weights on a graph of areas.
+//! Sparse matrices, such as the weights on a graph of areas.
 
 use faer::sparse::{SparseColMat, SymbolicSparseColMat};
 

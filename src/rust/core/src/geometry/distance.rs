@@ -1,6 +1,6 @@
 //! Sites in up to three dimensions, and the distances between them.
 
-use crate::simd::vectorised;
+use crate::linalg::simd::vectorised;
 use faer::{Mat, MatRef};
 
 pub type Point = [f64; 3];
@@ -122,7 +122,7 @@ fn farthest_pair(distinct: &[Point]) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::random::Stream;
+    use crate::laws::random::Stream;
 
     #[test]
     fn extent_equals_a_search_of_all_pairs() {

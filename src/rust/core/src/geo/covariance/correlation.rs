@@ -3,14 +3,11 @@
 //! They give `gamma = 1 - correlation`, never the correlation itself: at a long range the
 //! correlation rounds to 1, while gamma keeps its relative accuracy.
 
-mod matern;
-mod table;
-
-use crate::simd::{decay, exponential_tail, vectorised};
+use super::matern::{MaternMixture, FAR};
+use super::piecewise::Piecewise;
+use crate::linalg::simd::{decay, exponential_tail, vectorised};
 use faer::Mat;
-use matern::MaternMixture;
 use std::f64::consts::FRAC_2_PI;
-use table::Table;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Family {
@@ -47,16 +44,13 @@ enum Form {
     Circular,
     Matern32,
     Matern52,
-    Tabulated(Table),
+    Tabulated(Piecewise),
 }
 
 pub struct Correlation {
     pub family: Family,
     form: Form,
 }
-
-/// Past this exponent a correlation is zero to rounding. Stopping here avoids slow subnormals.
-const FAR: f64 = 100.0;
 
 impl Correlation {
     pub fn new(family: Family) -> Self {
@@ -71,13 +65,13 @@ impl Correlation {
             Family::Matern(2.5) => Form::Matern52,
             Family::Matern(kappa) => {
                 let mixture = MaternMixture::new(kappa);
-                Form::Tabulated(Table::new(move |u| mixture.at(u)))
+                Form::Tabulated(Piecewise::new(move |u| mixture.at(u)))
             }
-            Family::PowerExponential(kappa) => Form::Tabulated(Table::new(move |u| {
+            Family::PowerExponential(kappa) => Form::Tabulated(Piecewise::new(move |u| {
                 let x = u.powf(kappa).min(FAR);
                 (-(-x).exp_m1(), kappa * x * (-x).exp())
             })),
-            Family::Cauchy(kappa) => Form::Tabulated(Table::new(move |u| {
+            Family::Cauchy(kappa) => Form::Tabulated(Piecewise::new(move |u| {
                 let x = (kappa * (u * u).ln_1p()).min(FAR);
                 (-(-x).exp_m1(), 2.0 * kappa * (-x).exp() / (1.0 + 1.0 / (u * u)))
             })),
@@ -225,7 +219,7 @@ mod tests {
         for kappa in [0.5, 1.5, 2.5] {
             let closed = Correlation::new(Family::Matern(kappa));
             let mixture = MaternMixture::new(kappa);
-            let table = Table::new(move |u| mixture.at(u));
+            let table = Piecewise::new(move |u| mixture.at(u));
             for step in -300..30 {
                 let u = (f64::from(step) * 0.1).exp();
                 let (want, got) = (at(&closed, u), table.at(u));

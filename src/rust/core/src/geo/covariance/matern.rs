@@ -4,8 +4,10 @@
 //! of the positive 1 - exp(-x), and nothing cancels at small u or whole kappa, as it does in the
 //! Bessel form. The trapezoid rule in log G converges geometrically.
 
-use super::FAR;
-use crate::simd::{decay, vectorised};
+use crate::linalg::simd::{decay, vectorised};
+
+/// Past this exponent a correlation is zero to rounding. Stopping here avoids slow subnormals.
+pub const FAR: f64 = 100.0;
 
 pub struct MaternMixture {
     /// 1 / (4 G), falling.

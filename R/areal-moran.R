@@ -101,6 +101,7 @@ moran_values <- function(x) {
     x$design$na_action <- NULL
     return(pad(residuals(x), omitted))
   }
+  x <- as_plain(x)
   if (!is.numeric(x) || NCOL(x) != 1) {
     refuse_argument(x, "x", "numbers, an unweighted lm() fit, or a spatial regression")
   }

@@ -69,7 +69,7 @@ check_real <- function(x, arg = rlang::caller_arg(x)) {
 }
 
 check_per_area <- function(x, size, arg = rlang::caller_arg(x)) {
-  if (!is.numeric(x) || !length(x) %in% c(1, size) || !all(is.finite(x))) {
+  if (!is.numeric(x) || !length(x) %in% c(1, size) || !all(is.finite(as_plain(x)))) {
     refuse_argument(x, arg, "one finite number, or one for each area")
   }
   rep_len(as.numeric(x), size)

@@ -7,7 +7,8 @@
 #'   its draws. For areas and grids it is `sqrt(sigma2)`. [mvt_lm()] has one for each response, and
 #'   so has [gw_t()] with a pooled scale. Models of counts and of binary data have none.
 #' * `deviance()` is -2 times [logLik()].
-#' * `model.frame()` has the formula's variables in the rows that were used.
+#' * `model.frame()` has the formula's variables in the rows that were used, and `na.action()` the
+#'   rows that were dropped.
 #' * `extractAIC()`, and so [drop1()], [add1()] and [step()], take fits by maximum likelihood. Each
 #'   candidate is a full new fit, from the data that the call names. Those must still give the fit.
 #' * [update()] finds a variable that is not in the data where the formula found it. If that was in
@@ -24,7 +25,8 @@
 #' sigma(fit)
 #' drop1(fit, test = "Chisq")
 #' @name model_functions
-#' @importFrom stats add1 deviance drop1 extractAIC formula getCall model.frame sigma terms
+#' @importFrom stats add1 deviance drop1 extractAIC formula getCall model.frame na.action sigma
+#' @importFrom stats terms
 NULL
 
 #' @rdname model_functions
@@ -94,6 +96,11 @@ model.frame.objspatial_fit <- function(formula, ...) {
   frame <- conform_levels(frame, design$levels[names(Filter(is.factor, frame))])
   structure(frame, row.names = attr(table, "row.names"), terms = design$terms,
             na.action = design$na_action)
+}
+
+#' @export
+na.action.objspatial_fit <- function(object, ...) {
+  check_fit(object)$design$na_action
 }
 
 #' @export

@@ -22,7 +22,7 @@ plot.geo_prediction <- function(x, which = NULL, ...) {
   is_foreign <- length(columns) == 0 ||
     (...length() > 0 && is.null(suggest(c(...names(), "")[1], "which")))
   if (is_foreign && inherits(x, spatial_classes)) {
-    class(x) <- class(x)[!startsWith(class(x), "geo_prediction")]
+    x <- without_prediction(x)
     return(plot(if (is.null(which)) x else x[which], ...))
   }
   check_dots(...)

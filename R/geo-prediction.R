@@ -18,10 +18,14 @@ as_prediction <- function(result, map) {
   # The values are copies, since data.table sorts a table in place.
   if (!is.null(map$coordinates)) map$values <- lapply(result_columns(result), `+`, 0)
   attr(result, "map") <- map
-  own <- paste0("geo_prediction_", spatial_classes)
-  class(result) <- c(own[spatial_classes %in% class(result)], "geo_prediction",
-                     setdiff(class(result), c(own, "geo_prediction")))
+  class(result) <- c(sprintf("geo_prediction_%s", intersect(spatial_classes, class(result))),
+                     "geo_prediction", class(without_prediction(result)))
   result
+}
+
+without_prediction <- function(x) {
+  class(x) <- class(x)[!startsWith(class(x), "geo_prediction")]
+  x
 }
 
 result_columns <- function(x) {
@@ -35,7 +39,13 @@ methods::setOldClass(c("geo_prediction", "data.frame"))
 
 register_prediction <- function(package, ...) {
   where <- list2env(list(.packageName = "objspatial"), parent = asNamespace(package))
-  methods::setOldClass(c(paste0("geo_prediction_", package), package), where = where)
+  class <- paste0("geo_prediction_", package)
+  # The definition outlives an unloading of this package.
+  if (methods::isClass(class, where = where) || !methods::isClass(package, where = where)) {
+    return(invisible())
+  }
+  methods::setOldClass(c(class, if (package == "sf") "geo_prediction"), where = where)
+  methods::setIs(class, package, where = where)
 }
 
 #' @export
@@ -56,6 +66,12 @@ register_prediction <- function(package, ...) {
 #' @rawNamespace S3method(sf::`st_geometry<-`, geo_prediction_sf)
 `st_geometry<-.geo_prediction_sf` <- function(x, value) { # nolint: object_name_linter.
   as_prediction(NextMethod(), attr(x, "map"))
+}
+
+# vctrs, and so `dplyr::bind_rows()`, would lose the geometry of two tables of a subclass of sf.
+#' @rawNamespace S3method(vctrs::vec_ptype2, geo_prediction_sf.geo_prediction_sf, common_sf_type)
+common_sf_type <- function(x, y, ...) {
+  vctrs::vec_ptype2(without_prediction(x), without_prediction(y), ...)
 }
 
 # Which row of `map` each row of `x` is, or NULL if that cannot be told. Other packages sort and

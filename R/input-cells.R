@@ -45,19 +45,19 @@ read_terra_block <- function(source, space, arg) {
   if (is.null(frame)) {
     return(source)
   }
-  source$is_block <- TRUE
-  axes <- frame$xyNames
-  if (length(axes) == 2 && all(axes %in% names(source$columns)) &&
-        !identical(space$axes, no_space$axes)) {
-    is_named <- !is.null(space$axes) && all(space$columns %in% names(source$columns))
-    if (is_named) {
-      return(source)
-    }
-    centres <- unname(as.matrix(source$columns[axes]))
-    source$crs <- grid_crs(terra::crs(frame$object))
-    source$centres <- project_centres(centres, source$crs, space, arg)
-    source$columns[axes] <- NULL
+  source$is_grid <- source$is_block <- TRUE
+  # A model without places has no columns to lack.
+  if (!is.null(space$axes) && all(space$columns %in% names(source$columns))) {
+    return(source)
   }
+  axes <- intersect(frame$xyNames, names(source$columns))
+  if (length(axes) != 2) {
+    abort("{.fn terra::predict} does not say where the cells are.",
+          i = "Use {.fn terra::interpolate}, or {.code predict(fit, raster)}.")
+  }
+  source$crs <- grid_crs(terra::crs(frame$object))
+  source$centres <- project_centres(unname(as.matrix(source$columns[axes])), source$crs, space, arg)
+  source$columns[axes] <- NULL
   source
 }
 

@@ -83,6 +83,8 @@ read_subset <- function(subset, table) {
     return(all_rows)
   }
   columns <- unclass(table)[!duplicated(names(table)) & nzchar(names(table))]
+  is_declared <- vapply(columns, inherits, TRUE, "haven_labelled_spss")
+  columns[is_declared] <- lapply(columns[is_declared], blank_declared)
   chosen <- withCallingHandlers(rlang::eval_tidy(subset, columns), error = function(error) {
     abort("{.arg subset} cannot be evaluated.", parent = error)
   })

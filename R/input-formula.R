@@ -120,6 +120,10 @@ freeze_summaries <- function(expression, table, env) {
     } else {
       value
     }
+    # R picks the unit of a difference of times by its smallest value.
+    if (inherits(value, "difftime")) {
+      expression[[k]] <- call("units<-", expression[[k]], units(value))
+    }
   }
   expression
 }

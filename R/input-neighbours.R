@@ -78,7 +78,7 @@ graph_of <- function(neighbours) {
   if (!is_matrix || nrow(neighbours) != ncol(neighbours)) {
     refuse_argument(neighbours, "neighbours", "an nb, a listw, a square matrix or sf polygons")
   }
-  graph_of_matrix(as_sparse(neighbours), rownames(neighbours), colnames(neighbours))
+  graph_of_matrix(as_sparse(as_plain(neighbours)), rownames(neighbours), colnames(neighbours))
 }
 
 region_ids <- function(lists) {

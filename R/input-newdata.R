@@ -8,8 +8,7 @@ read_newdata <- function(design, source, with_response = FALSE) {
   names <- intersect(variable_names(attr(terms, "predvars")), names(design$variables))
   table <- add_coordinates(source, design$space, names, coordinates)
   table <- conform_columns(table, names, design)
-  is_grid <- !is.null(source$centres) || isTRUE(source$is_block)
-  frame <- if (is_grid) {
+  frame <- if (isTRUE(source$is_grid)) {
     grid_frame(terms, table, design, source)
   } else {
     new_frame(terms, table, design)

@@ -9,6 +9,7 @@ read_places <- function(places, space, arg = "newdata") {
     return(read_raster(places, space, arg))
   }
   source <- read_table(places, arg)
+  source$is_grid <- inherits(places, c("SpatialGrid", "SpatialPixels"))
   if (is.null(source$geometry)) source <- read_terra_block(source, space, arg)
   row_names <- .row_names_info(source$columns, 0L)
   source$wrap <- function(columns) {
@@ -63,5 +64,5 @@ grid_source <- function(layers, centres, crs, space, arg) {
   crs <- if (!identical(space$axes, no_space$axes)) grid_crs(crs)
   if (!is.null(crs)) centres <- project_centres(centres, crs, space, arg)
   if (!all(is_empty)) centres[is_empty, ] <- NA
-  list(columns = new_table(layers, nrow(centres)), centres = centres, crs = crs)
+  list(columns = new_table(layers, nrow(centres)), centres = centres, crs = crs, is_grid = TRUE)
 }

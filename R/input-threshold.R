@@ -7,7 +7,7 @@ read_threshold <- function(threshold, count, fit = NULL, k = 1) {
   }
   design <- fit$design
   name <- design$responses[k] %||% design$response %||% "the response"
-  values <- in_unit(threshold, design$units[[name]])
+  values <- in_unit(threshold, design$units[[name]] %||% fit[["unit"]])
   if (!is.numeric(values) || !length(values) %in% c(1, count) || anyNA(values)) {
     refuse_argument(threshold, "threshold", "one number, or one for each row")
   }

@@ -69,7 +69,7 @@ in_unit <- function(x, unit, arg = rlang::caller_arg(x)) {
 
 # An argument as plain numbers in its own unit.
 as_plain <- function(x) {
-  if (is.object(x)) without_unit(clean_column(x)) else x
+  if (is.atomic(x)) without_unit(clean_column(x)) else x
 }
 
 # The unit of each column. Columns that meet in one term, or as response and offset, get the unit

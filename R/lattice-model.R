@@ -67,7 +67,7 @@ new_lattice <- function(stencils, sigma2, data, has_sigma2, call = NULL) {
   model <- if (is.null(data)) {
     c(stencils, sigma2 = check_number(sigma2))
   } else {
-    c(fit_whittle(stencils, data), call = call)
+    c(fit_whittle(stencils, as_plain(data)), call = call, unit = unit_of(data))
   }
   for (name in names(stencils)) check_torus(model[[name]], name)
   structure(c(model, format_version = format_version), class = "lattice_model")

@@ -35,7 +35,7 @@ predict.lattice_model <- function(object, newdata = NULL, level = 0.95, type = "
   check_dots(...)
   check_choice(type, "response")
   centre <- mean(check_fitted(object)$data)
-  values <- newdata %||% object$data
+  values <- in_unit(newdata, object[["unit"]]) %||% object$data
   if (!is.numeric(values) || length(values) == 0 || any(is.infinite(values)) ||
         length(dim(as.array(values))) != lattice_dimensions(object)) {
     refuse_argument(newdata, "newdata", "an array of numbers, with as many dimensions as the data")

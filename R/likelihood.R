@@ -31,14 +31,15 @@ wald_tests <- function(fit) {
   labels <- attr(fit$design$terms, "term.labels")
   estimates <- c(coef(fit))
   owners <- rep_len(fit$design$assign, length(estimates))
-  columns <- lapply(seq_along(labels), function(k) which(owners == k))
+  tested <- intersect(seq_along(labels), owners)
+  columns <- lapply(tested, function(k) which(owners == k))
   statistics <- vapply(columns, function(j) {
     covariance <- vcov(fit)[j, j, drop = FALSE]
     z <- estimates[j] / sqrt(diag(covariance))
     if (anyNA(z)) NA else sum(z * solve(stats::cov2cor(covariance), z))
   }, 1)
   table <- data.frame(
-    Df = lengths(columns), Chisq = statistics, row.names = labels, check.names = FALSE,
+    Df = lengths(columns), Chisq = statistics, row.names = labels[tested], check.names = FALSE,
     `Pr(>Chisq)` = stats::pchisq(statistics, lengths(columns), lower.tail = FALSE)
   )
   new_anova(table, "Wald tests of each term, given the others\n")

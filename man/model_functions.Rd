@@ -46,7 +46,8 @@ data it is \code{sqrt(sigma2 + tau2)}, as in \code{nlme::gls()}, and a Bayesian 
 its draws. For areas and grids it is \code{sqrt(sigma2)}. \code{\link[=mvt_lm]{mvt_lm()}} has one for each response, and
 so has \code{\link[=gw_t]{gw_t()}} with a pooled scale. Models of counts and of binary data have none.
 \item \code{deviance()} is -2 times \code{\link[=logLik]{logLik()}}.
-\item \code{model.frame()} has the formula's variables in the rows that were used.
+\item \code{model.frame()} has the formula's variables in the rows that were used, and \code{na.action()} the
+rows that were dropped.
 \item \code{extractAIC()}, and so \code{\link[=drop1]{drop1()}}, \code{\link[=add1]{add1()}} and \code{\link[=step]{step()}}, take fits by maximum likelihood. Each
 candidate is a full new fit, from the data that the call names. Those must still give the fit.
 \item \code{\link[=update]{update()}} finds a variable that is not in the data where the formula found it. If that was in

@@ -57,12 +57,14 @@ test_that("sigma() and deviance() are those of nlme", {
 })
 
 test_that("model.frame() is that of lm()", {
-  gappy <- transform(few, altitude = replace(altitude, 3, NA))
+  gappy <- transform(few, altitude = replace(altitude, 30, NA))
   formula <- log(calcium) ~ scale(altitude) + area + offset(east / 1e4)
-  frame <- model.frame(suppressMessages(mvt_lm(formula, gappy, subset = area != "1")))
+  fit <- suppressMessages(mvt_lm(formula, gappy, subset = area != "1"))
+  frame <- model.frame(fit)
   peer <- model.frame(lm(formula, gappy, subset = area != "1"))
   expect_equal(dimnames(frame), dimnames(peer))
   expect_equal(lapply(frame, c), lapply(peer, c))
+  expect_equal(na.action(fit), na.action(peer))
 })
 
 test_that("augment() refuses a table that has been sorted since the fit", {

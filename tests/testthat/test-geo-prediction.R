@@ -3,7 +3,7 @@
 flat <- fit_calcium(formula = calcium ~ 1, fitter = geo_ml)
 
 calcium_points <- function() {
-  for (package in c("sf", "sp", "stars", "terra")) skip_if_not_installed(package)
+  for (package in c("dplyr", "sf", "sp", "stars", "terra")) skip_if_not_installed(package)
   sf::st_as_sf(few, coords = c("east", "north"), crs = 32631)
 }
 
@@ -47,7 +47,11 @@ test_that("results convert as any other of their class, and still draw", {
     expect_s3_class(plot(part), "ggplot")
   }
   places <- sf::st_coordinates(points)
-  for (table in list(sf::st_drop_geometry(law), law[, 1:2, drop = TRUE], predict(flat, few))) {
+  expect_equal(sf::st_coordinates(dplyr::bind_rows(law, law)), rbind(places, places),
+               ignore_attr = TRUE)
+  tables <- list(sf::st_drop_geometry(law), sf::st_drop_geometry(sf::st_transform(law, 4326)),
+                 law[, 1:2, drop = TRUE], predict(flat, few))
+  for (table in tables) {
     row.names(table) <- NULL
     expect_equal(sp::SpatialPointsDataFrame(unname(places), table)$sd, table$sd)
   }
@@ -75,6 +79,7 @@ test_that("terra::interpolate() gives what predict() does", {
   }
   expect_equal(cell_estimates(terra::interpolate(grid, flat, xyNames = c("east", "north"))),
                cell_estimates(predict(flat, grid)))
+  expect_refusal(terra::predict(grid, fits[[1]]))
 })
 
 test_that("bad cells are NA under one message, and leave the others as they were", {
@@ -93,5 +98,7 @@ test_that("bad cells are NA under one message, and leave the others as they were
   layers <- split(stars::st_as_stars(spoilt))
   expect_message(fields <- simulate(fit, newdata = layers), "9")
   expect_equal(which(is.na(fields$sim_1)), 1:4)
+  expect_message(cells <- predict(fit, methods::as(layers, "Spatial")), "9")
+  expect_equal(cells$estimate, cell_estimates(law))
   expect_refusal(predict(fit, grid(rep(9, 16), rep(5, 16))))
 })

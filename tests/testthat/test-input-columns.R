@@ -26,6 +26,11 @@ test_that("the missing codes of an SPSS column are missing wherever numbers are 
   expect_equal(unname(coef(fit)), unname(coef(peer)))
   expect_equal(predict(fit, coded)$estimate, append(unname(fitted(peer)), NA, 1))
   expect_equal(expected_counts(declare(c(1, 2, 3), na_values = -99), c(10, 10, 30)), c(1, 1, 3))
+  expect_equal(nobs(mvt_lm(east ~ 1, coded, subset = altitude < 100)), nrow(few) - 1)
+  line <- 1 * (abs(outer(1:45, 1:45, `-`)) == 1)
+  moran <- function(values) suppressMessages(moran_test(values, line))$estimate
+  expect_equal(moran(coded$calcium), moran(replace(few$calcium, 2, NA)))
+  expect_equal(moran(coded$calcium), moran(replace(few$calcium, 2, NaN)))
 })
 
 test_that("durations and dates are converted to those of the data", {
@@ -51,6 +56,25 @@ test_that("durations and dates are converted to those of the data", {
                predict(waits, threshold = 5.5))
   series <- geo_ml(calcium ~ 1, timed, ~age)
   expect_equal(predict(series, other)$estimate, predict(series, timed)$estimate)
+})
+
+test_that("a difference of times keeps the unit that it had in the data", {
+  start <- as.POSIXct("2020-01-01", tz = "UTC")
+  timed <- transform(few, end = start + 86400 * altitude)
+  fit <- mvt_lm(calcium ~ as.numeric(end - start), timed, df = Inf)
+  expect_equal(predict(fit, data.frame(end = start + 864))$estimate,
+               unname(predict(lm(calcium ~ altitude, few), data.frame(altitude = 0.01))))
+})
+
+test_that("weights and grids may have a unit", {
+  skip_if_not_installed("units")
+  weights <- 1 / (as.matrix(dist(few[c("east", "north")])) + diag(Inf, nrow(few)))
+  expect_equal(coef(areal_ml(calcium ~ 1, few, units::set_units(weights, "1/m"))),
+               coef(areal_ml(calcium ~ 1, few, weights)))
+  heights <- units::set_units(matrix(few$altitude, 5), "m")
+  expect_equal(predict(lattice_car(data = heights), units::set_units(heights, "cm"),
+                       threshold = units::set_units(5500, "mm")),
+               predict(lattice_car(data = matrix(few$altitude, 5)), threshold = 5.5))
 })
 
 test_that("columns that meet in a term share a unit", {
@@ -97,6 +121,8 @@ test_that("contrasts and levels behave as in lm()", {
                unname(fitted(lm(calcium ~ area, few))))
   expect_warning(mvt_lm(calcium ~ area, summed, subset = area != "1"), "contrasts",
                  class = "objspatial_warning")
+  repeated <- suppressWarnings(mvt_lm(calcium ~ calcium + altitude, few))
+  expect_equal(anova(repeated), anova(mvt_lm(calcium ~ altitude, few)))
   unknown <- transform(few, area = addNA(replace(area, area == "1", NA)))
   expect_equal(predict(mvt_lm(calcium ~ area, unknown, df = Inf), unknown)$estimate,
                unname(fitted(lm(calcium ~ area, unknown))))

@@ -82,6 +82,7 @@ test_that("unloading ends the threads and frees the library, which then loads ag
       sum(vapply(Sys.glob("/proc/self/task/*/comm"), readLines, "") == "objspatial")
     }
     first <- fit()
+    requireNamespace("sf", quietly = TRUE)
     had_threads <- threads() > 0
     unloadNamespace("objspatial")
     gc()

@@ -154,6 +154,7 @@ add1.objspatial_fit <- function(object, scope, ...) {
 # A fit does not keep the frame of its call, so the names in that call may now mean other things.
 check_refit <- function(fit, ..., test = "none") {
   wanted <- extractAIC(fit)
+  if (!isTRUE(pmatch(test, "Chisq") == 1)) check_choice(test, c("none", "Chisq"))
   if (inherits(fit, "gw_t") && !identical(test, "none")) {
     abort("Local fits do not nest, so they have no ratio test.", i = "Leave {.arg test} out.")
   }

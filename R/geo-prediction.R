@@ -87,18 +87,27 @@ original_rows <- function(x, map) {
   if (length(new) > 0 && identical(new, old)) {
     return(seq_len(nrow(x)))
   }
+  trace_rows(new, old)
+}
+
+# By the columns that still hold their values, if those tell the rows apart.
+trace_rows <- function(new, old) {
   is_intact <- vapply(names(new), function(name) all(new[[name]] %in% old[[name]]), TRUE)
-  if (any(is_intact)) {
+  count_distinct <- function(columns) sum(!duplicated(row_keys(columns, columns)))
+  if (any(is_intact) && count_distinct(new[is_intact]) == count_distinct(new)) {
     return(match_rows(new[is_intact], old[is_intact]))
   }
-  if (nrow(x) == nrow(map$coordinates) && any(unlist(Map(keeps_order, new, old)))) seq_len(nrow(x))
+  if (any(unlist(Map(keeps_order, new, old)))) seq_along(new[[1]])
+}
+
+row_keys <- function(columns, known) {
+  do.call(paste, unname(Map(match, columns, known)))
 }
 
 # Rows with equal values can stand for each other only if they are all still there.
 match_rows <- function(new, old) {
-  keys <- function(columns) do.call(paste, unname(Map(match, columns, old)))
-  known <- keys(old)
-  wanted <- keys(new)
+  known <- row_keys(old, old)
+  wanted <- row_keys(new, old)
   rows <- match(make.unique(wanted), make.unique(known))
   is_absent <- is.na(old[[1]])
   if (!anyNA(rows) && !any(known[-rows] %in% wanted & !is_absent[-rows])) rows
@@ -106,6 +115,6 @@ match_rows <- function(new, old) {
 
 # Whether a column was only transformed, as by `exp()` or `round()`.
 keeps_order <- function(new, old) {
-  new <- new[order(old, na.last = NA)]
-  length(unique(stats::na.omit(new))) > 1 && !is.unsorted(new, na.rm = TRUE)
+  sorted <- stats::na.omit(new[order(old, na.last = NA)])
+  length(new) == length(old) && length(unique(sorted)) > 1 && !is.unsorted(sorted)
 }

@@ -119,7 +119,8 @@ conform_levels <- function(frame, levels) {
 }
 
 is_unseen <- function(column, levels) {
-  !is.na(column) & !column %in% levels
+  is_known <- if (is.factor(column)) (levels(column) %in% levels)[column] else column %in% levels
+  !is.na(column) & !is_known
 }
 
 # From a value for each complete row of a view to one for each of its rows.

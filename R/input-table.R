@@ -35,7 +35,7 @@ clean_columns <- function(table, names, units = list()) {
   }
   columns <- lapply(names, function(name) {
     column <- .subset2(table, name)
-    if (is.object(column) && name %in% names(units)) {
+    if (has_unit(column) && name %in% names(units)) {
       column <- convert_units(clean_column(column, keeps_unit = TRUE), name, units[[name]])
     }
     clean_column(column)

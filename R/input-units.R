@@ -3,15 +3,18 @@
 time_units <- c(secs = "s", mins = "min", hours = "h", days = "d", weeks = "week")
 
 has_unit <- function(x) {
-  inherits(x, c("units", "difftime", "Date", "POSIXct"))
+  is.object(x) && inherits(x, c("units", "difftime", "Date", "POSIXt"))
 }
 
 # The name of the unit, or NULL.
 unit_of <- function(column) {
+  if (!has_unit(column)) {
+    return(NULL)
+  }
   if (inherits(column, "units")) need_package("units", "to read units")
   if (inherits(column, c("units", "difftime"))) {
     as.character(units(column))
-  } else if (has_unit(column)) {
+  } else {
     paste(if (inherits(column, "Date")) "days" else "seconds", "since 1970-01-01")
   }
 }

@@ -39,9 +39,9 @@ thread_count <- function() {
   if (is_worker()) {
     return(1)
   }
-  is_checked <- !all(Sys.getenv(c("_R_CHECK_PACKAGE_NAME_", "_R_CHECK_LIMIT_CORES_")) %in%
-                       c("", "false", "FALSE"))
-  limits <- strtoi(c(Sys.getenv(core_limits), getOption("mc.cores")), base = 10)
+  set <- Sys.getenv(c("_R_CHECK_PACKAGE_NAME_", "_R_CHECK_LIMIT_CORES_", core_limits))
+  is_checked <- !all(set[1:2] %in% c("", "false", "FALSE"))
+  limits <- strtoi(c(set[-(1:2)], getOption("mc.cores")), base = 10)
   max(1, min(rust_cores(), if (is_checked) 2, limits, na.rm = TRUE))
 }
 

@@ -33,6 +33,12 @@ test_that("sorting or filtering never moves a value to another place", {
   logged[] <- lapply(law, log)
   expect_equal(drawn(logged), log(wanted))
   expect_refusal(plot(dplyr::arrange(logged, estimate)))
+  tied <- law[c("estimate", "sd")]
+  tied$sd <- 1
+  tied <- tied[c("estimate", "sd")]
+  tied$estimate <- log(tied$estimate)
+  expect_equal(drawn(tied), log(wanted))
+  expect_error(plot(dplyr::arrange(tied, estimate)), "lost the coordinates")
   data.table::setorderv(law, "sd")
   expect_equal(drawn(law), wanted)
 })

@@ -27,14 +27,8 @@ plot.areal_bayes <- function(x, which = "risk", ..., threshold = 1, geometry = N
 }
 
 read_area_geometry <- function(geometry, design) {
-  if (inherits(geometry, "sf") && isTRUE(design$keys$area %in% names(geometry))) {
-    rows <- match_ids(design$areas, id_text(geometry[[design$keys$area]]))
-    if (anyNA(rows)) {
-      abort("{.arg geometry} has no area {.val {design$areas[is.na(rows)]}}.", i = "Check its ids.")
-    }
-    geometry <- geometry[rows, ]
-  }
-  check_polygons(geometry, length(design$areas))
+  ids <- list(column = design$keys$area, values = design$areas)
+  check_polygons(order_polygons(geometry, ids), length(design$areas))
 }
 
 plot_risks <- function(fit, which, threshold) {

@@ -154,13 +154,9 @@ check_row_order <- function(data, design, rows) {
 
 stored_table <- function(design) {
   table <- design$variables
-  if (!is.null(design$geometry)) {
-    need_package("sf", "to give an sf object")
-    return(sf::st_set_geometry(table, design$geometry[design$area_of_row %||% TRUE]))
-  }
-  if (is.null(design$space$axes)) {
-    need_package("sf", "to give an sf object")
-    return(sf::st_set_geometry(table, design_points(design)))
+  geometry <- design_geometry(design)
+  if (!is.null(geometry)) {
+    return(sf::st_set_geometry(table, geometry))
   }
   table[colnames(design$coordinates)] <- as.data.frame(design$coordinates)
   table

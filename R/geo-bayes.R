@@ -11,7 +11,8 @@
 #'   geometry. `NaN` and the missing codes that an SPSS column declares count as `NA`.
 #' @param data A data frame or an sf object. Polygons stand for their centroids.
 #' @param coords A formula such as `~ east + north`, or column names, for one to three coordinates.
-#'   `NULL` takes the geometry of an sf object.
+#'   `NULL` takes the geometry of an sf object, without a height that is constant. Columns that
+#'   copy a geometry's coordinates, here or in the trend, keep its reference system.
 #' @param correlation A string or an object: see [correlation].
 #' @param errors `"gaussian"`, `"student"`, or the result of [errors_student()].
 #' @param prior A string or an object: see [priors].

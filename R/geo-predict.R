@@ -2,7 +2,8 @@
 #'
 #' For a Bayesian fit each predictive law is a mixture over the posterior, so its interval carries
 #' the uncertainty of every parameter. For a likelihood fit it is universal kriging at the
-#' estimates. The result is deterministic.
+#' estimates. The result is deterministic. Sites that lie further outside the data than the data are
+#' wide get a message.
 #'
 #' @param object A fit from [geo_bayes()] or [geo_ml()].
 #' @param newdata A data frame, an sf or sfc object, a stars grid or a terra raster, with the

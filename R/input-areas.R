@@ -55,9 +55,9 @@ read_areal_design <- function(formula, data, neighbours, style, default_style, a
   design <- read_design(formula, data, no_space, NULL, subset, na_action, check_response)
   source <- read_table(data, "data")
   graph <- read_graph(neighbours, style, default_style, source$geometry)
-  ids <- read_ids(area, source)
+  ids <- c(read_ids(area, source), list(used = unique(design$rows)))
   reading <- if (is.null(neighbours)) {
-    c(ids, by_position(design$total_rows, design$total_rows))
+    c(ids[c("values", "column")], list(areas = seq_len(design$total_rows)))
   } else {
     match_areas(ids, graph, design$total_rows)
   }
@@ -95,7 +95,7 @@ own_areas <- function(design, places, area) {
 
 # For each row of a table without ids, the row of the `old` one that it stands for, or NA. Row names
 # count, unless the values show that the rows were shuffled under them.
-unlabelled_rows <- function(old, table, is_fresh = .row_names_info(table) < 0) {
+unlabelled_rows <- function(old, table, is_fresh = is_numbering(row.names(table))) {
   named <- match(row.names(table), row.names(old))
   candidates <- list(named, seq_len(nrow(old)))
   if (is_fresh) candidates <- rev(candidates)

@@ -46,7 +46,10 @@ locate <- function(source, space, arg) {
   coordinates <- drop_height(source_coordinates(source, space, arg), needed, arg)
   if (!is.null(needed) && ncol(coordinates) != needed) {
     abort("{.arg {arg}} has {ncol(coordinates)} coordinates, but the fit has {needed}.",
-          i = "Give it the same coordinates as the data.")
+          i = "Give it the same coordinates as the data.",
+          i = if (needed == 3 && is.null(space$axes)) {
+            "To fit without the heights, remove them with {.fn sf::st_zm}."
+          })
   }
   if (is.null(space$axes)) {
     colnames(coordinates) <- c("X", "Y", "Z")[seq_len(ncol(coordinates))]
@@ -156,4 +159,15 @@ design_points <- function(design) {
   points <- sf::st_as_sf(as.data.frame(design$coordinates), coords = colnames(design$coordinates),
                          crs = design$space$crs %||% NA)
   switch_axes(sf::st_geometry(points))
+}
+
+# The geometry of each row that a design used, if its data had one.
+design_geometry <- function(design) {
+  if (!is.null(design$geometry)) {
+    need_package("sf", "to read the geometry of a fit")
+    design$geometry[design$area_of_row %||% TRUE]
+  } else if (is.null(design$space$axes)) {
+    need_package("sf", "to read the geometry of a fit")
+    design_points(design)
+  }
 }

@@ -27,21 +27,22 @@ read_ids <- function(area, source) {
 # The same for `values` that are, or are the residuals of, `x`. They include any that a fit dropped.
 ids_of_values <- function(x, values) {
   names <- names(values)
-  ids <- list(values = if (!identical(names, as.character(seq_along(values)))) names)
+  # Residuals are numbered like their rows, but the names from tapply() are ids.
+  is_numbered <- !is.array(x) && identical(names, as.character(seq_along(values)))
+  ids <- list(values = if (!is_numbered) names, used = unname(which(!is.na(values))))
   if (inherits(x, "lm")) {
     return(c(ids, source_of_lm(x, names)))
   }
   design <- if (is.list(x)) x$design
-  if (is.null(design)) {
+  if (length(design$rows) != length(ids$used)) {
     return(ids)
   }
-  at <- match(seq_along(values), which(!is.na(values)))
-  if (length(design$rows) != max(at, na.rm = TRUE)) at <- seq_along(values)
-  key <- design$ids$column %||% design$keys$area
-  if (!is.null(key)) {
-    ids$table <- stats::setNames(list((design$ids$values %||% design$variables[[key]])[at]), key)
+  at <- match(seq_along(values), ids$used)
+  if (!is.null(design$ids)) {
+    ids$table <- stats::setNames(list(design$ids$values[at]), design$ids$column)
+    if (!isTRUE(design$ids$is_optional)) ids$former <- design$ids
   }
-  if (length(design$geometry) == length(design$rows) && !anyNA(at)) ids$geometry <- design$geometry
+  ids$geometry <- design_geometry(design)[at]
   ids
 }
 
@@ -74,6 +75,11 @@ id_text <- function(ids) {
 
 # One spelling for "1001", "01001", " 1001", "1001.0", "1.001e+03" and read.csv()'s "X1001".
 id_key <- function(text) {
+  is_odd <- grepl("^[X0\\s]|[.+]|\\s$", text, perl = TRUE, useBytes = TRUE)
+  replace(text, is_odd, respell_ids(text[is_odd]))
+}
+
+respell_ids <- function(text) {
   text <- gsub("^\\s+|\\s+$", "", text, perl = TRUE, useBytes = TRUE)
   is_scientific <- grepl("^[0-9](\\.[0-9]+)?e\\+[0-9]+$", text, perl = TRUE, useBytes = TRUE)
   text[is_scientific] <- id_text(as.numeric(text[is_scientific]))
@@ -106,24 +112,31 @@ is_numbering <- function(text) {
 # Whether ids could be row numbers, left from sorting or from taking a tenth or more of a table.
 # Unrelated lists of such numbers overlap by chance.
 could_be_row_numbers <- function(text) {
-  numbers <- id_numbers(text[!is.na(text)])
-  isTRUE(all(numbers >= 0 & numbers <= 10 * length(text)))
+  are_small <- function(ids) {
+    numbers <- id_numbers(ids[!is.na(ids)])
+    isTRUE(all(numbers >= 0 & numbers <= 10 * length(text)))
+  }
+  are_small(text[1]) && are_small(text)
 }
 
 # A rule of thumb for columns of ids, and for ids that agree: a map and its table may differ in a
 # few areas, as the Boston tracts do in one.
 most_ids <- 0.9
 
-# As text, the columns of names or whole numbers that mostly differ from row to row.
+id_candidates <- function(table) {
+  Filter(function(column) is.null(dim(column)) && (is_text(column) || is.numeric(column)),
+         as.list(table))
+}
+
+# As text, the columns of names or whole numbers that mostly differ from row to row. Those that are
+# named like ids come first, so that messages name them.
 id_columns <- function(table) {
   is_id <- function(column) {
-    if (!is.null(dim(column)) || !(is_text(column) || is.numeric(column))) {
-      return(FALSE)
-    }
     values <- as.vector(unclass(column))
     is_whole <- !is.double(values) || inherits(column, "integer64") ||
       all(values == trunc(values), na.rm = TRUE)
     is_whole && length(unique(values)) >= most_ids * length(values)
   }
-  lapply(Filter(is_id, as.list(table)), id_text)
+  columns <- lapply(Filter(is_id, id_candidates(table)), id_text)
+  columns[order(!grepl("(id|code|fips|key|name)$", names(columns), ignore.case = TRUE))]
 }

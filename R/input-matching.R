@@ -1,16 +1,40 @@
 # Which row is which area. A "reading" gives each row's area, or NA, and says where it came from.
 
-# The reading of `count` rows, with `ids` from `read_ids()`.
+# The reading of `count` rows, with `ids` from `read_ids()`. Only the rows `ids$used` need an area.
 match_areas <- function(ids, graph, count) {
+  size <- nrow(graph$raw)
+  used <- ids$used %||% seq_len(count)
+  reading <- match_by_id(take_ids(ids, used, count), graph, used, if (count == size) used)
+  if (!is.null(reading)) {
+    at <- match(seq_len(count), used)
+    return(list(areas = reading$areas[at], values = reading$values[at], column = reading$column))
+  }
+  reading <- match_row_numbers(ids, graph, count)
+  if (count == size) check_nearness(ids$geometry, graph$raw, reading$areas)
+  reading
+}
+
+# The reading of the given `rows`, or NULL. `position` has their areas if the order decides.
+match_by_id <- function(ids, graph, rows, position) {
   if (!is.null(ids$column)) {
-    return(check_reading(chosen_reading(ids, graph)))
+    return(check_reading(chosen_reading(ids, graph), rows, position))
+  }
+  # The column by which a fit was matched counts again, if these neighbours have its ids.
+  former <- if (!is.null(ids$former)) chosen_reading(ids$former, graph)
+  if (!is.null(former) && is_whole_reading(former)) {
+    return(former)
   }
   readings <- id_readings(ids, graph)
-  if (length(readings) == 0) readings <- place_readings(ids$geometry, graph$geometry)
-  if (length(readings) == 0) {
-    return(match_row_numbers(ids, graph, count))
+  if (length(readings) == 0) readings <- place_readings(ids$geometry, graph$geometry, position)
+  if (length(readings) > 0) settle_readings(readings, rows, position)
+}
+
+take_ids <- function(ids, rows, count) {
+  if (!identical(rows, seq_len(count))) {
+    for (part in c("values", "geometry")) ids[[part]] <- ids[[part]][rows]
+    if (!is.null(ids$table)) ids$table <- lapply(id_candidates(ids$table), `[`, rows)
   }
-  settle_readings(readings, nrow(graph$raw))
+  ids
 }
 
 new_reading <- function(values, known, column = NULL, label = column %||% "row name") {
@@ -36,17 +60,17 @@ is_whole_reading <- function(reading) {
   !anyNA(reading$areas) && anyDuplicated(reading$areas) == 0
 }
 
-check_reading <- function(reading) {
+check_reading <- function(reading, rows, position) {
   areas <- reading$areas
   if (anyNA(reading$values)) {
-    abort("{.field {reading$label}} is missing in {name_rows(which(is.na(reading$values)))}.",
+    abort("{.field {reading$label}} is missing in {name_rows(rows[is.na(reading$values)])}.",
           i = "Give each row the id of its area.")
   }
   if (anyNA(areas)) {
     unused <- reading$known[-c(areas[!is.na(areas)], length(reading$known) + 1)]
     abort("{.arg neighbours} has no area {.val {unique(reading$values[is.na(areas)])}}.",
           i = if (length(unused) > 0) "No row has its {cli::qty(unused)}id{?s} {.val {unused}}.",
-          i = if (is_in_order(reading, length(reading$known)) && !all(is.na(areas))) {
+          i = if (is_in_order(reading, position) && !all(is.na(areas))) {
             "Correct the ids. If each area has one row, you can leave {.arg area} out: the others
              are in order."
           } else {
@@ -61,8 +85,8 @@ check_reading <- function(reading) {
   reading
 }
 
-is_in_order <- function(reading, size) {
-  length(reading$areas) == size && agree(reading$areas, seq_len(size))
+is_in_order <- function(reading, position) {
+  !is.null(position) && agree(reading$areas, position)
 }
 
 agree <- function(areas, others) {
@@ -74,19 +98,15 @@ read_pairs <- function(columns, keys, labels = names(columns)) {
   readings <- Map(function(values, known, column) {
     # A few rows rule out most pairs, at little cost.
     few <- id_key(values[seq(1, length(values), length.out = min(length(values), 20))])
-    if (!any(few %in% known$keys)) {
+    if (!any(id_key(known) %in% few)) {
       return(NULL)
     }
-    reading <- new_reading(values, known$text, column)
-    reading$areas[reading$areas %in% which(is.na(drop_repeats(known$text)))] <- NA
+    reading <- new_reading(values, known, column)
+    reading$areas[reading$areas %in% which(is.na(drop_repeats(known)))] <- NA
     reading$areas <- drop_repeats(reading$areas)
     if (mean(!is.na(reading$areas)) >= most_ids) reading
   }, columns, keys, labels)
   unname(Filter(Negate(is.null), readings))
-}
-
-as_key <- function(text) {
-  list(text = text, keys = id_key(text))
 }
 
 # Readings from what cannot agree by chance: columns of one name, or ids that are not row numbers.
@@ -97,36 +117,39 @@ id_readings <- function(ids, graph) {
   columns <- id_columns(ids$table)
   keys <- id_columns(graph$columns)
   twins <- match(tolower(names(columns)), tolower(names(keys)))
-  readings <- read_pairs(columns[!is.na(twins)], lapply(keys[twins[!is.na(twins)]], as_key))
+  readings <- read_pairs(columns[!is.na(twins)], keys[twins[!is.na(twins)]])
   own <- Filter(Negate(could_be_row_numbers), list(graph$ids))
   readings <- c(readings, row_name_readings(ids$values, own))
   if (length(readings) > 0) {
     return(readings)
   }
-  keys <- lapply(c(own, Filter(Negate(could_be_row_numbers), keys)), as_key)
-  unlist(lapply(unname(keys), function(key) read_pairs(columns, list(key))), recursive = FALSE)
+  keys <- unname(Filter(Negate(could_be_row_numbers), keys))
+  by_column <- lapply(c(own, keys), function(key) read_pairs(columns, list(key)))
+  c(unlist(by_column, recursive = FALSE), row_name_readings(ids$values, keys))
 }
 
 row_name_readings <- function(names, keys) {
   if (length(names) > 0 && length(keys) > 0) {
-    read_pairs(list(names), lapply(keys, as_key), list(NULL))
+    read_pairs(list(names), keys, list(NULL))
   }
 }
 
 # Rows that have a geometry are in the polygon that holds them.
-place_readings <- function(geometry, polygons) {
+place_readings <- function(geometry, polygons, position) {
   if (is.null(geometry) || is.null(polygons) || identical(geometry, polygons)) {
     return(list())
   }
   areas <- drop_repeats(holding_polygons(geometry, polygons))
-  if (mean(!is.na(areas)) >= most_ids) list(list(areas = areas, label = "place"))
+  # The centroid of a bent polygon can lie in its neighbour.
+  is_in_place <- length(position) > 0 && mean(areas == position & !is.na(areas)) >= most_ids
+  if (!is_in_place && mean(!is.na(areas)) >= most_ids) list(list(areas = areas, label = "place"))
 }
 
-settle_readings <- function(readings, size) {
+settle_readings <- function(readings, rows, position) {
   whole <- Find(is_whole_reading, readings)
   best <- whole %||% readings[[1]]
-  if (all(vapply(readings, is_in_order, TRUE, size))) {
-    return(whole %||% list(areas = seq_len(size)))
+  if (all(vapply(readings, is_in_order, TRUE, position))) {
+    return(whole %||% list(areas = position))
   }
   other <- Find(function(reading) !agree(reading$areas, best$areas), readings)
   if (!is.null(other)) {
@@ -135,7 +158,7 @@ settle_readings <- function(readings, size) {
   }
   if (is.null(whole)) {
     abort("By {.field {best$label}}, the rows are not in the order of the neighbours, and
-           {name_rows(which(is.na(best$areas)))} cannot be matched with one area each.",
+           {name_rows(rows[is.na(best$areas)])} cannot be matched with one area each.",
           i = "Give each row an id that {.arg neighbours} has, and name their column with
                {.arg area}.")
   }
@@ -148,74 +171,4 @@ report_reading <- function(reading) {
             {.field {reading$label}}.")
   }
   reading
-}
-
-# With no sure ids, row names may be ids, or may be left over from sorting or subsetting.
-match_row_numbers <- function(ids, graph, count) {
-  size <- nrow(graph$raw)
-  if (is_numbering(graph$ids)) {
-    return(match_numbering(ids$values, graph$ids[1] %||% "1", count, size))
-  }
-  names <- ids$values
-  reading <- unlist(row_name_readings(names, list(graph$ids)), recursive = FALSE)
-  if (is_numbering(names) && !(length(reading) > 0 && is_whole_reading(reading))) {
-    names <- reading <- NULL
-  }
-  areas <- reading$areas %||% by_position(count, size)$areas
-  if (!identical(names, graph$ids)) {
-    columns <- read_pairs(id_columns(ids$table), list(as_key(graph$ids)))
-    if (!any(vapply(columns, function(column) agree(column$areas, areas), TRUE))) {
-      check_unconfirmed(columns, if (is.null(reading)) names, is.null(reading))
-    }
-  }
-  if (is.null(reading)) list(areas = areas) else settle_readings(list(reading), size)
-}
-
-# No column bears out the reading. `names` are row names that it does not use.
-check_unconfirmed <- function(columns, names, is_by_position) {
-  if (length(columns) > 0) {
-    abort("{.field {columns[[1]]$column}} has the ids of {.arg neighbours}, but in another order
-           than {if (is_by_position) 'the rows' else 'the row names'} have.",
-          i = "If it holds those ids, say so with {.code area = ~ {columns[[1]]$column}}.",
-          i = "If not, remove it from the data.")
-  }
-  if (is.null(names)) {
-    return(invisible())
-  }
-  if (could_be_row_numbers(names) && is.unsorted(id_numbers(names))) refuse_sorted_rows()
-  inform("The row names are not the ids of {.arg neighbours}, so rows and areas were matched by
-          position.", i = "To match by id, name a column with {.arg area}.")
-}
-
-# The areas are only counted, from `first`.
-match_numbering <- function(names, first, count, size) {
-  numbers <- id_numbers(names)
-  if (length(names) == 0 || !all(numbers %in% 0:size)) {
-    return(by_position(count, size))
-  }
-  if (is.unsorted(numbers)) refuse_sorted_rows()
-  # Without a row named 0, the rows may count from 1 while the areas count from 0.
-  if (count == size || (first == "0") != (numbers[1] == 0)) {
-    return(by_position(count, size))
-  }
-  inform("The data have fewer rows than there are areas, and were matched by row name.")
-  list(areas = as.integer(numbers + (first == "0")))
-}
-
-by_position <- function(count, size) {
-  if (count != size) {
-    abort("The data have {count} row{?s}, but {.arg neighbours} has {size} area{?s}.",
-          i = "Give a row for each area, or name a column of ids with {.arg area}.")
-  }
-  list(areas = seq_len(size))
-}
-
-refuse_sorted_rows <- function() {
-  abort("The row names show that the rows were reordered, and {.arg neighbours} may follow either
-         order.",
-        i = "If it was built from the rows as they are now, remove the row names:
-             {.code row.names(data) <- NULL}, or {.fn unname} for a vector.",
-        i = "If it was built before, restore the order with
-             {.code data[order(as.numeric(row.names(data))), ]}, or name a column of ids with
-             {.arg area}.")
 }

@@ -6,22 +6,27 @@ snap_distance <- sqrt(.Machine$double.eps)
 # A sparse matrix of ones, for the pairs of polygons that touch.
 contiguity <- function(geometry) {
   polygons <- read_polygons(geometry)
-  links <- matrix_of_lists(sf::st_intersects(polygons)) + shared_corners(polygons)
+  mended <- mend_polygons(polygons, which(!sf::st_is_valid(polygons) %in% TRUE))
+  links <- matrix_of_lists(sf::st_intersects(mended)) + shared_corners(polygons)
   Matrix::diag(links) <- 0
   links <- Matrix::drop0(links)
   links@x[] <- 1
   links
 }
 
-# Valid polygons in the plane. Touching does not depend on the reference system.
+# Polygons of one class, in the plane. Touching does not depend on the reference system.
 read_polygons <- function(geometry) {
   polygons <- planar(geometry)
-  if (!inherits(polygons, c("sfc_POLYGON", "sfc_MULTIPOLYGON"))) polygons <- only_polygons(polygons)
+  # The column's own class is stale if a shape was replaced.
+  kinds <- unique(lapply(unclass(polygons), class))
+  if (length(kinds) != 1 || !kinds[[1]][2] %in% c("POLYGON", "MULTIPOLYGON")) {
+    polygons <- only_polygons(sf::st_sfc(lapply(polygons, identity)))
+  }
   empty <- which(lengths(polygons) == 0)
   if (length(empty) > 0) {
     inform("The geometry is empty in {name_rows(empty)}, and so touches no other.")
   }
-  mend_polygons(polygons, which(!sf::st_is_valid(polygons) %in% TRUE))
+  polygons
 }
 
 planar <- function(geometry) {
@@ -83,20 +88,31 @@ refuse_invalid <- function(rows) {
 
 # Positive for polygons that have corners in one cluster, along both axes.
 shared_corners <- function(polygons) {
-  corners <- lapply(polygons, function(shape) {
-    do.call(rbind, as.list(unlist(polygon_parts(shape), recursive = FALSE)))
-  })
-  owner <- rep(seq_along(corners), lengths(corners) / 2)
-  corners <- do.call(rbind, corners)
+  corners <- polygon_corners(polygons)
+  owner <- corners$owner
   cluster <- integer(length(owner))
-  for (axis in seq_len(2 * (length(owner) > 0))) {
-    order <- order(cluster, corners[, axis])
-    is_apart <- diff(cluster[order]) > 0 | diff(corners[order, axis]) > snap_distance
-    cluster[order] <- cumsum(c(TRUE, is_apart))
+  for (axis in corners[c("x", "y")]) {
+    order <- order(cluster, axis)
+    cluster[order] <- cumsum(diff(c(-1, cluster[order])) > 0 |
+                               diff(c(-Inf, axis[order])) > snap_distance)
   }
   members <- Matrix::sparseMatrix(owner, cluster, x = rep(1, length(owner)),
                                   dims = c(length(polygons), max(cluster, 1)))
   members %*% Matrix::t(members)
+}
+
+# As `sf::st_coordinates()`, without its loop over the polygons.
+polygon_corners <- function(polygons) {
+  rings <- unclass(polygons)
+  owner <- seq_along(rings)
+  for (depth in seq_len(1 + inherits(rings[[1]], "MULTIPOLYGON"))) {
+    owner <- rep(owner, lengths(rings))
+    rings <- unlist(rings, recursive = FALSE, use.names = FALSE)
+  }
+  counts <- lengths(rings) / 2
+  is_x <- rep(rep(c(TRUE, FALSE), length(counts)), rep(counts, each = 2))
+  values <- as.numeric(unlist(rings, use.names = FALSE))
+  list(owner = rep(owner, counts), x = values[is_x], y = values[!is_x])
 }
 
 # For each geometry, the one polygon that holds a point inside it, or NA.

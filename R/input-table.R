@@ -8,7 +8,8 @@ read_table <- function(data, arg) {
       return(list(columns = new_table(list(), length(data)), geometry = data))
     }
     shapes <- as_sf(data)
-    return(list(columns = plain_table(sf::st_drop_geometry(shapes)),
+    # st_drop_geometry() would turn automatic row numbers into row names.
+    return(list(columns = plain_table(sf::st_drop_geometry(shapes), .row_names_info(shapes, 0L)),
                 geometry = sf::st_geometry(shapes), axes = sp_axes(data)))
   }
   if (is.matrix(data) && !is.null(colnames(data))) data <- as.data.frame(data)
@@ -23,8 +24,8 @@ new_table <- function(columns, rows, class = NULL, row_names = .set_row_names(ro
   columns
 }
 
-plain_table <- function(data) {
-  new_table(lapply(data, identity), row_names = .row_names_info(data, 0L))
+plain_table <- function(data, row_names = .row_names_info(data, 0L)) {
+  new_table(lapply(data, identity), row_names = row_names)
 }
 
 # The named columns, cleaned. Those that `units` names are converted.

@@ -21,6 +21,18 @@ map_frame <- function(north, is_lonlat, is_flat = FALSE) {
                       plot.margin = ggplot2::margin(6, 14, 6, 6)))
 }
 
+# Polygons that have the `column` of a fit's ids, in the order of its `values`.
+order_polygons <- function(geometry, ids) {
+  if (!inherits(geometry, "sf") || !isTRUE(ids$column %in% names(geometry))) {
+    return(geometry)
+  }
+  rows <- match_ids(ids$values, id_text(geometry[[ids$column]]))
+  if (anyNA(rows)) {
+    abort("{.arg geometry} has no area {.val {ids$values[is.na(rows)]}}.", i = "Check its ids.")
+  }
+  geometry[rows, ]
+}
+
 check_polygons <- function(geometry, count) {
   if (!inherits(geometry, c("sf", "sfc")) || NROW(geometry) != count) {
     abort("A map needs a polygon for each of the {count} areas of the fit.",
@@ -43,7 +55,7 @@ area_map <- function(table) {
 }
 
 plot_residual_map <- function(values, geometry, design) {
-  geometry <- check_polygons(geometry, length(values))
+  geometry <- check_polygons(order_polygons(geometry, design$ids), length(values))
   area_map(sf::st_sf(value = values, geometry = geometry)) +
     ggplot2::scale_fill_gradient2(paste("Residual of", response_label(design)), low = ink$main,
                                   high = ink$accent)

@@ -26,7 +26,8 @@ geometry. \code{NaN} and the missing codes that an SPSS column declares count as
 \item{data}{A data frame or an sf object. Polygons stand for their centroids.}
 
 \item{coords}{A formula such as \code{~ east + north}, or column names, for one to three coordinates.
-\code{NULL} takes the geometry of an sf object.}
+\code{NULL} takes the geometry of an sf object, without a height that is constant. Columns that
+copy a geometry's coordinates, here or in the trend, keep its reference system.}
 
 \item{df}{A number of at least 1, or \code{Inf}: the degrees of freedom. Lower is more robust.}
 

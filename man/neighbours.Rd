@@ -38,7 +38,7 @@ columns hold the neighbours' ids. It is an error if two of these disagree.
 Sorting a data frame leaves its old row numbers as row names. Neighbours without ids could have
 been built before or after that, so this is an error. Remove the row names if they were built
 after, and otherwise restore the order or use \code{area}. A tibble keeps no trace of sorting, so give
-it ids.
+it ids. If it has a geometry, a warning says when the linked rows are not near each other.
 }
 
 \section{Irregular maps}{

@@ -41,7 +41,8 @@ the maps.
 \description{
 For a Bayesian fit each predictive law is a mixture over the posterior, so its interval carries
 the uncertainty of every parameter. For a likelihood fit it is universal kriging at the
-estimates. The result is deterministic.
+estimates. The result is deterministic. Sites that lie further outside the data than the data are
+wide get a message.
 }
 \examples{
 fit <- geo_bayes(calcium ~ altitude + area, soil_calcium[1:158, ], ~ east + north)

@@ -36,6 +36,8 @@ test_that("row names left over from sorting are not ids", {
   # spdep copies the row names of sorted polygons.
   map <- sf::st_sf(table, geometry = cells)[turn, ]
   for (data in list(map, sorted, fresh, sorted[36:1, ])) expect_peer(data, spdep::poly2nb(map))
+  expect_refusal(fit_lag(`row.names<-`(fresh, as.character(1:36)), spdep::poly2nb(map)))
+  expect_peer(`row.names<-`(map, NULL), spdep::poly2nb(map))
   numbered <- transform(table, number = 1:36)
   expect_refusal(fit_lag(numbered, spdep::poly2nb(map)))
   expect_peer(numbered, spdep::poly2nb(map), area = ~number)
@@ -50,6 +52,10 @@ test_that("a subset fits with the whole map's neighbours, or with its own", {
     expect_close(fit$dependence[[1]], wanted$rho[[1]], 1e-5)
   }
   expect_error(fit_lag(table[kept, ], structure(nb, region.id = 0:35)), "34 rows")
+  filtered <- map[kept, ]
+  row.names(filtered) <- NULL
+  expect_error(fit_lag(filtered, nb), "34 rows")
+  expect_warning(suppressMessages(fit_lag(sf::st_drop_geometry(filtered), nb)), "first 34")
 })
 
 test_that("shared ids and places are found", {
@@ -74,6 +80,21 @@ test_that("shared ids and places are found", {
     predict(fit, type = "risk")$estimate
   }
   suppressWarnings(expect_close(risks(fresh), risks(table)[turn], 0.1))
+})
+
+test_that("only the rows that are used need an area, and a map follows their ids", {
+  map <- sf::st_sf(code = table$code, geometry = cells)
+  longer <- rbind(cbind(fresh, year = 1), cbind(transform(table, y = -y), year = 2), NA)
+  expect_peer(longer, map, subset = year == 1, area = ~code)
+  expect_peer(longer, map, subset = year == 1)
+  fit <- fit_lag(fresh, named(table$code), area = ~code)
+  expect_equal(sf::st_geometry(plot(fit, geometry = map)$data), cells[turn])
+})
+
+test_that("neighbours that link distant rows get a warning", {
+  expect_warning(fit_lag(sf::st_sf(fresh, geometry = cells[turn]), nb), "far apart")
+  expect_silent(fit_lag(sf::st_sf(fresh, geometry = cells[turn]), queen[turn, turn]))
+  expect_message(fit_lag(fresh, structure(nb, region.id = turn)), "matched by position")
 })
 
 test_that("an id is one id however it is spelt", {
@@ -114,6 +135,16 @@ test_that("Moran's test finds the ids of a fit's rows", {
                spdep::moran.test(table$y, spdep::nb2listw(nb))$estimate[[1]])
   fit <- fit_lag(fresh, with_ids, area = ~code)
   expect_equal(moran(fit, with_ids), moran(fit))
+  gappy <- transform(fresh, y = replace(y, 2, NA), number = turn)
+  fit <- suppressMessages(fit_lag(gappy, nb, area = ~number))
+  expect_equal(moran(fit, nb), moran(fit))
+  expect_equal(moran(tapply(fresh$y, 1:36, mean), structure(nb, region.id = order(turn))),
+               moran(table$y, nb))
+  expect_equal(moran(stats::setNames(fresh$y, fresh$code), sf::st_sf(table, geometry = cells)),
+               moran(table$y, nb))
+  points <- sf::st_sf(fresh, geometry = sf::st_centroid(cells[turn]))
+  fit <- geo_ml(y ~ x, points)
+  expect_equal(moran(fit, cells), moran(unname(residuals(fit))[order(turn)], nb))
 })
 
 test_that("new rows in another order keep the fit's weights, or are refused", {

@@ -20,6 +20,9 @@ test_that("polygons of any class and dimension give the same neighbours", {
   measured <- lapply(cells, function(cell) sf::st_polygon(list(cbind(cell[[1]], 3)), dim = "XYM"))
   expect_equal(links(sf::st_sfc(measured)), queen)
   expect_equal(links(with_shape(sf::st_cast(cells[[7]], "MULTIPOLYGON"))), queen)
+  edited <- cells
+  edited[[7]] <- sf::st_cast(cells[[7]], "MULTIPOLYGON")
+  expect_equal(links(edited), queen)
   clipped <- sf::st_geometrycollection(list(cells[[7]], sf::st_linestring(rbind(0:1, 1:0))))
   expect_equal(links(with_shape(clipped)), queen)
   skip_if_not_installed("sp")

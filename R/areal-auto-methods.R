@@ -82,6 +82,11 @@ auto_terms <- function(fit, map) {
   list(field = if (colours > 0) cbind(0, field) else drop(field), interaction = interaction)
 }
 
+# An auto-Gaussian of format 1, whose neighbours were summed as they were.
+is_uncentred <- function(model) {
+  model$family == "gaussian" && is.null(model$is_centred)
+}
+
 #' @export
 simulate.areal_auto <- function(object, nsim = 1, seed = NULL, ..., sweeps = 200) {
   check_dots(...)
@@ -90,7 +95,9 @@ simulate.areal_auto <- function(object, nsim = 1, seed = NULL, ..., sweeps = 200
   check_replicates(nsim, nobs(object))
   colours <- length(model$labels)
   terms <- auto_terms(object, model)
-  draws <- draw_auto(from_core(model$weights), model$family, terms$field, terms$interaction,
+  weights <- from_core(model$weights)
+  if (is_uncentred(model)) terms$field <- drop(solve_lag(weights, terms$interaction, terms$field))
+  draws <- draw_auto(weights, model$family, terms$field, terms$interaction,
                      object$sigma2, nsim, check_count(sweeps))
   columns <- replicate_columns(draws, seq_len(nobs(object)), nobs(object))
   if (colours > 0) columns <- lapply(columns, factor, seq_len(colours), model$labels)
@@ -109,6 +116,8 @@ auto_notes <- function(fit) {
   c(character(), if (!is.null(fit$binding)) {
     paste0("The fit is held at the constraint ", toString(fit$binding), ", so it has no standard ",
            "errors. This family may not suit the data.")
+  }, if (is_uncentred(fit$model)) {
+    "This saved fit did not centre the neighbours, which distorts its interaction. Fit it again."
   })
 }
 

@@ -25,12 +25,17 @@ predict.areal_auto <- function(object, newdata = NULL, level = 0.95, type = "res
   levels <- tails(check_level(level))
   map <- read_map(check_fit(object), newdata, neighbours, area)
   states <- if (is.null(newdata)) map$y else read_new_states(map$y, object)
+  if (!is.null(newdata)) {
+    report_old_responses(object$model, map$x, map$offset, states,
+                         "For the effect of the change, draw maps with {.fn areal_simulate}.")
+  }
   terms <- auto_terms(object, map)
   threshold <- read_threshold(threshold, length(states), object)
   if (object$model$family == "potts") {
     if (!is.null(threshold)) abort("Colours have no order.", i = "Leave {.arg threshold} out.")
     return(map$wrap(colour_law(terms, map$weights$matrix, states, object$model$labels)))
   }
+  if (isTRUE(object$model$is_centred)) states <- states - terms$field
   eta <- unname(terms$field) + terms$interaction * as.vector(map$weights$matrix %*% states)
   map$wrap(auto_law(object, eta, levels, threshold))
 }

@@ -15,13 +15,14 @@ auto_families <- c("logistic", "ising", "potts", "poisson", "exponential", "gaus
 #' | `"gaussian"` | numbers | mean `a + b s`, variance `sigma2` | `I - b W` positive definite |
 #'
 #' The first two also take a logical, or a factor of two levels. The first colour of a Potts field
-#' has `a = 0`.
+#' has `a = 0`. In the auto-Gaussian, `s` sums the neighbours' values less their own `a`. So `a` is
+#' the field's mean, as in the CAR model of [areal_ml()], and `b` does not depend on its origin.
 #'
 #' The fit maximises the pseudo-likelihood, the product of those laws, under the constraints without
 #' which they have no joint law. Its Hessian would understate the variance, so standard errors are a
 #' sandwich that includes the covariance of neighbours' scores. On a small map that can fail to be
-#' positive definite, and the scores' covariance then comes from 200 simulated maps. When a
-#' constraint binds there are no standard errors.
+#' positive definite, and the scores' covariance then comes from 200 to 2,000 simulated maps. For
+#' the auto-Gaussian it is known exactly. When a constraint binds there are no standard errors.
 #'
 #' @inheritParams areal_ml
 #' @param family A name from the table.
@@ -56,8 +57,13 @@ areal_auto <- function(formula, data, neighbours = NULL, family, ..., interactio
   check_rank(design$x)
   model <- c(read_states(design, family), design[c("x", "offset")],
              list(family = family, is_pairwise = interaction == "pairwise",
-                  weights = for_core(weights)))
-  estimate <- maximise_pseudo_likelihood(model, weights)
+                  is_centred = family == "gaussian", weights = for_core(weights)))
+  estimate <- if (model$is_centred) {
+    check_trend(design)
+    fit_auto_gaussian(model, weights)
+  } else {
+    maximise_pseudo_likelihood(model, weights)
+  }
   fit <- new_fit("areal_auto", match.call(), design, model, theta = estimate$theta,
                  sigma2 = estimate$sigma2, mean = estimate$mean, binding = estimate$binding,
                  log_pseudo_likelihood = estimate$value)
@@ -108,22 +114,27 @@ read_colours <- function(colours, design) {
   list(y = as.numeric(colours), labels = levels(colours))
 }
 
-# Areas that are not neighbours have uncorrelated scores, by the Markov property.
 auto_covariance <- function(fit, estimate, w) {
-  size <- ncol(estimate$scores)
   if (!is.null(fit$binding)) {
-    return(matrix(NA_real_, size, size))
-  }
-  w@x[] <- 1
-  spread <- crossprod(estimate$scores, estimate$scores + as.matrix(w %*% estimate$scores))
-  if (inherits(try(chol(spread), silent = TRUE), "try-error")) {
-    totals <- vapply(simulate(fit, 200), function(y) {
-      model <- replace(fit$model, "y", list(as.numeric(y)))
-      likelihood <- pseudo_likelihood(model, from_core(model$weights)$matrix)
-      colSums(likelihood$at(fit$theta, fit$sigma2)$scores)
-    }, numeric(size))
-    spread <- tcrossprod(matrix(totals, size)) / 200
+    return(estimate$information * NA_real_)
   }
   bread <- chol2inv(chol(estimate$information))
-  bread %*% spread %*% bread
+  covariance <- bread %*% (estimate$spread %||% score_spread(fit, estimate$scores, w)) %*% bread
+  basis <- estimate$to_parameters
+  if (is.null(basis)) covariance else basis %*% tcrossprod(covariance, basis)
+}
+
+# Areas that are not neighbours have uncorrelated scores, by the Markov property.
+score_spread <- function(fit, scores, w) {
+  spread <- crossprod(scores, scores + as.matrix((w != 0) %*% scores))
+  if (!inherits(try(chol(spread), silent = TRUE), "try-error")) {
+    return(spread)
+  }
+  # 2,000 maps give a standard error to 1.6%. Larger maps get fewer, to keep the wait short.
+  count <- max(200, min(2000, 2e5 %/% nrow(w)))
+  totals <- vapply(simulate(fit, count), function(y) {
+    model <- replace(fit$model, "y", list(as.numeric(y)))
+    colSums(pseudo_likelihood(model, w)$at(fit$theta)$scores)
+  }, numeric(ncol(scores)))
+  tcrossprod(matrix(totals, ncol(scores))) / count
 }

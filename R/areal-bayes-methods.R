@@ -62,7 +62,8 @@ residuals.areal_bayes <- function(object, type = "response", ...) {
   check_dots(...)
   is_scaled <- check_choice(type, c("response", "pearson")) == "pearson"
   means <- fitted_counts(object)
-  by_row((object$model$y - means) / if (is_scaled) sqrt(means) else 1, object$design)
+  scales <- if (is_scaled) sqrt(replace(means, means == 0, 1)) else 1
+  by_row((object$model$y - means) / scales, object$design)
 }
 
 #' @rdname as_draws.geo_bayes
@@ -78,11 +79,19 @@ as_draws.areal_bayes <- function(x, ...) { # nolint: object_name_linter.
   as_chains(named_draws(x), x$chains)
 }
 
+# A fit of format 1 gave separate groups no levels.
+count_notes <- function(fit) {
+  if (is.null(fit$model$has_levels) && any(separate_groups(fit$model$weights) > 1)) {
+    "This saved fit pulls the risk of each separate group to the overall one. Fit it again."
+  }
+}
+
 describe_count_fit <- function(fit) {
   design <- fit$design
   model <- fit$model
   counted <- function(count, noun) if (count > 1) paste(format_count(count), noun)
-  is_used <- c(TRUE, model$field == "bym2", length(design$dynamic) > 0, ncol(model$y) > 1)
+  is_used <- c(TRUE, model$field == "bym2", length(design$dynamic) > 0, ncol(model$y) > 1,
+               isTRUE(model$has_levels))
   gaps <- sum(is.na(model$y))
   c(Model = paste("Poisson counts with", switch(model$field, iid = "independent effects",
                                                 icar = "an intrinsic CAR field", "a BYM2 field")),
@@ -100,10 +109,12 @@ describe_count_fit <- function(fit) {
 #' @export
 summary.areal_bayes <- function(object, level = 0.95, ...) {
   check_dots(...)
-  new_summary(object, level, "Median", describe_count_fit(object), chain_notes(object))
+  new_summary(object, level, "Median", describe_count_fit(object),
+              c(count_notes(object), chain_notes(object)))
 }
 
 #' @export
 print.areal_bayes <- function(x, digits = 4, ...) {
-  print_fit(x, describe_count_fit(x), "Posterior medians", chain_notes(x), digits)
+  print_fit(x, describe_count_fit(x), "Posterior medians", c(count_notes(x), chain_notes(x)),
+            digits)
 }

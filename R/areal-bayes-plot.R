@@ -9,6 +9,7 @@
 #' @param x A fit from [areal_bayes()].
 #' @param which `"risk"`, `"exceedance"`, `"paths"` or `"check"`.
 #' @param threshold A positive number.
+#' @param net `TRUE` for the risks net of the covariates, as in [areal_risk()], or `FALSE`.
 #' @param geometry `NULL` for the polygons that the data or the neighbours had. Otherwise an sf
 #'   object with the fit's `area` column, or with a row for each area in the fit's order.
 #' @param ... Must be empty.
@@ -18,12 +19,12 @@
 #' plot(fit)
 #' plot(fit, "check")
 #' @export
-plot.areal_bayes <- function(x, which = "risk", ..., threshold = 1, geometry = NULL) {
+plot.areal_bayes <- function(x, which = "risk", ..., threshold = 1, geometry = NULL, net = FALSE) {
   check_dots(...)
   check_choice(which, c("risk", "exceedance", "paths", "check"))
   if (!is.null(geometry)) x$design$geometry <- read_area_geometry(geometry, check_fit(x)$design)
   switch(which, paths = plot_paths(check_fit(x)), check = plot_count_check(check_fit(x)),
-         plot_risks(check_fit(x), which, threshold))
+         plot_risks(check_fit(x), which, threshold, check_flag(net)))
 }
 
 read_area_geometry <- function(geometry, design) {
@@ -31,10 +32,12 @@ read_area_geometry <- function(geometry, design) {
   check_polygons(order_polygons(geometry, ids), length(design$areas))
 }
 
-plot_risks <- function(fit, which, threshold) {
-  table <- areal_risk(fit, threshold = threshold)
+plot_risks <- function(fit, which, threshold, net) {
+  threshold <- check_number(threshold)
+  if (which == "exceedance" && !net) report_rates(fit, threshold)
+  table <- risk_table(fit, tails(0.95), threshold, net)
   if (!is.null(table$response)) table$response <- in_order(table$response)
-  noun <- if (is_relative(fit)) "Relative risk" else "Rate"
+  noun <- if (net) "Net relative risk" else if (is_relative(fit)) "Relative risk" else "Rate"
   label <- switch(which, risk = noun, paste("Probability of a", tolower(noun), "above", threshold))
   table$value <- table[[if (which == "risk") "estimate" else "exceedance"]]
   picture <- if (inherits(table, "sf")) {
@@ -47,13 +50,6 @@ plot_risks <- function(fit, which, threshold) {
     return(picture + ggplot2::facet_grid(time ~ response))
   }
   picture + if (length(panels) == 1) ggplot2::facet_wrap(panels, ncol = map_columns(table, panels))
-}
-
-# Whether the offset is the log of expected counts, rather than of a population.
-is_relative <- function(fit) {
-  y <- fit$model$y
-  !is.null(attr(fit$design$terms, "offset")) &&
-    all(abs(log(colSums(y, na.rm = TRUE) / colSums(exp(fit$model$offset) * !is.na(y)))) < log(5))
 }
 
 # Wide maps are stacked, and tall ones stand side by side.

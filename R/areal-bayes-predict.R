@@ -3,9 +3,15 @@
 #' `areal_risk()` is the table of a disease map: the relative risk of each area at each time. Where
 #' an area has several rows, it is their fitted counts over their expected ones.
 #'
+#' That risk includes the covariates' effects. With age as a covariate, an area of old people has a
+#' high one, even if its rates at each age are the usual. `net = TRUE` gives the exponential of the
+#' area's own effect: its risk relative to a typical area with the same covariates, at that time.
+#'
+#' With no offset, or the log of a population, a risk is a rate, and so is `threshold`. A message
+#' then gives the overall rate, if the threshold is far from it. A net risk is always relative.
+#'
 #' `predict()` works row by row. It gives the law of a new count, which is how a missing one is
-#' predicted, or the row's relative risk. With no offset, or the log of a population, a risk is a
-#' rate.
+#' predicted, or the row's risk.
 #'
 #' @inheritParams predict.geo_fit
 #' @param fit,object A fit from [areal_bayes()].
@@ -15,6 +21,7 @@
 #' @param type `"response"` for a count, or `"risk"`.
 #' @param threshold The number whose probability of being exceeded is wanted. For `predict()` it may
 #'   be `NULL`, one for each row, or a vector with one named for each response.
+#' @param net `TRUE` for the risk net of the intercept and the covariates, or `FALSE`.
 #' @returns Both have `estimate` (the posterior mean), `sd`, `lower`, `upper` and `exceedance`.
 #'
 #' * `areal_risk()` has a row for each `area`, `time` and `response`, where there are several, and
@@ -29,20 +36,54 @@
 #' areal_risk(fit, threshold = 1.5)
 #' predict(fit)[8, ]
 #' @export
-areal_risk <- function(fit, level = 0.95, threshold = 1) {
-  design <- check_fit(fit, "areal_bayes")$design
-  view <- count_view(fit, NULL)
+areal_risk <- function(fit, level = 0.95, threshold = 1, net = FALSE) {
+  check_fit(fit, "areal_bayes")
   levels <- tails(check_level(level))
   threshold <- check_number(threshold)
+  if (!check_flag(net)) report_rates(fit, threshold)
+  risk_table(fit, levels, threshold, net)
+}
+
+# Each response's cases for one unit of the offset's scale.
+crude_rates <- function(model) {
+  colSums(model$y, na.rm = TRUE) / colSums(exp(model$offset) * !is.na(model$y))
+}
+
+# Whether the offset is the log of expected counts, rather than of a population.
+is_relative <- function(fit) {
+  !is.null(attr(fit$design$terms, "offset")) && all(abs(log(crude_rates(fit$model))) < log(5))
+}
+
+report_rates <- function(fit, threshold) {
+  rates <- crude_rates(fit$model)
+  if (is_relative(fit) || any(abs(log(outer(threshold, rates, `/`))) < log(5), na.rm = TRUE)) {
+    return(invisible())
+  }
+  inform("The offset is not the log of expected counts, so these risks are rates, and so is
+          {.arg threshold}. The overall rate is {signif(rates, 3)}.",
+         i = "Give {.arg threshold} on that scale. For relative risks, net of any covariates such
+              as age, use {.code areal_risk(net = TRUE)}.")
+}
+
+risk_table <- function(fit, levels, threshold, net) {
+  design <- fit$design
+  view <- count_view(fit, NULL)
+  for (note in count_notes(fit)) warn(note)
   cells <- split(seq_along(view$cell), view$cell)
   first <- vapply(cells, `[`, 1L, 1)
   table <- do.call(rbind, lapply(seq_along(design$responses), function(k) {
     expected <- rowsum(exp(view$offset[, k]), view$cell)[, 1]
+    # The rows of an area with no people count equally.
+    view$offset[unlist(cells[expected == 0]), k] <- 0
+    totals <- rowsum(exp(view$offset[, k]), view$cell)[, 1]
     laws <- in_chunks(fit, lengths(cells), function(chunk) {
+      if (net) {
+        return(summarise_draws(exp(field_draws(fit, view, k, first[chunk])), levels, threshold))
+      }
       rows <- unlist(cells[chunk], use.names = FALSE)
       means <- exp(log_means(fit, view, k, rows))
       if (length(rows) > length(chunk)) means <- t(rowsum(t(means), view$cell[rows]))
-      summarise_draws(means / rep(expected[chunk], each = nrow(means)), levels, threshold)
+      summarise_draws(means / rep(totals[chunk], each = nrow(means)), levels, threshold)
     })
     labels <- list(area = design$variables[first, design$keys$area],
                    time = design$times[view$time[first]], response = design$responses[k])
@@ -67,7 +108,10 @@ predict.areal_bayes <- function(object, newdata = NULL, level = 0.95, type = "re
   levels <- tails(check_level(level))
   view <- count_view(object, newdata)
   thresholds <- read_thresholds(threshold, view$total_rows, object$design$responses)
-  if (!is_count) view$offset[] <- 0
+  if (!is_count) {
+    view$offset[] <- 0
+    if (!is.null(threshold)) report_rates(object, pmax(0, unique(c(thresholds))))
+  }
   view$wrap(for_each_response(object$design, function(k) {
     laws <- in_chunks(object, rep(1, length(view$rows)), function(rows) {
       summarise_draws(exp(log_means(object, view, k, rows)), levels,
@@ -134,12 +178,15 @@ area_names <- function(table, design) {
   names
 }
 
+field_draws <- function(fit, view, k, rows, draws = seq_len(nrow(fit$draws))) {
+  cells <- ncol(fit$field) / ncol(fit$model$y)
+  fit$field[draws, (k - 1) * cells + view$cell[rows], drop = FALSE]
+}
+
 # Response k's log mean: a row for each of the `draws`, and a column for each of the view's `rows`.
 log_means <- function(fit, view, k, rows, draws = seq_len(nrow(fit$draws))) {
   model <- fit$model
-  cells <- ncol(fit$field) / ncol(model$y)
-  values <- fit$field[draws, (k - 1) * cells + view$cell[rows], drop = FALSE] +
-    rep(view$offset[rows, k], each = length(draws))
+  values <- field_draws(fit, view, k, rows, draws) + rep(view$offset[rows, k], each = length(draws))
   for (at in split(seq_along(rows), view$time[rows])) {
     terms <- (k - 1) * length(model$terms) + model$term_of[, view$time[rows[at[1]]]]
     values[, at] <- values[, at] +

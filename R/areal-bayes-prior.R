@@ -25,18 +25,21 @@
 #' @param mixing `c(upper = , prob = )`: the mixing exceeds `upper` with probability `prob`.
 #' @param correlation A number of at least 1, the shape of the LKJ prior on the correlations between
 #'   diseases. 1 is uniform, and more favours 0.
+#' @param groups A number of at least 0: the sd of the normal prior on the log risk of each separate
+#'   group of areas. With 0, every group has the same level.
 #' @returns An object for the `prior` argument of [areal_bayes()].
 #' @examples
 #' prior_areal(field = c(shape = 0.5, rate = 0.0005))
 #' @export
 prior_areal <- function(field = c(upper = 1, prob = 0.05), walk = c(upper = 0.5, prob = 0.05),
-                        mixing = c(upper = 0.5, prob = 1 / 3), correlation = 2) {
+                        mixing = c(upper = 0.5, prob = 1 / 3), correlation = 2, groups = 2.5) {
   if (!has_fields(mixing, c("upper", "prob")) || any(mixing < 0.01 | mixing > 0.99)) {
     refuse_argument(mixing, "mixing", "c(upper = , prob = ), each from 0.01 to 0.99")
   }
   structure(list(field = read_scale_prior(field, "field"), walk = read_scale_prior(walk, "walk"),
                  mixing = unname(mixing[c("upper", "prob")]),
-                 correlation = check_number(correlation, above = 1, max = 1e6, closed = TRUE)),
+                 correlation = check_number(correlation, above = 1, max = 1e6, closed = TRUE),
+                 groups = check_number(groups, max = 100, closed = TRUE)),
             class = "areal_prior")
 }
 
@@ -59,11 +62,17 @@ format_scale_prior <- function(prior) {
   }
 }
 
+# A prior that was saved before it had `groups` takes the default.
+level_sd <- function(prior) {
+  prior$groups %||% prior_areal()$groups
+}
+
 prior_statements <- function(prior) {
   c(field = paste("field", format_scale_prior(prior$field)),
     mixing = sprintf("P(mixing > %.3g) = %.3g", prior$mixing[1], prior$mixing[2]),
     walk = paste("walk", format_scale_prior(prior$walk)),
-    correlation = sprintf("correlation LKJ(%.3g)", prior$correlation))
+    correlation = sprintf("correlation LKJ(%.3g)", prior$correlation),
+    groups = sprintf("groups' levels sd %.3g", level_sd(prior)))
 }
 
 #' @export
@@ -108,7 +117,7 @@ default_normal_prior <- function(design, spreads) {
   if (ncol(x) == 0) {
     return(list(means = numeric(), sds = numeric(), centre = numeric()))
   }
-  crude <- log(colSums(design$y, na.rm = TRUE) / colSums(exp(design$offset) * !is.na(design$y)))
+  crude <- log(crude_rates(design))
   decomposition <- qr(x, tol = alias_tolerance)
   constant <- if (any(design$assign == 0)) {
     as.numeric(design$assign == 0)

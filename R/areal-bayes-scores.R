@@ -1,5 +1,10 @@
 # How well a disease map fits.
 
+# The rows that tell of response k: they have a count, and some cases were expected.
+counted_rows <- function(fit, k) {
+  which(!is.na(fit$model$y[, k]) & fit$model$offset[, k] > -Inf)
+}
+
 poisson_log_likelihood <- function(y, log_means) {
   each <- length(log_means) / length(y)
   rep(y, each = each) * log_means - exp(log_means) - rep(lgamma(y + 1), each = each)
@@ -11,7 +16,7 @@ glance.areal_bayes <- function(x, ...) {
   check_dots(...)
   view <- count_view(x, NULL)
   terms <- do.call(rbind, lapply(seq_along(x$design$responses), function(k) {
-    seen <- which(!is.na(x$model$y[, k]))
+    seen <- counted_rows(x, k)
     in_chunks(x, rep(1, length(seen)), function(chunk) {
       y <- x$model$y[seen[chunk], k]
       values <- log_means(x, view, k, seen[chunk])
@@ -21,7 +26,7 @@ glance.areal_bayes <- function(x, ...) {
   }))
   size <- 2 * sum(terms$at_mean - terms$estimate)
   data.frame(nobs = nobs(x), field = x$model$field, DIC = size - 2 * sum(terms$estimate), pD = size,
-             WAIC = -2 * sum(terms$log_mean - terms$sd^2), x$diagnostics)
+             WAIC = -2 * sum(terms$log_mean - terms$sd^2), chain_columns(x))
 }
 
 #' @rdname areal_bayes_methods
@@ -30,10 +35,11 @@ loo.areal_bayes <- function(x, ...) { # nolint: object_name_linter.
   view <- count_view(x, NULL)
   check_loo_size(x, sum(!is.na(x$model$y)))
   values <- lapply(seq_along(x$design$responses), function(k) {
-    seen <- which(!is.na(x$model$y[, k]))
+    seen <- counted_rows(x, k)
     poisson_log_likelihood(x$model$y[seen, k], log_means(x, view, k, seen))
   })
-  importance_loo(do.call(cbind, values), x$model$y[!is.na(x$model$y)], x$chains, ...)
+  importance_loo(do.call(cbind, values), x$model$y[!is.na(x$model$y) & x$model$offset > -Inf],
+                 x$chains, ...)
 }
 
 #' Posterior predictive checks of a disease map
@@ -64,7 +70,7 @@ areal_check <- function(fit, nsim = 1000, level = 0.95) {
       pearson = sum((y - means)^2 / means))
   }
   table <- do.call(rbind, lapply(seq_along(responses), function(k) {
-    seen <- which(!is.na(fit$model$y[, k]))
+    seen <- counted_rows(fit, k)
     values <- vapply(cli::cli_progress_along(draws, "Checking"), function(replicate) {
       means <- exp(drop(log_means(fit, view, k, seen, draws[replicate])))
       c(statistics(fit$model$y[seen, k], means),

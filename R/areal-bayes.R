@@ -9,9 +9,11 @@
 #' * `"bym2"`: both, with total variance about `sigma2`, of which the share `mixing` is the CAR's
 #'   (Riebler and others, 2016).
 #'
-#' A CAR field sums to zero in each connected group of areas, and an island gets an independent
-#' effect with variance `sigma2`. Weights must be symmetric, or symmetric ones that were
-#' row-standardised.
+#' A CAR field sums to zero in each connected group of areas. Where there are several groups, each
+#' also has a level of its own at each time, which its counts decide: see `groups` in
+#' [prior_areal()]. The levels average to zero over the areas, and are part of their effects. A
+#' group with no count has none. An island gets an independent effect with variance `sigma2`.
+#' Weights must be symmetric, or symmetric ones that were row-standardised.
 #'
 #' # Rows, times and diseases
 #'
@@ -23,12 +25,14 @@
 #'   coefficients and `sigma2`, and their fields have a `correlation` for each pair.
 #' * A row whose count is `NA` stays, and is predicted. A row that lacks anything else is dropped,
 #'   but its area stays in the field. An area with no row at all is removed from the neighbours.
+#' * A row with no cases and none expected, as where nobody lives, stays too, and gets a risk.
 #'
 #' # Sampling
 #'
 #' The sampler is NUTS, with a chain on each thread. The fit warns by itself when a transition
-#' diverged, or when any parameter or area's effect has an effective sample size below 400 or an
-#' R-hat above 1.01. With over 1,000 of them, that limit rises to what chance alone would give.
+#' diverged or hit the maximum depth, or when any parameter or area's effect has an effective sample
+#' size below 400 or an R-hat above 1.01. With over 1,000 of them, that limit rises to what chance
+#' alone would give.
 #'
 #' @inheritParams power_glm
 #' @inheritParams areal_ml
@@ -47,7 +51,8 @@
 #' @returns A list of class `areal_bayes`, with [methods][areal_bayes_methods] and these fields:
 #'
 #'   * `draws`: a matrix with a column for each parameter, chain after chain.
-#'   * `diagnostics`: the largest `rhat`, the least bulk `ess`, and the number of `divergences`.
+#'   * `diagnostics`: the largest `rhat`, the least bulk `ess`, the number of `divergences`, and
+#'     as `max_depth` the number of transitions that were cut short at 1,023 steps.
 #'   * `call` and `format_version`.
 #' @seealso [areal_risk()], [plot.areal_bayes()], [areal_check()], `vignette("disease-mapping")`.
 #' @examplesIf requireNamespace("sf", quietly = TRUE)
@@ -77,14 +82,19 @@ areal_bayes <- function(formula, data, neighbours = NULL, field = "icar", ..., a
   model <- c(list(field = field, y = round(design$y), x = design$x, offset = design$offset,
                   weights = if (field != "iid") for_core(design$weights)),
              coefficient_layout(design))
+  model$has_levels <- level_sd(prior) > 0 && needs_levels(design, model$weights)
   is_slope <- design$assign != 0
+  is_empty <- model$offset == -Inf
   trace <- run_rust(
-    rust_disease_sample, counts = model$y, offset = model$offset, weights = model$weights,
+    rust_disease_sample, counts = replace(model$y, is_empty, NA), weights = model$weights,
+    offset = replace(model$offset, is_empty, 0),
     x = model$x[, is_slope, drop = FALSE], has_intercepts = !all(is_slope),
     dynamic = match(design$dynamic, which(is_slope)) - 1, areas = length(design$areas),
     area_of_row = design$area_of_row - 1, time_of_row = design$time_of_row - 1, gaps = design$gaps,
-    priors = count_priors(design, prior, beta_sd), mixing = if (field == "bym2") prior$mixing,
-    schedule = schedule, seed = draw_seed(), explain = explain_sampling
+    priors = c(count_priors(design, prior, beta_sd),
+               level_sd = if (model$has_levels) level_sd(prior)),
+    mixing = if (field == "bym2") prior$mixing, schedule = schedule, seed = draw_seed(),
+    explain = explain_sampling
   )
   coefficients <- response_terms(design$responses, model$terms)
   scales <- c("sigma2", if (field == "bym2") "mixing",
@@ -98,6 +108,37 @@ areal_bayes <- function(formula, data, neighbours = NULL, field = "icar", ..., a
     covariance = stats::cov(trace$draws[, seq_along(coefficients), drop = FALSE]),
     diagnostics = trace$diagnostics, gradients = trace$gradients
   ))
+}
+
+# Each area's connected group, counted from 1, or 0 for an island.
+separate_groups <- function(weights) {
+  if (is.null(weights)) {
+    return(0)
+  }
+  firsts <- run_rust(rust_areal_components, weights = weights)
+  match(firsts, which(tabulate(firsts) > 1), nomatch = 0)
+}
+
+# Separate groups need levels, unless the formula has given them theirs.
+needs_levels <- function(design, weights) {
+  group <- separate_groups(weights)[design$area_of_row]
+  if (length(unique(group[which(group > 0)])) < 2) {
+    return(FALSE)
+  }
+  x <- design$x[group > 0, , drop = FALSE]
+  group <- factor(group[group > 0])
+  if (length(design$times) < 2 && nlevels(group) <= ncol(x) + 1 &&
+        spans_columns(cbind(1, x), diag(nlevels(group))[group, ])) {
+    return(FALSE)
+  }
+  is_flat <- colSums(x != x[match(group, group), , drop = FALSE]) == 0
+  shared <- colnames(x)[is_flat & apply(x, 2, function(column) any(column != column[1]))]
+  inform("Each separate group of areas has a level of its own.",
+         i = if (length(shared) > 0) {
+           "{.field {shared}} {?is/are} constant within groups, and cannot be told from their
+            levels. For one common level, use {.code prior = prior_areal(groups = 0)}."
+         })
+  TRUE
 }
 
 count_draws <- function(cells) {

@@ -15,8 +15,11 @@
 #' area's `sigma2` is divided by its row's former sum.
 #'
 #' The computation is sparse and exact. Standard errors use the expected information, but for CAR
-#' and moving-average dependence, where they use the curvature of the profile likelihood. With
-#' asymmetric weights, `rho` and `lambda` stay within the inverse of the spectral radius.
+#' and moving-average dependence, where they use the curvature of the profile likelihood.
+#'
+#' `rho` and `lambda` range over the interval around 0 in which `I - rho W` has an inverse. For
+#' nearest-neighbour weights that reaches well below -1. A SAC likelihood often has two peaks, and
+#' the fit is at the higher.
 #'
 #' A lagged covariate is named `lag.x`. One that adds nothing, such as the intercept's under
 #' row-standardised weights, is left out.
@@ -105,40 +108,4 @@ new_areal_fit <- function(call, design, model, estimate, ...) {
           covariance = joint[seq_len(p), seq_len(p), drop = FALSE],
           log_likelihood = estimate$log_likelihood, innovations = estimate$innovations,
           multipliers = estimate$multipliers, is_on_edge = estimate$is_on_edge == 1, ...)
-}
-
-#' Direct and indirect impacts
-#'
-#' In a model with spatial lags, a coefficient is not the effect of its covariate. Raising the
-#' covariate by 1 in one area changes that area's response, the direct impact, and those of the
-#' others, whose sum is the indirect impact. Both are averaged over areas, exactly. Intervals use
-#' the delta method.
-#'
-#' @param fit A fit from [areal_ml()].
-#' @param level A probability, the level of the intervals.
-#' @returns A data frame with `term`, `impact` (`"direct"`, `"indirect"` or `"total"`), `estimate`,
-#'   `std.error`, `conf.low` and `conf.high`. An intercept has no impact.
-#' @inherit areal_ml examples
-#' @export
-areal_impacts <- function(fit, level = 0.95) {
-  model <- check_fit(fit, "areal_ml")$model
-  p <- ncol(model$x)
-  own <- seq_len(p - length(model$lagged))
-  varying <- own[apply(model$x[, own, drop = FALSE], 2, function(column) any(column != column[1]))]
-  cases <- expand.grid(impact = c("direct", "indirect", "total"), column = varying,
-                       stringsAsFactors = FALSE)
-  direct <- fit$multipliers[, 1:2]
-  total <- fit$multipliers[, 3:4]
-  rates <- list(direct = direct, indirect = total - direct, total = total)
-  values <- vapply(seq_len(nrow(cases)), function(k) {
-    columns <- c(cases$column[k], length(own) + which(model$lagged == cases$column[k]))
-    rate <- rates[[cases$impact[k]]][, seq_along(columns), drop = FALSE]
-    value_and_slope <- drop(rate %*% fit$coefficients[columns])
-    used <- c(columns, if (model$has_lag) p + 2)
-    gradient <- c(rate[1, ], value_and_slope[2])[seq_along(used)]
-    c(value_and_slope[1], sqrt(drop(gradient %*% fit$joint[used, used] %*% gradient)))
-  }, numeric(2))
-  table <- wald_table(as.character(colnames(model$x))[cases$column], values[1, ], values[2, ],
-                      check_level(level))
-  cbind(table[1], impact = cases$impact, table[-1])
 }

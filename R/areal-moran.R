@@ -2,20 +2,37 @@
 #'
 #' Tests a variable, or the residuals of a fit. Islands count among the areas.
 #'
-#' For an [lm()] fit the moments are the exact ones for least squares residuals, and a permutation
-#' is projected off the trend again. The residuals of an [areal_ml()] fit are tested as a variable,
-#' which is approximate, since fitting has already taken correlation out of them.
+#' Fitting takes correlation out of residuals, or puts it in, so they must not be tested as a
+#' variable. Give the fit itself, and the test allows for what it estimated:
 #'
-#' @param x A numeric vector, or a fit from [lm()], [areal_ml()], [geo_ml()] or [geo_bayes()]. A
-#'   point-data fit gives the residuals of its trend. Names stand for row names, and missing values
-#'   are dropped.
-#' @param neighbours See [neighbours]. An [areal_ml()] fit may leave it out, to use its own.
+#' | `x` | residuals | their law, if the model is right |
+#' |---|---|---|
+#' | [lm()] | times the root of any weights | the exact moments for least squares |
+#' | [glm()] | Pearson's | those of its last weighted least squares step |
+#' | [geo_ml()], [geo_bayes()] | of the trend, by least squares | as for `lm()`: no correlation |
+#' | [mvt_lm()] | times their weights | as for `lm()` |
+#' | [gw_t()] | times their weights | from errors that are drawn and fitted at the same bandwidth |
+#' | [areal_ml()] | its own | the moments given the scores of `rho`, `lambda` and `sigma2` |
+#' | [areal_bayes()], [power_glm()] | Pearson's | of the posterior mean of I, which is given |
+#'
+#' For [areal_ml()] this is a score test of further dependence. Above 1,000 areas its traces are
+#' estimated from fixed random vectors, whose error the variance includes. A disease map is tested
+#' on each area's total at each time. Where large counts decide each area's effect alone, its
+#' residuals say little, and the test seldom rejects. So does that of a local fit whose bandwidth
+#' was chosen.
+#'
+#' @param x A numeric vector, or a fit from the table. Names stand for row names, and missing values
+#'   are dropped, as are rows with a weight of 0.
+#' @param neighbours See [neighbours]. A fit that has neighbours may leave it out, to use its own.
 #' @param ... Must be empty.
-#' @param method `"randomisation"`, `"normal"` or `"permutation"`: the law under no correlation.
-#'   `NULL` means `"normal"` for an [lm()] fit, and otherwise `"randomisation"`.
+#' @param method `NULL` for the first that applies. A variable takes `"randomisation"`, `"normal"`
+#'   or `"permutation"`. A [gw_t()] fit takes `"simulation"`, and one with draws `"normal"`. Other
+#'   fits take `"normal"`, or `"permutation"`, which takes what was fitted out of each one again.
 #' @param alternative `"greater"`, `"less"` or `"two.sided"`.
-#' @param permutations A whole number, for `method = "permutation"`.
+#' @param permutations A whole number, for `method = "permutation"`. It also sets the number of
+#'   simulations, which is otherwise 199.
 #' @param style `NULL`, `"W"` or `"B"`: see [neighbours].
+#' @param response For a fit with several responses, the name or number of the one to test.
 #' @returns An `htest`. Its `estimate` has Moran's I and its expectation and variance, and its
 #'   `statistic` is the z score. `plot()` draws the Moran scatter plot.
 #' @examplesIf requireNamespace("spData", quietly = TRUE)
@@ -24,26 +41,20 @@
 #' plot(moran_test(lm(CRIME ~ INC + HOVAL, columbus), col.gal.nb))
 #' @export
 moran_test <- function(x, neighbours, ..., method = NULL, alternative = "greater",
-                       permutations = 999, style = NULL) {
+                       permutations = 999, style = NULL, response = NULL) {
   check_dots(...)
   name <- paste0(if (is.list(x)) "residuals of ", deparse(substitute(x), nlines = 1))
   check_choice(alternative, c("greater", "less", "two.sided"))
-  is_regression <- inherits(x, "lm")
-  method <- check_choice(method %||% if (is_regression) "normal" else "randomisation",
-                         c(if (!is_regression) "randomisation", "normal", "permutation"), "method")
-  data <- moran_data(x, if (!missing(neighbours)) neighbours, style)
-  w <- data$weights
-  project <- function(values) values - data$basis %*% crossprod(data$basis, values)
-  moran <- function(z) nrow(w) / sum(w) * colSums(z * as.matrix(w %*% z)) / colSums(z^2)
-  z <- project(data$values)
-  observed <- moran(z)
-
-  simulated <- if (method == "permutation") {
-    vapply(seq_len(check_count(permutations, 19, 1e6)), function(k) moran(project(sample(z))), 1)
-  }
-  moments <- switch(method, normal = normal_moments(w, data$basis),
-                    randomisation = randomisation_moments(w, z),
-                    permutation = c(mean(simulated), stats::var(simulated)))
+  subject <- moran_subject(x, response)
+  method <- moran_method(method, subject$methods, x)
+  count <- if (method == "simulation" && missing(permutations)) 199 else permutations
+  w <- moran_weights(x, subject, if (!missing(neighbours)) neighbours, style)
+  law <- subject$law(w, method, check_count(count, 19, 1e6, "permutations"))
+  w <- law$weights %||% w
+  z <- law$values
+  observed <- law$observed %||% moran_i(w, z)
+  simulated <- law$simulated
+  moments <- law$moments %||% c(mean(simulated), stats::var(simulated))
   if (!isTRUE(moments[2] > 1e-14)) {
     abort("Moran's I cannot vary with these neighbours.", i = "Not every area can be next to all.")
   }
@@ -56,6 +67,18 @@ moran_test <- function(x, neighbours, ..., method = NULL, alternative = "greater
   ), class = c("moran_test", "htest"))
 }
 
+# For each column of `z`.
+moran_i <- function(w, z) {
+  z <- as.matrix(z)
+  nrow(w) / sum(w) * colSums(z * as.matrix(w %*% z)) / colSums(z^2)
+}
+
+# Spatial regressions take "randomisation" for their one law that has moments.
+moran_method <- function(method, methods, x) {
+  if (identical(method, "randomisation") && inherits(x, c("areal_ml", "geo_fit"))) method <- NULL
+  check_choice(method %||% methods[1], methods, "method")
+}
+
 moran_p_value <- function(score, observed, simulated, alternative) {
   tails <- if (is.null(simulated)) {
     stats::pnorm(c(-score, score))
@@ -66,46 +89,49 @@ moran_p_value <- function(score, observed, simulated, alternative) {
   switch(alternative, greater = tails[1], less = tails[2], two.sided = min(1, 2 * tails))
 }
 
-# The `values`, their `weights`, and an orthonormal `basis` of the trend that they lack.
-moran_data <- function(x, neighbours, style) {
-  values <- moran_values(x)
+# W among the subject's values that are not missing.
+moran_weights <- function(x, subject, neighbours, style) {
+  values <- subject$values
   check_finite(values, "x", seq_along(values))
   rows <- which(!is.na(values))
   if (length(rows) < 4 || all(values[rows] == values[rows[1]])) {
     abort("{.arg x} must have at least 4 values, and vary.", i = "Check for missing values.")
   }
-  if (inherits(x, "areal_ml") && is.null(neighbours)) {
-    weights <- from_core(x$model$weights)$matrix
-  } else {
-    graph <- read_graph(neighbours, style, "W")
-    areas <- match_areas(ids_of_values(x, values), graph, length(values))$areas
-    selected <- select_weights(graph, areas[rows])
-    report_irregular(selected, rows)
-    weights <- selected$matrix
+  if (is.null(neighbours) && !is.null(subject$weights)) {
+    return(subject$weights)
   }
-  trend <- if (inherits(x, "lm")) qr(stats::model.matrix(x)) else qr(rep(1, length(rows)))
-  list(values = unname(values[rows]), weights = weights,
-       basis = qr.Q(trend)[, seq_len(trend$rank), drop = FALSE])
+  graph <- read_graph(neighbours, style, "W", if (is.null(neighbours)) subject$geometry)
+  areas <- if (is.null(neighbours)) {
+    seq_along(rows)
+  } else {
+    match_areas(subject$ids %||% ids_of_values(x, values), graph, length(values))$areas[rows]
+  }
+  selected <- select_weights(graph, areas)
+  report_irregular(selected, rows)
+  selected$matrix
 }
 
-# Rows that a fit dropped are put back as NA, so that the rest keep their places.
-moran_values <- function(x) {
-  pad <- function(values, omitted) {
-    if (is.null(omitted)) values else stats::naresid(structure(omitted, class = "exclude"), values)
+orthonormal_basis <- function(x) {
+  parts <- qr(x, tol = alias_tolerance)
+  qr.Q(parts)[, seq_len(parts$rank), drop = FALSE]
+}
+
+project_off <- function(basis, values) {
+  values - basis %*% crossprod(basis, values)
+}
+
+# For values that are independent, once the columns of `trend` are taken out.
+least_squares_law <- function(values, trend) {
+  function(w, method, count) {
+    basis <- orthonormal_basis(trend)
+    z <- project_off(basis, unname(values[!is.na(values)]))
+    list(values = z,
+         moments = switch(method, normal = normal_moments(w, basis),
+                          randomisation = randomisation_moments(w, z)),
+         simulated = if (method == "permutation") {
+           vapply(seq_len(count), function(k) moran_i(w, project_off(basis, sample(z))), 1)
+         })
   }
-  if (identical(class(x), "lm") && is.null(x$weights)) {
-    return(pad(x$residuals, x$na.action))
-  }
-  if (inherits(x, c("areal_ml", "geo_fit"))) {
-    omitted <- x$design$na_action
-    x$design$na_action <- NULL
-    return(pad(residuals(x), omitted))
-  }
-  x <- as_plain(x)
-  if (!is.numeric(x) || NCOL(x) != 1) {
-    refuse_argument(x, "x", "numbers, an unweighted lm() fit, or a spatial regression")
-  }
-  stats::setNames(as.numeric(x), names(x))
 }
 
 # Moments of a ratio of quadratic forms in normal residuals, from traces of M W with M = I - F F'.

@@ -5,6 +5,10 @@
 #' its own prediction. Without a response column nothing is given, and the result is the model's
 #' mean, spillovers included. The parameters are fixed at their estimates.
 #'
+#' To ask what a change in the covariates would do, compare two predictions with `type = "trend"`.
+#' Otherwise the neighbours keep their old responses, which hides the spillover, and a message says
+#' so.
+#'
 #' `areal_cv()` scores those leave-one-out predictions of the data.
 #'
 #' @inheritParams predict.geo_fit
@@ -32,8 +36,35 @@ predict.areal_ml <- function(object, newdata = NULL, level = 0.95, type = "respo
   is_given <- check_choice(type, c("response", "trend")) == "response"
   map <- read_map(check_fit(object), newdata, neighbours, area)
   threshold <- read_threshold(threshold, length(map$offset), object)
+  if (is_given && !is.null(newdata)) {
+    report_old_responses(object$model, map$x, map$offset, map$y,
+                         "For the effect of the change, use {.code type = \"trend\"}.")
+  }
   law <- given_the_rest(areal_law(object, map), if (is_given) map$y)
   map$wrap(normal_law(law$estimate, law$sd, levels, threshold))
+}
+
+# A what-if question: the covariates have changed, but the responses are those of the fit.
+report_old_responses <- function(model, x, offset, y, cure) {
+  seen <- which(!is.na(y))
+  own <- seq_len(ncol(model$x) - length(model$lagged))
+  old <- cbind(model$y, model$x[, own, drop = FALSE], model$offset)
+  if (length(y) == nrow(old) && length(seen) > 0 && all(y[seen] == model$y[seen])) {
+    new <- cbind(model$y, x[, own, drop = FALSE], offset)
+  } else if (identical(sort(as.numeric(y)), sort(as.numeric(model$y)))) {
+    # The same areas in another order, or with those that had no response put back.
+    new <- cbind(y, x[, own, drop = FALSE], offset)[seen, , drop = FALSE]
+    sorted <- function(rows) rows[do.call(order, asplit(signif(rows, 10), 2)), , drop = FALSE]
+    old <- sorted(old)
+    new <- sorted(new)
+  } else {
+    return(invisible())
+  }
+  if (any(apply(abs(new - old), 2, max) > 1e-9 * apply(abs(old), 2, max))) {
+    inform("The covariates in {.arg newdata} have changed, but the responses have not. Each area is
+            predicted given the others' old responses, so this is not the effect of the change.",
+           i = cure)
+  }
 }
 
 normal_law <- function(mean, sd, levels, threshold) {

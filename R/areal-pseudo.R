@@ -1,14 +1,14 @@
 # The pseudo-likelihood of an auto-model, and its maximum under the constraints.
 
 # The parameters' `names`, and `at(theta)`: the `value`, each area's `scores` and `mean`, and the
-# `information`. The auto-Gaussian adds log sigma2 to the last two when it is given `sigma2`.
+# `information`.
 pseudo_likelihood <- function(model, w) {
   if (model$family == "potts") {
     return(potts_likelihood(model, w))
   }
   y <- model$y
   z <- cbind(model$x, interaction = as.vector(w %*% y))
-  at <- function(theta, sigma2 = NULL) {
+  at <- function(theta) {
     eta <- drop(z %*% theta) + model$offset
     law <- switch(
       model$family,
@@ -16,17 +16,11 @@ pseudo_likelihood <- function(model, w) {
                       stats::dlogis(eta)),
       ising = list(stats::plogis(2 * y * eta, log.p = TRUE), tanh(eta), cosh(eta)^-2),
       poisson = list(stats::dpois(y, exp(eta), log = TRUE), exp(eta), exp(eta)),
-      exponential = list(log(pmax(eta, 0)) - eta * y, 1 / eta, eta^-2),
-      gaussian = list(stats::dnorm(y, eta, sqrt(sigma2 %||% stats::var(y)), TRUE), eta, 1)
+      exponential = list(log(pmax(eta, 0)) - eta * y, 1 / eta, eta^-2)
     )
-    scale <- switch(model$family, gaussian = sigma2 %||% stats::var(y), exponential = -1, 1)
-    parts <- list(value = sum(law[[1]]), mean = law[[2]], scores = z * (y - law[[2]]) / scale,
-                  information = crossprod(z, z * law[[3]]) / abs(scale))
-    if (!is.null(sigma2)) {
-      parts$scores <- cbind(parts$scores, ((y - eta)^2 / sigma2 - 1) / 2)
-      parts$information <- rbind(cbind(parts$information, 0), c(0 * theta, length(y) / 2))
-    }
-    parts
+    sign <- if (model$family == "exponential") -1 else 1
+    list(value = sum(law[[1]]), mean = law[[2]], scores = sign * z * (y - law[[2]]),
+         information = crossprod(z, z * law[[3]]))
   }
   list(names = colnames(z), at = at)
 }
@@ -44,7 +38,7 @@ potts_likelihood <- function(model, w) {
           -if (model$is_pairwise) unlike else rowSums(unlike))
   })
   own <- Reduce(`+`, Map(function(design, k) design * (model$y == k), designs, colours))
-  at <- function(theta, sigma2 = NULL) {
+  at <- function(theta) {
     odds <- exp(vapply(designs, function(design) drop((design - own) %*% theta), model$y))
     p <- odds / rowSums(odds)
     centre <- Reduce(`+`, lapply(colours, function(k) designs[[k]] * p[, k]))
@@ -70,8 +64,6 @@ auto_constraints <- function(model, weights, size) {
     model$family,
     poisson = list(matrix = t(-last), shift = 0, labels = "interaction <= 0",
                    start = -last * 1e-3 / max(model$y * Matrix::rowSums(weights$matrix))),
-    gaussian = list(matrix = rbind(last, -last), shift = c(-1, 1) * dependence_limits(weights),
-                    labels = rep("I - interaction W positive definite", 2), start = 0 * last),
     exponential = list(matrix = rbind(last, cbind(model$x, 0)), shift = c(0, model$offset),
                        labels = c("interaction >= 0",
                                   rep("every rate's own term > 0", nrow(model$x))),
@@ -126,11 +118,10 @@ maximise_pseudo_likelihood <- function(model, weights) {
   gap <- path[[1]] - path[[2]]
   if (sum(gap * first$information %*% gap) > 0.01) refuse_no_maximum()
   slacks <- lapply(path[1:2], function(theta) drop(limits$matrix %*% theta) + limits$shift)
-  sigma2 <- if (model$family == "gaussian") mean((model$y - likelihood$at(theta)$mean)^2)
   binding <- unique(limits$labels[slacks[[1]] < 0.1 * slacks[[2]]])
-  parts <- likelihood$at(theta, sigma2)
+  parts <- likelihood$at(theta)
   if (any(grepl("= 0", binding, fixed = TRUE))) theta[length(theta)] <- 0
-  c(parts, list(theta = stats::setNames(theta, likelihood$names), sigma2 = sigma2,
+  c(parts, list(theta = stats::setNames(theta, likelihood$names),
                 binding = if (length(binding) > 0) binding))
 }
 

@@ -11,9 +11,9 @@
 #' | `"car"` | covariance `solve(I - rho W) %*% D`, as in [areal_ml()] | `rho` |
 #'
 #' The others are the families of [areal_auto()], and read `field` and `interaction`. The
-#' auto-Gaussian is exact too. For the rest, each replicate is the end of its own chain of Gibbs
-#' sweeps. Logistic, Ising and Potts chains also swap whole clusters (Swendsen and Wang 1987), so
-#' they mix under strong interaction.
+#' auto-Gaussian, whose mean is `field`, is exact too. For the rest, each replicate is the end of
+#' its own chain of Gibbs sweeps. Logistic, Ising and Potts chains also swap whole clusters
+#' (Swendsen and Wang 1987), so they mix under strong interaction.
 #'
 #' @inheritParams areal_ml
 #' @param model A name from the table, or a `family` of [areal_auto()].
@@ -102,7 +102,7 @@ draw_auto <- function(weights, family, field, interaction, sigma2, nsim, sweeps)
     logistic = chain("colours", cbind(0, field + interaction * Matrix::rowSums(weights$matrix) / 2),
                      unlike / 2),
     ising = 2 * chain("colours", cbind(-field, field), 2 * unlike) - 1,
-    gaussian = drop(solve_lag(weights, interaction, field)) +
+    gaussian = field +
       gaussian_field(list(matrix = weights$matrix, row_factors = rep(1, size)), sigma2,
                      car = interaction)$draw(nsim),
     chain(family, field, interaction)

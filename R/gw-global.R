@@ -5,9 +5,9 @@
 #' `df = Inf` is least squares. Outliers in the covariates get no such care.
 #'
 #' The fit is by EM. The covariance of the coefficients is `Psi` times `solve(crossprod(X))`, times
-#' `(df + q + 2) / (df + q)` for `q` responses. The errors' own covariance is `Psi * df / (df - 2)`.
-#' For intervals, `Psi` is enlarged by `n / (n - p)` for `p` columns, and the law is a t with
-#' `n - p` degrees of freedom. So with `df = Inf` they are those of [lm()].
+#' `(df + q + 2) / (df + q)` for `q` responses, times `n / (n - p)` for `p` columns. Intervals use a
+#' t law with `n - p` degrees of freedom. So with `df = Inf` standard errors and intervals are those
+#' of [lm()]. The errors' own covariance is `Psi * df / (df - 2)`.
 #'
 #' @inheritParams geo_bayes
 #' @param formula A formula, as for [lm()]. Bind several responses with [cbind()].
@@ -32,7 +32,6 @@ mvt_lm <- function(formula, data, df = 4, ..., subset = NULL,
   names <- list(design$responses, design$responses)
   fit <- new_t_fit("mvt_lm", match.call(), design, model, estimate,
                    scale = matrix(estimate$locals$scales, ncol(model$y), dimnames = names))
-  fit$covariance <- structure(local_covariance(1, fit), dimnames = rep(list(t_terms(fit)), 2))
   for (note in convergence_note(fit)) warn(note)
   fit
 }
@@ -50,6 +49,12 @@ coef.mvt_lm <- function(object, ...) {
   check_dots(...)
   shape_coefficients(local_estimates(check_fit(object)), colnames(object$model$x),
                      object$design$responses)
+}
+
+#' @export
+vcov.mvt_lm <- function(object, ..., complete = TRUE) {
+  check_dots(...)
+  structure(local_covariance(1, check_fit(object)), dimnames = rep(list(t_terms(object)), 2))
 }
 
 # The errors of the log scales, and of the correlations' inverse tanh, are from Tyler (1982).

@@ -23,12 +23,44 @@ tidy.gw_t <- function(x, conf.level = 0.95, conf.method = "quantile", ..., conf.
   check_choice(conf.method, "quantile")
   check_choice(adjust, c("effective", stats::p.adjust.methods))
   table <- coefficient_table(check_fit(x), check_level(conf.level))
-  table$p.adjusted <- if (adjust == "effective") {
-    pmin(1, table$p.value * max(1, x$trace / ncol(x$model$x)))
+  adjusted <- if (adjust == "effective") {
+    p <- 2 * stats::pt(-abs(table$statistic) / sqrt(light_tail_factor(x)), x$locals$sizes[, 2])
+    p * effective_tests(x, p)
   } else {
     stats::ave(table$p.value, table$term, FUN = function(p) stats::p.adjust(p, adjust))
   }
+  is_searched <- !is.null(x$criterion) && is.finite(x$bandwidth) && adjust != "none"
+  table$p.adjusted <- pmin(1, adjusted * if (is_searched) search_allowance else 1)
   with_intervals(cbind(row = x$design$rows, table), conf.int)
+}
+
+# A search picks the bandwidth at which noise looks most like a pattern. This factor on a p-value
+# makes up for that in the simulations of bench/levels.R.
+search_allowance <- 2
+
+# Errors with lighter tails than `df` says make estimates vary more than their standard errors do,
+# by 7% for Gaussian ones and `df = 4`, which counts far in a tail. This is an M-estimate's
+# variance, from the weights of the whole map, over the variance under the model.
+light_tail_factor <- function(fit) {
+  df <- fit$model$df
+  if (is.infinite(df)) {
+    return(1)
+  }
+  q <- ncol(fit$model$y)
+  o <- fit$weights
+  squares <- o^2 * ((df + q) / o - df) / q
+  max(1, mean(squares) / mean(o - 2 * squares / (df + q))^2 / t_inflation(fit$model))
+}
+
+# How many independent tests would pass a level as often as some site of the map does. A map that
+# uses k times the parameters of a global fit has about k patches, and a smooth Gaussian field in
+# d dimensions passes z somewhere in a patch about (z^2 / 2)^(d / 2) times as often as at one site.
+# The 1 added to that is for the edges. The sites themselves bound it, as in Bonferroni's rule.
+effective_tests <- function(fit, p_values) {
+  patches <- max(1, fit$trace / ncol(fit$model$x))
+  z <- stats::qnorm(pmax(p_values, 1e-300) / 2)
+  peaks <- (z^2 / 2)^(ncol(fit$design$coordinates) / 2)
+  pmin(nobs(fit), 1 + (patches - 1) * (1 + peaks))
 }
 
 #' @export

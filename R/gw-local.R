@@ -31,8 +31,8 @@
 #'
 #' With kernel weights `W`, the covariance is that of [mvt_lm()] with the sandwich
 #' `solve(X'WX) X'W^2X solve(X'WX)`. It leaves out the bias of smoothing, and the choice of the
-#' bandwidth. Intervals and tests allow for the effective rows that the coefficients use, as those
-#' of [mvt_lm()] do.
+#' bandwidth. Standard errors, intervals and tests allow for the effective rows that the
+#' coefficients use, as those of [mvt_lm()] do.
 #'
 #' @inheritParams geo_bayes
 #' @inheritParams mvt_lm

@@ -28,9 +28,11 @@
 #' @param object,x A fit from [mvt_lm()] or [gw_t()].
 #' @param conf.method `"quantile"`, the only one for these fits.
 #' @param type `"response"`, or for a local fit `"loo"`: from fits that each leave their row out.
-#' @param adjust How p-values allow for the many sites. `"effective"` multiplies them by the trace
-#'   of the hat matrix over the number of columns in the model matrix (da Silva and Fotheringham,
-#'   2016). A method of [p.adjust()] is applied to each term.
+#' @param adjust How p-values allow for the many sites. With `"effective"`, the level is the chance
+#'   that a term with no effect is found at any site. It counts the map's patches as the trace of
+#'   the hat matrix over the number of columns in the model matrix, and allows for the peaks within
+#'   each, and for errors with lighter tails than `df` says. A method of [p.adjust()] is applied to
+#'   each term. After a search that chose a finite bandwidth, all but `"none"` are then doubled.
 #' @param ... For `anova()`, more fits, and for `augment()`, arguments of [predict.t_fit()].
 #'   Otherwise it must be empty.
 #' @returns As above.

@@ -85,31 +85,32 @@ local_estimates <- function(fit) {
   tcrossprod(fit$locals$coefficients, kronecker(diag(ncol(fit$model$y)), fit$model$to_beta))
 }
 
+# The residuals fall short of the errors, which every variance of an estimate allows for.
 local_errors <- function(fit) {
-  shares <- t_inflation(fit$model) *
+  shares <- t_inflation(fit$model) / fit$locals$sizes[, 1] *
     tcrossprod(fit$locals$sandwiches, row_squares(fit$model$to_beta))
   sqrt(do.call(cbind, lapply(seq_len(ncol(fit$model$y)), function(k) {
     shares * response_scale(fit$locals, k)
   })))
 }
 
-# A row for each place and term. The residuals fall short of the errors, which the tests allow for.
+# A row for each place and term.
 coefficient_table <- function(fit, level) {
-  sizes <- fit$locals$sizes
-  terms <- rep(t_terms(fit), each = nrow(sizes))
-  errors <- c(local_errors(fit))
-  table <- wald_table(terms, c(local_estimates(fit)), errors / sqrt(sizes[, 1]), level,
-                      df = rep_len(sizes[, 2], length(terms)))
+  spare_rows <- fit$locals$sizes[, 2]
+  terms <- rep(t_terms(fit), each = length(spare_rows))
+  table <- wald_table(terms, c(local_estimates(fit)), c(local_errors(fit)), level,
+                      df = rep_len(spare_rows, length(terms)))
   table$statistic <- table$estimate / table$std.error
-  table$p.value <- 2 * stats::pt(-abs(table$statistic), sizes[, 2])
-  replace(table, "std.error", errors)
+  table$p.value <- 2 * stats::pt(-abs(table$statistic), spare_rows)
+  table
 }
 
 local_covariance <- function(place, fit) {
   model <- fit$model
   sandwich <- matrix(fit$locals$sandwiches[place, ], ncol(model$x))
-  t_inflation(model) * kronecker(matrix(fit$locals$scales[place, ], ncol(model$y)),
-                                 model$to_beta %*% tcrossprod(sandwich, model$to_beta))
+  t_inflation(model) / fit$locals$sizes[place, 1] *
+    kronecker(matrix(fit$locals$scales[place, ], ncol(model$y)),
+              model$to_beta %*% tcrossprod(sandwich, model$to_beta))
 }
 
 describe_t_errors <- function(model) {

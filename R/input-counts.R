@@ -15,6 +15,7 @@ read_count_design <- function(formula, data, neighbours, field, area, time, dyna
   design <- widen_design(read_design(formula, data, no_space, NULL, subset, na_action,
                                      check_numeric_columns, unname(keys), keeps_gaps = TRUE))
   check_counts(design)
+  report_binomial(design)
   c(design,
     list(keys = as.list(keys), dynamic = dynamic_columns(design, moving)),
     read_count_areas(source, neighbours, field, area, style, read_subset(subset, source$columns),
@@ -58,15 +59,30 @@ check_counts <- function(design) {
     if (sum(y, na.rm = TRUE) == 0) {
       abort("{.field {name}} has no case, so its risks cannot be compared.", i = "Check the data.")
     }
-    offset <- design$offset[!is.na(y), k]
+    is_empty <- design$offset[, k] == -Inf
+    if (any(y[is_empty] > 0, na.rm = TRUE)) {
+      abort("{.field {name}} has cases in {name_rows(design$rows[which(is_empty & y > 0)])}, where
+             none are expected: the offset is log(0).",
+            i = "Correct the population there, or set the count to NA.")
+    }
+    offset <- design$offset[!is.na(y) & !is_empty, k]
     is_unlogged <- all(offset > 0) && abs(sum(offset) / sum(y, na.rm = TRUE) - 1) < 1e-6
-    if (is_unlogged || max(abs(design$offset)) > 50) {
+    if (is_unlogged || max(abs(design$offset[!is_empty, k])) > 50) {
       abort("The offset looks like counts, but it must be their log.",
             i = "Write it as {.code offset(log(expected))}.")
     }
   }
   gaps <- design$rows[rowSums(is.na(design$y)) > 0]
   if (length(gaps) > 0) inform("Counts are missing in {name_rows(gaps)}, and will be predicted.")
+}
+
+# Two diseases nearly always have expected counts of their own, and a binomial response has none.
+report_binomial <- function(design) {
+  if (length(design$responses) == 2 && all(design$offset[, 1] == design$offset[, 2])) {
+    inform("{.field {design$responses}} are mapped as two diseases with Poisson counts, not as the
+            successes and failures of a binomial.",
+           i = "For cases among people at risk, write {.code cases ~ offset(log(people))}.")
+  }
 }
 
 # The field covers the areas of the `chosen` rows, also where a row was then dropped. It gives
@@ -144,7 +160,7 @@ time_text <- function(times) {
 check_count_trend <- function(design) {
   has_intercept <- design$assign == 0
   for (k in seq_along(design$responses)) {
-    is_seen <- !is.na(design$y[, k])
+    is_seen <- !is.na(design$y[, k]) & design$offset[, k] > -Inf
     x <- design$x[is_seen, , drop = FALSE]
     time <- design$time_of_row[is_seen]
     check_rank(x)

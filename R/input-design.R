@@ -2,7 +2,8 @@
 
 # `subset` is a quosure. A model without places passes `no_space` for `coords`. One whose response
 # need not be a number passes its own `check_response()`, and gets `y` as it came. `keys` name
-# columns that every row needs, such as ids, and `keeps_gaps` keeps rows that lack only a response.
+# columns that every row needs, such as ids, and `keeps_gaps` keeps rows that lack only a response,
+# or whose offset is log(0).
 read_design <- function(formula, data, coords, lonlat, subset, na_action,
                         check_response = check_numeric_column, keys = NULL, keeps_gaps = FALSE) {
   formula <- read_formula(formula, data)
@@ -15,6 +16,7 @@ read_design <- function(formula, data, coords, lonlat, subset, na_action,
   }
   space <- if (identical(coords, no_space)) no_space else read_space(source, coords, lonlat)
   terms <- read_terms(formula, source$columns, c(space$columns, keys))
+  check_no_bars(terms, source$columns)
   found <- gather_variables(attr(terms, "variables"), env, source$columns)
   units <- choose_units(terms, unclass(found$table)[found$names])
   table <- clean_columns(found$table, union(found$names, keys), units)
@@ -26,7 +28,7 @@ read_design <- function(formula, data, coords, lonlat, subset, na_action,
   frame <- read_frame(terms, table)
   rows <- read_subset(subset, source$columns)
   frame[[1]] <- check_response(frame[[1]], names(frame)[1])
-  check_frame(frame, rows)
+  check_frame(if (keeps_gaps) excuse_empty_rows(frame, terms) else frame, rows)
   needed <- c(unclass(frame)[seq_along(frame) > keeps_gaps], unclass(table)[keys])
   is_complete <- (stats::complete.cases(c(needed, list(logical(nrow(table))))) &
                     !has_gap(coordinates))[rows]
@@ -52,6 +54,19 @@ read_terms <- function(formula, table, reserved) {
   withCallingHandlers(stats::terms(formula, data = others), error = function(error) {
     abort("The formula cannot be read.", parent = error)
   })
+}
+
+# R reads lme4's `(1 | id)` as a logical "or", which is TRUE in every row.
+check_no_bars <- function(terms, table) {
+  for (term in as.list(attr(terms, "variables"))[-(1:2)]) {
+    if (!is.call(term) || !rlang::is_call(term, c("|", "||"))) next
+    is_group <- is.symbol(term[[3]]) && !is.logical(table[[as.character(term[[3]])]] %||% TRUE)
+    if (is.numeric(term[[2]]) || is_group) {
+      abort("{.code ({deparse1(term)})} is a random effect, which a formula cannot hold here.",
+            i = "In {.fn areal_bayes}, write {.code area = ~ {deparse1(term[[3]])}}. Elsewhere, add
+                 the groups as a factor.")
+    }
+  }
 }
 
 take_rows <- function(table, rows) {
@@ -97,6 +112,12 @@ read_subset <- function(subset, table) {
   is_index <- is.numeric(chosen) && (all(chosen %in% all_rows) || all(-chosen %in% all_rows))
   if (!is_index) refuse_argument(chosen, "subset", "TRUE or FALSE for each row, or row numbers")
   all_rows[chosen]
+}
+
+# For checks alone: in a disease map an offset of log(0) is an area with no people.
+excuse_empty_rows <- function(frame, terms) {
+  for (k in attr(terms, "offset")) frame[[k]][which(frame[[k]] == -Inf)] <- 0
+  frame
 }
 
 check_frame <- function(frame, rows) {

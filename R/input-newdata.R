@@ -15,7 +15,8 @@ read_newdata <- function(design, source, with_response = FALSE) {
   }
   frame <- conform_levels(frame, design$levels)
   all_rows <- seq_len(nrow(table))
-  for (name in names(frame)) check_finite(frame[[name]], name, all_rows)
+  checked <- if (is.null(design$area_of_row)) frame else excuse_empty_rows(frame, terms)
+  for (name in names(frame)) check_finite(checked[[name]], name, all_rows)
   is_complete <- !has_gap(coordinates)
   if (ncol(frame) > 0) is_complete <- is_complete & stats::complete.cases(frame)
   rows <- all_rows[is_complete]

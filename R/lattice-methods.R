@@ -93,12 +93,21 @@ glance.lattice_model <- function(x, ...) {
   data.frame(nobs = nobs(x), logLik = x$log_likelihood, AIC = stats::AIC(x), BIC = stats::BIC(x))
 }
 
+# A polynomial this near a zero has a reach of about 1,000 cells, or for a CAR 30.
+lattice_notes <- function(model) {
+  stencils <- stencils_of(model)
+  c(character(), if (any(mapply(least_modulus, stencils, names(stencils)) < 1e-3)) {
+    paste("The estimates are at the limit of the stationary models, so their standard errors and",
+          "tests cannot be trusted. Remove any trend from the data, or change the pattern.")
+  })
+}
+
 #' @export
 summary.lattice_model <- function(object, level = 0.95, ...) {
   check_dots(...)
   description <- c(Model = paste0("stationary ", describe_lattice(object), ", by Whittle's method"),
                    Data = paste(paste(dim(check_fitted(object)$data), collapse = " x "), "cells"))
-  new_summary(object, level, c("Estimate", "Std. Error"), description, character(),
+  new_summary(object, level, c("Estimate", "Std. Error"), description, lattice_notes(object),
               sprintf("Log-likelihood: %.2f, AIC: %.2f", logLik(object), stats::AIC(object)))
 }
 

@@ -32,6 +32,7 @@
 #' tidy(lattice_car(data = matrix(rnorm(900), 30)))
 #' @export
 lattice_arma <- function(ar = NULL, ma = NULL, sigma2 = 1, data = NULL) {
+  check_grid_type(data)
   stencils <- Filter(Negate(is.null), list(ar = ar, ma = ma))
   if (length(stencils) == 0) stencils <- list(ar = default_pattern(data))
   new_lattice(stencils, sigma2, data, !missing(sigma2), portable_call(match.call(), "lattice_arma"))
@@ -40,6 +41,7 @@ lattice_arma <- function(ar = NULL, ma = NULL, sigma2 = 1, data = NULL) {
 #' @rdname lattice_arma
 #' @export
 lattice_car <- function(coefficients = NULL, sigma2 = 1, data = NULL) {
+  check_grid_type(data)
   if (inherits(coefficients, "lattice_model")) {
     if (!identical(names(stencils_of(coefficients)), "ar") || !missing(sigma2) || !is.null(data)) {
       abort("Only a SAR model has an equivalent CAR, and it needs no other argument.",
@@ -49,6 +51,16 @@ lattice_car <- function(coefficients = NULL, sigma2 = 1, data = NULL) {
   }
   new_lattice(list(coefficients = coefficients %||% default_pattern(data)), sigma2, data,
               !missing(sigma2), portable_call(match.call(), "lattice_car"))
+}
+
+# A table might be the grid, or a list of its cells, so neither is assumed.
+check_grid_type <- function(data) {
+  if (!is.null(data) && (!is.atomic(data) || length(dim(data)) > 3)) {
+    abort("{.arg data} must be a vector, matrix or array of at most three dimensions, not
+           {describe(data)}.",
+          i = "If it is laid out as the grid, use {.fn as.matrix}. If it has a row for each cell,
+               use {.code tapply(z, list(x, y), mean)}.")
+  }
 }
 
 stencils_of <- function(model) {
@@ -118,15 +130,19 @@ transform_on_grid <- function(terms, sides) {
   stats::fft(grid)
 }
 
-check_torus <- function(stencil, name) {
+# The least size of a stencil's polynomial on the torus.
+least_modulus <- function(stencil, name) {
   terms <- polynomial_terms(stencil, name)
   sides <- 16 * dim(terms)
   values <- transform_on_grid(terms, sides)
   starts <- 2 * pi * t(t(arrayInd(utils::head(order(Mod(values)), 8), sides) - 1) / sides)
-  least <- min(apply(starts, 1, function(start) {
+  sqrt(min(apply(starts, 1, function(start) {
     stats::nlminb(start, function(u) Mod(transform_at(terms, t(u)))^2)$objective
-  }))
-  if (least < 1e-14) {
+  })))
+}
+
+check_torus <- function(stencil, name) {
+  if (least_modulus(stencil, name) < 1e-7) {
     abort("The polynomial of {.arg {name}} has a zero on the torus, so there is no such stationary
            field.", i = "Use smaller coefficients. Their sizes summing to less than 1 is enough.")
   }
@@ -163,6 +179,7 @@ print.lattice_model <- function(x, digits = 4, ...) {
   if (!is.null(x$estimates)) {
     cat("\n")
     print(tidy(x), digits = digits, row.names = FALSE)
+    print_notes(lattice_notes(x))
   }
   invisible(x)
 }

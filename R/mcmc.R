@@ -32,8 +32,16 @@ chain_notes <- function(fit) {
     if (diagnostics$divergences > 0) {
       paste0("Divergent transitions: ", diagnostics$divergences, ". Part of the posterior may be ",
              "missed. Raise `acceptance` towards 1.")
+    },
+    if (isTRUE(diagnostics$max_depth > 0)) {
+      paste0("Transitions that hit the sampler's maximum depth: ", diagnostics$max_depth, ". It ",
+             "explores slowly there. Raise `warmup`, lower `acceptance`, or simplify the model.")
     }
   )
+}
+
+chain_columns <- function(fit) {
+  fit$diagnostics[c("rhat", "ess", "divergences")]
 }
 
 describe_chains <- function(fit) {

@@ -13,8 +13,8 @@
 #'   `precision`. The log precision has a normal prior, with mean `log(10)` and sd 2.5.
 #'
 #' The sampler is NUTS, with a chain on each thread. The fit warns by itself when R-hat is above
-#' 1.01, an effective sample size is below 400, or a transition diverged. An intercept is only
-#' weakly identified with `alpha`, since both shift the curve.
+#' 1.01, an effective sample size is below 400, or a transition diverged or hit the maximum depth.
+#' An intercept is only weakly identified with `alpha`, since both shift the curve.
 #'
 #' @inheritParams geo_bayes
 #' @param formula A formula, as for [glm()].
@@ -24,15 +24,18 @@
 #' @param reversed `TRUE` for the link `1 - F(-eta)^alpha`, or `FALSE`.
 #' @param df A number from 0.5 to 1000, the degrees of freedom of the Student-t link.
 #' @param alpha `NULL` to estimate it, or a positive number that fixes it.
-#' @param beta_sd A positive number, the prior sd of each coefficient, whose mean is 0. The default
-#'   suits covariates that vary by about 1.
+#' @param beta_sd A positive number, or one for each column of the model matrix: the prior sd of the
+#'   coefficients, whose mean is 0. A value that you give is used as it is. If you give none, 10 is
+#'   widened where it would override the data, as for a covariate that is far from zero or on a
+#'   small scale, and a message says so.
 #' @param draws A whole number, how many draws to keep from all chains together.
 #' @param chains,warmup Whole numbers: the chains, and the iterations that each discards.
 #' @param acceptance A probability above 0.5, the sampler's target. Higher is slower and safer.
 #' @returns A list of class `power_glm`, with [methods][power_methods] and these fields:
 #'
 #'   * `draws`: a matrix with a column for each parameter, chain after chain.
-#'   * `diagnostics`: the largest `rhat`, the least bulk `ess`, and the number of `divergences`.
+#'   * `diagnostics`: the largest `rhat`, the least bulk `ess`, the number of `divergences`, and
+#'     as `max_depth` the number of transitions that were cut short at 1,023 steps.
 #'   * `call` and `format_version`.
 #' @examples
 #' mice <- transform(bladder_tumours, x = dose / 100)
@@ -47,7 +50,6 @@ power_glm <- function(formula, data, link = "logit", prior = "pc", ..., reversed
   check_dots(...)
   link <- read_link(link, df, reversed)
   prior <- complete_power_prior(prior, alpha, link)
-  beta_sd <- check_number(beta_sd, above = 1e-12, max = 1e12)
   schedule <- read_schedule(draws, chains, warmup, acceptance)
   design <- read_design(formula, data, no_space, NULL, rlang::enquo(subset), na.action,
                         check_power_type)
@@ -59,18 +61,24 @@ power_glm <- function(formula, data, link = "logit", prior = "pc", ..., reversed
   }
   check_cells(draws * length(terms), "The draws", "Lower {.arg draws}.")
   check_rank(model$x)
+  sds <- read_beta_sd(beta_sd, ncol(model$x))
   notes <- design_notes(model, is.null(alpha))
   for (note in notes) inform(note)
 
-  trace <- run_rust(rust_power_sample, model = model, link = link, prior = prior, beta_sd = beta_sd,
-                    schedule = schedule, seed = draw_seed(), explain = explain_sampling)
+  sample <- function(sds) sample_power(model, link, prior, sds, schedule)
+  trace <- if (missing(beta_sd)) sample_widened(sample, model, sds) else sample(sds)
   colnames(trace$draws) <- terms
   warn_about_chains(new_fit(
-    "power_glm", match.call(), design, model, link = link, prior = prior, beta_sd = beta_sd,
-    draws = trace$draws, chains = schedule$chains,
+    "power_glm", match.call(), design, model, link = link, prior = prior,
+    beta_sd = trace$beta_sd %||% sds, draws = trace$draws, chains = schedule$chains,
     covariance = stats::cov(trace$draws[, seq_len(ncol(model$x)), drop = FALSE]),
     diagnostics = trace$diagnostics, notes = notes
   ))
+}
+
+read_beta_sd <- function(beta_sd, count) {
+  if (length(beta_sd) != 1) check_positive(beta_sd, count)
+  vapply(unname(beta_sd), check_number, 1, above = 1e-12, max = 1e12, arg = "beta_sd")
 }
 
 read_link <- function(link, df, reversed = FALSE) {

@@ -150,15 +150,15 @@ describe_power_fit <- function(fit) {
   base <- if (link$name == "student") paste0("Student-t (df = ", link$df, ")") else link$name
   success <- if (!is.null(fit$model$labels)) paste0(", success is \"", fit$model$labels[2], "\"")
   c(Model = paste0(fit$model$family, ", ", if (link$reversed) "reversed ", "power ", base, " link"),
-    Prior = paste0(format(fit$prior), "; coefficient sd ", fit$beta_sd),
+    Prior = paste0(format(fit$prior), "; coefficient sd ", toString(signif(fit$beta_sd, 3))),
     Data = paste0(describe_rows(fit), success), Sampler = describe_chains(fit))
 }
 
 power_notes <- function(fit) {
-  is_large <- abs(coef(fit)) > 2 * fit$beta_sd
+  is_felt <- is_pulled(fit$draws, fit$beta_sd, fit$model)
   c(character(), fit$notes, chain_notes(fit),
-    if (any(is_large)) {
-      paste("The prior pulls", toString(names(which(is_large))), "towards 0. Rescale the",
+    if (any(is_felt)) {
+      paste("The prior pulls", toString(names(which(is_felt))), "towards 0. Rescale the",
             "covariates, or raise `beta_sd`.")
     })
 }

@@ -7,7 +7,7 @@ glance.power_glm <- function(x, ...) {
   at_mean <- -2 * sum(read_rows(x, x$model, "log_likelihood", t(colMeans(x$draws))))
   data.frame(nobs = nobs(x), DIC = 2 * deviance - at_mean, EAIC = deviance + 2 * ncol(x$draws),
              EBIC = deviance + ncol(x$draws) * log(nobs(x)),
-             WAIC = -2 * sum(rows$log_mean - rows$sd^2), x$diagnostics)
+             WAIC = -2 * sum(rows$log_mean - rows$sd^2), chain_columns(x))
 }
 
 log_likelihoods <- function(fit) {

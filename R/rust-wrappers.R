@@ -3,6 +3,7 @@
 rust_areal_components <- function(arguments) .Call(wrap__rust_areal_components, arguments)
 rust_areal_interval <- function(arguments) .Call(wrap__rust_areal_interval, arguments)
 rust_areal_ml <- function(arguments) .Call(wrap__rust_areal_ml, arguments)
+rust_areal_slices <- function(arguments) .Call(wrap__rust_areal_slices, arguments)
 rust_areal_markov <- function(arguments) .Call(wrap__rust_areal_markov, arguments)
 rust_disease_sample <- function(arguments) .Call(wrap__rust_disease_sample, arguments)
 rust_disease_summary <- function(arguments) .Call(wrap__rust_disease_summary, arguments)

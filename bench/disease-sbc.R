@@ -6,7 +6,7 @@ cut_off <- c(1, 2, 6, 25)
 grid[cut_off, -cut_off] <- grid[-cut_off, cut_off] <- 0
 grid[25, ] <- grid[, 25] <- 0
 
-paper_prior <- prior_areal(c(shape = 3, rate = 0.6), c(shape = 3, rate = 0.1))
+paper_prior <- prior_areal(c(shape = 3, rate = 0.6), c(shape = 3, rate = 0.1), groups = 0)
 inverse_gamma <- function(count, shape, rate) 1 / rgamma(count, shape, rate)
 pc_variance <- function(count, upper) rexp(count, -log(0.05) / upper)^2
 draw_field <- function(root, count = 1) root %*% matrix(rnorm(ncol(root) * count), ncol = count)
@@ -65,7 +65,8 @@ sbc_models <- list(
     list(truth = c(`a:(Intercept)` = beta[1], `c:x` = beta[6], `a:sigma2` = variances[1],
                    `c:sigma2` = variances[3], `correlation[a,b]` = correlations[2],
                    `correlation[b,c]` = correlations[6], `c:field[7]` = field[7, 3]),
-         arguments = list(cbind(a, b, c) ~ x + offset(log(e)), data, grid))
+         arguments = list(cbind(a, b, c) ~ x + offset(log(e)), data, grid,
+                          prior = prior_areal(groups = 0)))
   },
   BYM2 = function() {
     data <- new_areas()
@@ -75,7 +76,8 @@ sbc_models <- list(
     field <- sqrt(truth[3]) * (sqrt(truth[4]) * draw_field(root) + sqrt(1 - truth[4]) * rnorm(25))
     data$y <- replace(draw_counts(data, truth[1] + truth[2] * data$x + field), 7, NA)
     list(truth = c(truth, `field[2]` = field[2], `field[7]` = field[7], `field[25]` = field[25]),
-         arguments = list(y ~ x + offset(log(e)), data, grid, "bym2"))
+         arguments = list(y ~ x + offset(log(e)), data, grid, "bym2",
+                          prior = prior_areal(groups = 0)))
   }
 )
 

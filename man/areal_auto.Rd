@@ -65,13 +65,14 @@ sum of its neighbours' values. \code{b} is the interaction.
 
 
 The first two also take a logical, or a factor of two levels. The first colour of a Potts field
-has \code{a = 0}.
+has \code{a = 0}. In the auto-Gaussian, \code{s} sums the neighbours' values less their own \code{a}. So \code{a} is
+the field's mean, as in the CAR model of \code{\link[=areal_ml]{areal_ml()}}, and \code{b} does not depend on its origin.
 
 The fit maximises the pseudo-likelihood, the product of those laws, under the constraints without
 which they have no joint law. Its Hessian would understate the variance, so standard errors are a
 sandwich that includes the covariance of neighbours' scores. On a small map that can fail to be
-positive definite, and the scores' covariance then comes from 200 simulated maps. When a
-constraint binds there are no standard errors.
+positive definite, and the scores' covariance then comes from 200 to 2,000 simulated maps. For
+the auto-Gaussian it is known exactly. When a constraint binds there are no standard errors.
 }
 \examples{
 cells <- expand.grid(x = 1:20, y = 1:20)

@@ -68,7 +68,8 @@ are counted in a message.}
 A list of class \code{areal_bayes}, with \link[=areal_bayes_methods]{methods} and these fields:
 \itemize{
 \item \code{draws}: a matrix with a column for each parameter, chain after chain.
-\item \code{diagnostics}: the largest \code{rhat}, the least bulk \code{ess}, and the number of \code{divergences}.
+\item \code{diagnostics}: the largest \code{rhat}, the least bulk \code{ess}, the number of \code{divergences}, and
+as \code{max_depth} the number of transitions that were cut short at 1,023 steps.
 \item \code{call} and \code{format_version}.
 }
 }
@@ -85,9 +86,11 @@ offset, plus the covariates' effects, plus a random effect for its area:
 (Riebler and others, 2016).
 }
 
-A CAR field sums to zero in each connected group of areas, and an island gets an independent
-effect with variance \code{sigma2}. Weights must be symmetric, or symmetric ones that were
-row-standardised.
+A CAR field sums to zero in each connected group of areas. Where there are several groups, each
+also has a level of its own at each time, which its counts decide: see \code{groups} in
+\code{\link[=prior_areal]{prior_areal()}}. The levels average to zero over the areas, and are part of their effects. A
+group with no count has none. An island gets an independent effect with variance \code{sigma2}.
+Weights must be symmetric, or symmetric ones that were row-standardised.
 }
 \section{Rows, times and diseases}{
 \itemize{
@@ -99,13 +102,15 @@ times has the variance \code{walk}, and a longer one proportionally more.
 coefficients and \code{sigma2}, and their fields have a \code{correlation} for each pair.
 \item A row whose count is \code{NA} stays, and is predicted. A row that lacks anything else is dropped,
 but its area stays in the field. An area with no row at all is removed from the neighbours.
+\item A row with no cases and none expected, as where nobody lives, stays too, and gets a risk.
 }
 }
 
 \section{Sampling}{
 The sampler is NUTS, with a chain on each thread. The fit warns by itself when a transition
-diverged, or when any parameter or area's effect has an effective sample size below 400 or an
-R-hat above 1.01. With over 1,000 of them, that limit rises to what chance alone would give.
+diverged or hit the maximum depth, or when any parameter or area's effect has an effective sample
+size below 400 or an R-hat above 1.01. With over 1,000 of them, that limit rises to what chance
+alone would give.
 }
 
 \examples{

@@ -62,8 +62,11 @@ For CAR errors \code{D} is \code{sigma2 * I}. If \code{W} is symmetric weights t
 area's \code{sigma2} is divided by its row's former sum.
 
 The computation is sparse and exact. Standard errors use the expected information, but for CAR
-and moving-average dependence, where they use the curvature of the profile likelihood. With
-asymmetric weights, \code{rho} and \code{lambda} stay within the inverse of the spectral radius.
+and moving-average dependence, where they use the curvature of the profile likelihood.
+
+\code{rho} and \code{lambda} range over the interval around 0 in which \verb{I - rho W} has an inverse. For
+nearest-neighbour weights that reaches well below -1. A SAC likelihood often has two peaks, and
+the fit is at the higher.
 
 A lagged covariate is named \code{lag.x}. One that adds nothing, such as the intercept's under
 row-standardised weights, is left out.

@@ -5,7 +5,7 @@
 \alias{predict.areal_bayes}
 \title{Relative risks and predicted counts}
 \usage{
-areal_risk(fit, level = 0.95, threshold = 1)
+areal_risk(fit, level = 0.95, threshold = 1, net = FALSE)
 
 \method{predict}{areal_bayes}(
   object,
@@ -23,6 +23,8 @@ areal_risk(fit, level = 0.95, threshold = 1)
 
 \item{threshold}{The number whose probability of being exceeded is wanted. For \code{predict()} it may
 be \code{NULL}, one for each row, or a vector with one named for each response.}
+
+\item{net}{\code{TRUE} for the risk net of the intercept and the covariates, or \code{FALSE}.}
 
 \item{newdata}{Rows of areas and times that the fit has, or \code{NULL} for the data. Without an
 \code{area} column in the fit, the areas are found by row name, or else the rows must be
@@ -46,9 +48,15 @@ adds the \code{observed} and \code{expected} counts. It is an sf object if the f
 an area has several rows, it is their fitted counts over their expected ones.
 }
 \details{
+That risk includes the covariates' effects. With age as a covariate, an area of old people has a
+high one, even if its rates at each age are the usual. \code{net = TRUE} gives the exponential of the
+area's own effect: its risk relative to a typical area with the same covariates, at that time.
+
+With no offset, or the log of a population, a risk is a rate, and so is \code{threshold}. A message
+then gives the overall rate, if the threshold is far from it. A net risk is always relative.
+
 \code{predict()} works row by row. It gives the law of a new count, which is how a missing one is
-predicted, or the row's relative risk. With no offset, or the log of a population, a risk is a
-rate.
+predicted, or the row's risk.
 }
 \examples{
 herds <- data.frame(herd = rep(1:6, each = 2), animals = 40,

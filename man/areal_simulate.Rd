@@ -61,9 +61,9 @@ draws are exact.
 
 
 The others are the families of \code{\link[=areal_auto]{areal_auto()}}, and read \code{field} and \code{interaction}. The
-auto-Gaussian is exact too. For the rest, each replicate is the end of its own chain of Gibbs
-sweeps. Logistic, Ising and Potts chains also swap whole clusters (Swendsen and Wang 1987), so
-they mix under strong interaction.
+auto-Gaussian, whose mean is \code{field}, is exact too. For the rest, each replicate is the end of
+its own chain of Gibbs sweeps. Logistic, Ising and Potts chains also swap whole clusters
+(Swendsen and Wang 1987), so they mix under strong interaction.
 }
 \examples{
 cells <- expand.grid(x = 1:30, y = 1:30)

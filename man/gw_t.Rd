@@ -98,8 +98,8 @@ gives \code{Inf}.
 \section{Standard errors and tests}{
 With kernel weights \code{W}, the covariance is that of \code{\link[=mvt_lm]{mvt_lm()}} with the sandwich
 \verb{solve(X'WX) X'W^2X solve(X'WX)}. It leaves out the bias of smoothing, and the choice of the
-bandwidth. Intervals and tests allow for the effective rows that the coefficients use, as those
-of \code{\link[=mvt_lm]{mvt_lm()}} do.
+bandwidth. Standard errors, intervals and tests allow for the effective rows that the
+coefficients use, as those of \code{\link[=mvt_lm]{mvt_lm()}} do.
 }
 
 \examples{

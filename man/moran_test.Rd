@@ -11,26 +11,30 @@ moran_test(
   method = NULL,
   alternative = "greater",
   permutations = 999,
-  style = NULL
+  style = NULL,
+  response = NULL
 )
 }
 \arguments{
-\item{x}{A numeric vector, or a fit from \code{\link[=lm]{lm()}}, \code{\link[=areal_ml]{areal_ml()}}, \code{\link[=geo_ml]{geo_ml()}} or \code{\link[=geo_bayes]{geo_bayes()}}. A
-point-data fit gives the residuals of its trend. Names stand for row names, and missing values
-are dropped.}
+\item{x}{A numeric vector, or a fit from the table. Names stand for row names, and missing values
+are dropped, as are rows with a weight of 0.}
 
-\item{neighbours}{See \link{neighbours}. An \code{\link[=areal_ml]{areal_ml()}} fit may leave it out, to use its own.}
+\item{neighbours}{See \link{neighbours}. A fit that has neighbours may leave it out, to use its own.}
 
 \item{...}{Must be empty.}
 
-\item{method}{\code{"randomisation"}, \code{"normal"} or \code{"permutation"}: the law under no correlation.
-\code{NULL} means \code{"normal"} for an \code{\link[=lm]{lm()}} fit, and otherwise \code{"randomisation"}.}
+\item{method}{\code{NULL} for the first that applies. A variable takes \code{"randomisation"}, \code{"normal"}
+or \code{"permutation"}. A \code{\link[=gw_t]{gw_t()}} fit takes \code{"simulation"}, and one with draws \code{"normal"}. Other
+fits take \code{"normal"}, or \code{"permutation"}, which takes what was fitted out of each one again.}
 
 \item{alternative}{\code{"greater"}, \code{"less"} or \code{"two.sided"}.}
 
-\item{permutations}{A whole number, for \code{method = "permutation"}.}
+\item{permutations}{A whole number, for \code{method = "permutation"}. It also sets the number of
+simulations, which is otherwise 199.}
 
 \item{style}{\code{NULL}, \code{"W"} or \code{"B"}: see \link{neighbours}.}
+
+\item{response}{For a fit with several responses, the name or number of the one to test.}
 }
 \value{
 An \code{htest}. Its \code{estimate} has Moran's I and its expectation and variance, and its
@@ -40,9 +44,24 @@ An \code{htest}. Its \code{estimate} has Moran's I and its expectation and varia
 Tests a variable, or the residuals of a fit. Islands count among the areas.
 }
 \details{
-For an \code{\link[=lm]{lm()}} fit the moments are the exact ones for least squares residuals, and a permutation
-is projected off the trend again. The residuals of an \code{\link[=areal_ml]{areal_ml()}} fit are tested as a variable,
-which is approximate, since fitting has already taken correlation out of them.
+Fitting takes correlation out of residuals, or puts it in, so they must not be tested as a
+variable. Give the fit itself, and the test allows for what it estimated:\tabular{lll}{
+   \code{x} \tab residuals \tab their law, if the model is right \cr
+   \code{\link[=lm]{lm()}} \tab times the root of any weights \tab the exact moments for least squares \cr
+   \code{\link[=glm]{glm()}} \tab Pearson's \tab those of its last weighted least squares step \cr
+   \code{\link[=geo_ml]{geo_ml()}}, \code{\link[=geo_bayes]{geo_bayes()}} \tab of the trend, by least squares \tab as for \code{lm()}: no correlation \cr
+   \code{\link[=mvt_lm]{mvt_lm()}} \tab times their weights \tab as for \code{lm()} \cr
+   \code{\link[=gw_t]{gw_t()}} \tab times their weights \tab from errors that are drawn and fitted at the same bandwidth \cr
+   \code{\link[=areal_ml]{areal_ml()}} \tab its own \tab the moments given the scores of \code{rho}, \code{lambda} and \code{sigma2} \cr
+   \code{\link[=areal_bayes]{areal_bayes()}}, \code{\link[=power_glm]{power_glm()}} \tab Pearson's \tab of the posterior mean of I, which is given \cr
+}
+
+
+For \code{\link[=areal_ml]{areal_ml()}} this is a score test of further dependence. Above 1,000 areas its traces are
+estimated from fixed random vectors, whose error the variance includes. A disease map is tested
+on each area's total at each time. Where large counts decide each area's effect alone, its
+residuals say little, and the test seldom rejects. So does that of a local fit whose bandwidth
+was chosen.
 }
 \examples{
 \dontshow{if (requireNamespace("spData", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -41,9 +41,9 @@ have a t law with the scale matrix \code{Psi}, so a row that is far from the res
 }
 \details{
 The fit is by EM. The covariance of the coefficients is \code{Psi} times \code{solve(crossprod(X))}, times
-\code{(df + q + 2) / (df + q)} for \code{q} responses. The errors' own covariance is \code{Psi * df / (df - 2)}.
-For intervals, \code{Psi} is enlarged by \code{n / (n - p)} for \code{p} columns, and the law is a t with
-\code{n - p} degrees of freedom. So with \code{df = Inf} they are those of \code{\link[=lm]{lm()}}.
+\code{(df + q + 2) / (df + q)} for \code{q} responses, times \code{n / (n - p)} for \code{p} columns. Intervals use a
+t law with \code{n - p} degrees of freedom. So with \code{df = Inf} standard errors and intervals are those
+of \code{\link[=lm]{lm()}}. The errors' own covariance is \code{Psi * df / (df - 2)}.
 }
 \examples{
 fit <- mvt_lm(cbind(mpg, qsec) ~ wt + hp, mtcars)

@@ -4,7 +4,7 @@
 \alias{plot.areal_bayes}
 \title{Pictures of a disease map}
 \usage{
-\method{plot}{areal_bayes}(x, which = "risk", ..., threshold = 1, geometry = NULL)
+\method{plot}{areal_bayes}(x, which = "risk", ..., threshold = 1, geometry = NULL, net = FALSE)
 }
 \arguments{
 \item{x}{A fit from \code{\link[=areal_bayes]{areal_bayes()}}.}
@@ -17,6 +17,8 @@
 
 \item{geometry}{\code{NULL} for the polygons that the data or the neighbours had. Otherwise an sf
 object with the fit's \code{area} column, or with a row for each area in the fit's order.}
+
+\item{net}{\code{TRUE} for the risks net of the covariates, as in \code{\link[=areal_risk]{areal_risk()}}, or \code{FALSE}.}
 }
 \value{
 A ggplot.

@@ -27,9 +27,11 @@
 
 \item{level}{A probability: the tests are at one less this.}
 
-\item{adjust}{How p-values allow for the many sites. \code{"effective"} multiplies them by the trace
-of the hat matrix over the number of columns in the model matrix (da Silva and Fotheringham,
-2016). A method of \code{\link[=p.adjust]{p.adjust()}} is applied to each term.}
+\item{adjust}{How p-values allow for the many sites. With \code{"effective"}, the level is the chance
+that a term with no effect is found at any site. It counts the map's patches as the trace of
+the hat matrix over the number of columns in the model matrix, and allows for the peaks within
+each, and for errors with lighter tails than \code{df} says. A method of \code{\link[=p.adjust]{p.adjust()}} is applied to
+each term. After a search that chose a finite bandwidth, all but \code{"none"} are then doubled.}
 }
 \value{
 A ggplot.

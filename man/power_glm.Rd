@@ -39,8 +39,10 @@ power_glm(
 
 \item{alpha}{\code{NULL} to estimate it, or a positive number that fixes it.}
 
-\item{beta_sd}{A positive number, the prior sd of each coefficient, whose mean is 0. The default
-suits covariates that vary by about 1.}
+\item{beta_sd}{A positive number, or one for each column of the model matrix: the prior sd of the
+coefficients, whose mean is 0. A value that you give is used as it is. If you give none, 10 is
+widened where it would override the data, as for a covariate that is far from zero or on a
+small scale, and a message says so.}
 
 \item{draws}{A whole number, how many draws to keep from all chains together.}
 
@@ -57,7 +59,8 @@ are counted in a message.}
 A list of class \code{power_glm}, with \link[=power_methods]{methods} and these fields:
 \itemize{
 \item \code{draws}: a matrix with a column for each parameter, chain after chain.
-\item \code{diagnostics}: the largest \code{rhat}, the least bulk \code{ess}, and the number of \code{divergences}.
+\item \code{diagnostics}: the largest \code{rhat}, the least bulk \code{ess}, the number of \code{divergences}, and
+as \code{max_depth} the number of transitions that were cut short at 1,023 steps.
 \item \code{call} and \code{format_version}.
 }
 }
@@ -77,8 +80,8 @@ The response decides the likelihood:
 }
 
 The sampler is NUTS, with a chain on each thread. The fit warns by itself when R-hat is above
-1.01, an effective sample size is below 400, or a transition diverged. An intercept is only
-weakly identified with \code{alpha}, since both shift the curve.
+1.01, an effective sample size is below 400, or a transition diverged or hit the maximum depth.
+An intercept is only weakly identified with \code{alpha}, since both shift the curve.
 }
 \examples{
 mice <- transform(bladder_tumours, x = dose / 100)

@@ -51,6 +51,10 @@ its own prediction. Without a response column nothing is given, and the result i
 mean, spillovers included. The parameters are fixed at their estimates.
 }
 \details{
+To ask what a change in the covariates would do, compare two predictions with \code{type = "trend"}.
+Otherwise the neighbours keep their old responses, which hides the spillover, and a message says
+so.
+
 \code{areal_cv()} scores those leave-one-out predictions of the data.
 }
 \examples{

@@ -8,7 +8,8 @@ prior_areal(
   field = c(upper = 1, prob = 0.05),
   walk = c(upper = 0.5, prob = 0.05),
   mixing = c(upper = 0.5, prob = 1/3),
-  correlation = 2
+  correlation = 2,
+  groups = 2.5
 )
 }
 \arguments{
@@ -19,6 +20,9 @@ each random walk.}
 
 \item{correlation}{A number of at least 1, the shape of the LKJ prior on the correlations between
 diseases. 1 is uniform, and more favours 0.}
+
+\item{groups}{A number of at least 0: the sd of the normal prior on the log risk of each separate
+group of areas. With 0, every group has the same level.}
 }
 \value{
 An object for the \code{prior} argument of \code{\link[=areal_bayes]{areal_bayes()}}.

@@ -50,7 +50,7 @@ plain_mixing_prior <- function(variances) {
 # The fits whose answers from JAGS and Stan are in fixtures/disease.csv.
 fit_reference_map <- function(model, ...) {
   nc <- carolina()
-  paper <- prior_areal(c(shape = 1, rate = 0.1), c(shape = 2, rate = 0.5))
+  paper <- prior_areal(c(shape = 1, rate = 0.1), c(shape = 2, rate = 0.5), groups = 0)
   suppressMessages(switch(
     model,
     groups = areal_bayes(y ~ trt + lbase + V4, MASS::epil, field = "iid", area = ~ subject,

@@ -8,7 +8,7 @@ with_sums <- function(data) transform(data, s = as.vector(grid %*% data$z))
 test_that("point estimates equal glm on the neighbour sums", {
   cases <- list(
     logistic = list(-1 + cells$x, 0.4, binomial()), poisson = list(1 + cells$x, -0.1, poisson()),
-    exponential = list(2 + cells$x, 0.5, Gamma()), gaussian = list(cells$x, 0.15, gaussian())
+    exponential = list(2 + cells$x, 0.5, Gamma())
   )
   for (family in names(cases)) {
     case <- cases[[family]]
@@ -20,6 +20,37 @@ test_that("point estimates equal glm on the neighbour sums", {
     expect_close(tidy(fit)$estimate[2:3], c(1, case[[2]]), 4, tidy(fit)$std.error[2:3])
     expect_close(mean(as.matrix(simulate(fit, 20, seed = 1))), mean(data$z), 0.1)
   }
+})
+
+test_that("the auto-Gaussian centres its neighbours, so origins change nothing", {
+  data <- draw("gaussian", field = 3 + cells$x, interaction = 0.2)
+  data$o <- sin(1:400)
+  fit <- areal_auto(I(z + o) ~ x + offset(o), data, grid, "gaussian")
+  w <- as.matrix(grid)
+  peer <- nls(z ~ a + s * x + b * drop(w %*% (z - a - s * x)), data, c(a = 3, s = 1, b = 0.1),
+              control = list(tol = 1e-7))
+  expect_close(tidy(fit)$estimate, c(coef(peer), mean(residuals(peer)^2)), 1e-6)
+  expect_close(residuals(fit), residuals(peer), 1e-6, 1)
+  expect_close(tidy(fit)$estimate[1:3], c(3, 1, 0.2), 3, tidy(fit)$std.error[1:3])
+  moved <- areal_auto(I(z + 1e6) ~ I(x + 1e6), data, grid, "gaussian")
+  expect_close(numbers(tidy(moved))[-1, ], numbers(tidy(fit))[-1, ], 1e-6)
+
+  scores <- vapply(simulate(fit, 200, seed = 1), function(y) {
+    table <- tidy(areal_auto(y - o ~ x, cbind(data, y), grid, "gaussian"))
+    (table$estimate - tidy(fit)$estimate) / table$std.error
+  }, numeric(4))
+  expect_close(sqrt(rowMeans(scores^2)), rep(1, 4), 3 / sqrt(2 * 200))
+})
+
+test_that("an auto-Gaussian that was saved uncentred keeps its law, and says so", {
+  data <- with_sums(draw("gaussian", field = 2, interaction = 0.1))
+  old <- areal_auto(z ~ 1, data, grid, "gaussian")
+  old$model$is_centred <- NULL
+  old$theta[] <- c(1, 0.2)
+  expect_equal(predict(old)$estimate, 1 + 0.2 * data$s)
+  expect_close(mean(as.matrix(simulate(old, 50, seed = 1))),
+               mean(solve(diag(400) - 0.2 * as.matrix(grid), rep(1, 400))), 0.02)
+  expect_match(summary(old)$notes, "Fit it again")
 })
 
 test_that("Ising and two-colour Potts fits are the same model", {
@@ -181,16 +212,24 @@ test_that("a Potts field predicts each colour", {
   expect_refusal(predict(fit, transform(data, z = replace(z, 3, "pink"))))
 })
 
-test_that("a map too small for the sandwich takes its errors from simulation", {
-  data <- withr::with_seed(2, data.frame(x = rnorm(16), z = rnorm(16)))
+test_that("a map too small for the sandwich has the errors of exact enumeration", {
+  w <- as.matrix(rook_grid(4))
+  z <- c(0, 0, 1, 0, 1, 0, 1, 1, 0, 0, 1, 0, 1, 0, 0, 1)
   fits <- lapply(1:2, function(seed) {
-    withr::with_seed(seed, areal_auto(z ~ x, data, rook_grid(4), "gaussian"))
+    withr::with_seed(seed, areal_auto(z ~ 1, data.frame(z), w, "logistic"))
   })
   expect_false(identical(vcov(fits[[1]]), vcov(fits[[2]])))
-  slopes <- vapply(simulate(fits[[1]], 500, seed = 1), function(z) {
-    coef(lm(z ~ data$x + as.vector(rook_grid(4) %*% z)))[[2]]
-  }, 1)
-  expect_close(sqrt(vcov(fits[[1]])[2, 2]), sd(slopes), 0.3)
+  peer <- glm(z ~ I(drop(w %*% z)), binomial, epsilon = 1e-13)
+  states <- as.matrix(expand.grid(rep(list(0:1), 16)))
+  sums <- states %*% w
+  mass <- exp(rowSums(states * (coef(peer)[1] + coef(peer)[2] * sums / 2)))
+  gaps <- states - plogis(coef(peer)[1] + coef(peer)[2] * sums)
+  # Each map's one-step error, whose mean square is the sandwich.
+  squares <- (cbind(rowSums(gaps), rowSums(gaps * sums)) %*% vcov(peer))^2
+  exact <- cov.wt(squares, mass, method = "ML")
+  noise <- sqrt(diag(exact$cov) / 2000) / (2 * sqrt(exact$center))
+  expect_lt(max(noise / sqrt(exact$center)), 0.025)
+  for (fit in fits) expect_close(tidy(fit)$std.error, sqrt(exact$center), 3, noise)
 })
 
 test_that("labels code an Ising field, also on a new map", {

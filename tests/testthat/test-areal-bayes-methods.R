@@ -5,7 +5,8 @@ expect_message(
   fit <- areal_bayes(cbind(y, other) ~ offset(log(e)), data, nc$nb, area = ~ id, time = ~ year,
                      dynamic = ~ x),
   "will be predicted"
-)
+) |>
+  expect_message("two diseases")
 draws <- unclass(posterior::as_draws_matrix(fit))
 plain_means <- function(response) {
   term <- function(format, ...) unname(draws[, paste0(response, ":", sprintf(format, ...))])

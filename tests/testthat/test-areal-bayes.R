@@ -40,8 +40,10 @@ test_that("diagnostics equal those of the posterior package", {
                as.numeric(c(max(table$rhat), min(table$ess_bulk))), 1e-6)
 })
 
-test_that("a field sums to zero in each component, and an island is free", {
-  expect_message(expect_message(fit <- quick(neighbours = nc$broken), "no neighbour"), "groups")
+test_that("without levels a field sums to zero in each component, and an island is free", {
+  expect_message(fit <- quick(neighbours = nc$broken, prior = prior_areal(groups = 0)),
+                 "no neighbour") |>
+    expect_message("groups")
   root <- icar_root(nc$broken)
   expect_lt(max(abs(qr.resid(qr(root), t(fit$field)))), 1e-10)
   expect_equal(qr(fit$field)$rank, ncol(root))
@@ -81,7 +83,7 @@ test_that("bad counts are refused", {
   expect_refusal(quick(data = with_value("SID74", -1)))
   expect_refusal(quick(data = with_value("SID74", 2.5)))
   expect_refusal(quick(data = with_value("SID74", "<5")))
-  expect_refusal(quick(data = with_value("e74", 0)))
+  expect_refusal(quick(data = transform(with_value("e74", 0), SID74 = SID74 + 1)))
   expect_refusal(quick(SID74 ~ offset(e74)))
   expect_refusal(quick(0 * SID74 ~ offset(log(e74))))
   expect_refusal(quick(cbind(SID74, SID79) ~ offset(log(e74)) + offset(log(e79))))

@@ -16,6 +16,7 @@ call_every_binding <- function() {
     simulate(bayes, newdata = held), simulate(bayes), tidy(fit_calcium(fitter = geo_ml)),
     intmnorm(calcium ~ 1, data = rows), geo_variogram(calcium ~ 1, rows, ~ east + north)$gamma,
     ggplot2::layer_data(plot(bayes, "variogram")), tidy(areal_ml(calcium ~ 1, rows, line, "car")),
+    areal_impacts(areal_ml(calcium ~ altitude, rows, line, "lag")),
     areal_simulate(line, "gaussian", interaction = 0.5), areal_simulate(line, "ising"),
     areal_risk(counts), coef(mvt_lm(calcium ~ 1, rows)), predict(local, held),
     residuals(local, "loo"), predict(power), dpc_alpha(2),

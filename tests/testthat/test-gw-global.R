@@ -21,7 +21,8 @@ test_that("it equals direct maximisation of the likelihood", {
   expect_equal(attr(logLik(fit), "df"), 9)
   expect_close(weights(fit), 6 / (4 + mahalanobis(y - x %*% wanted$beta, c(0, 0), wanted$scale)),
                1e-5)
-  expect_close(vcov(fit), 8 / 6 * kronecker(wanted$scale, solve(crossprod(x))), 1e-5)
+  expect_close(vcov(fit), 8 / 6 * 32 / 29 * kronecker(wanted$scale, solve(crossprod(x))),
+               1e-5)
 })
 
 test_that("with df = Inf it is least squares, predictions included", {
@@ -30,6 +31,8 @@ test_that("with df = Inf it is least squares, predictions included", {
   peer <- lm(formula, mtcars)
   expect_equal(coef(ours), coef(peer))
   expect_equal(fitted(ours), fitted(peer))
+  expect_equal(vcov(ours), vcov(peer))
+  expect_close(tidy(ours)$std.error[1:5], coef(summary(peer))[, 2], 1e-8)
   expect_close(AIC(ours), AIC(peer), 1e-10)
   expect_close(confint(ours)[1:5, ], confint(peer), 1e-8)
   for (type in c("response", "signal")) {
@@ -40,7 +43,7 @@ test_that("with df = Inf it is least squares, predictions included", {
   small <- mvt_lm(mpg ~ offset(qsec / 10), mtcars, Inf)
   ratio <- 2 * c(logLik(peer) - logLik(lm(mpg ~ offset(qsec / 10), mtcars)))
   expect_close(anova(small, ours)$Chisq[2], ratio, 1e-8)
-  expect_close(anova(ours)$Chisq, drop1(peer)$`Sum of Sq`[-1] / mean(residuals(peer)^2), 1e-8)
+  expect_close(anova(ours)$Chisq, drop1(peer)$`Sum of Sq`[-1] / sigma(peer)^2, 1e-8)
 })
 
 test_that("intervals cover in simulation", {

@@ -22,6 +22,10 @@ test_that("local fits, predictions and left-out residuals equal plain EM", {
   left_out <- residuals(fit, "loo")
   for (row in c(1, 50, which.min(weights(fit)))) {
     wanted <- plain_at(data[row, ])
+    kernel <- exp(-((data$u - data$u[row])^2 + (data$v - data$v[row])^2) / 0.25^2 / 2)
+    # The share of the errors' weighted squares that is left in the residuals.
+    left <- weighted.mean(1 - hat(sqrt(kernel) * cbind(1, data$x), FALSE), kernel)
+    wanted$covariance <- wanted$covariance / left
     errors <- sqrt(diag(wanted$covariance))
     expect_close(coef(fit)[row, ], c(wanted$beta), 1e-5, errors)
     expect_close(fit$scale[, , row], wanted$scale, 1e-5)
@@ -104,10 +108,24 @@ test_that("longitude and latitude give km, across the date line, and sf gives sf
   expect_equal(augment(globe)$`.coef_z:x`, unname(coef(globe)[, "z:x"]))
 })
 
-test_that("p-values are adjusted for the many sites", {
+test_that("tests use the standard errors that every table gives", {
   table <- tidy(fit)
-  expect_equal(table$p.adjusted, pmin(1, table$p.value * glance(fit)$trace / 2))
+  expect_equal(table$statistic, table$estimate / table$std.error)
+  expect_equal(table$std.error[1:120], sqrt(unname(vcov(fit)[1, 1, ])))
+  expect_equal(table$std.error[121:240], augment(fit)$`.se_y:x`)
   expect_equal(tidy(fit, adjust = "BH")$p.adjusted[1:120], p.adjust(table$p.value[1:120], "BH"))
+  global <- tidy(fit_map(df = Inf, bandwidth = Inf))
+  expect_equal(global$p.adjusted, global$p.value)
+})
+
+test_that("a map of noise is marked as often as its level says", {
+  withr::local_seed(1)
+  table <- data.frame(u = runif(100), v = runif(100), a = rnorm(100), b = rnorm(100))
+  marked <- replicate(150, {
+    tests <- tidy(gw_t(rnorm(100) ~ a + b, table, ~ u + v))
+    tapply(tests$p.adjusted < 0.05, tests$term, any)
+  })
+  expect_close(mean(marked), 0.05, 2.5 * sqrt(0.05 * 0.95 / 450), 1)
 })
 
 test_that("singular neighbourhoods are passed over, or named", {

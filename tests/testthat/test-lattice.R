@@ -134,3 +134,11 @@ test_that("ratio tests between patterns have their size", {
   expect_close(logLik(lattice_arma(c(0, 0, 1), data = series)), logLik(arima(series, c(1, 0, 0))),
                0.01)
 })
+
+test_that("a fit at its limit says so, and a table is not taken for a grid", {
+  expect_match(summary(lattice_car(data = volcano))$notes, "limit")
+  expect_output(print(lattice_arma(data = volcano)), "limit")
+  expect_length(summary(lattice_car(data = withr::with_seed(1, matrix(rnorm(400), 20))))$notes, 0)
+  expect_refusal(lattice_arma(data = as.data.frame(volcano)))
+  expect_refusal(lattice_car(data = list(1, 2)))
+})

@@ -55,12 +55,31 @@ test_that("with alpha = 1 and plenty of data it agrees with glm", {
   data$y <- rbinom(400, 50, plogis((data$x - 1000) / 200 - 1))
   for (link in c("logit", "probit")) {
     peer <- glm(cbind(y, 50 - y) ~ x + g, binomial(link), data)
-    fit <- expect_silent(power_glm(cbind(y, 50 - y) ~ x + g, data, link, alpha = 1))
+    fit <- expect_silent(power_glm(cbind(y, 50 - y) ~ x + g, data, link, alpha = 1, beta_sd = 10))
     expect_close(coef(fit), coef(peer), 0.12, sqrt(diag(vcov(peer))))
     expect_close(diag(vcov(fit)), diag(vcov(peer)), 0.15)
     expect_close(glance(fit)$DIC, AIC(peer), 0.5, 1)
     expect_close(fitted(fit), fitted(peer), 0.002)
   }
+})
+
+test_that("the default prior never overrides the data, and a chosen one is kept", {
+  withr::local_seed(1)
+  data <- data.frame(year = rep(2000:2019, 20), z = rnorm(400))
+  data$y <- rbinom(400, 1, plogis(0.15 * (data$year - 2010) + data$z / 2))
+  for (formula in c(y ~ year, y ~ I(z / 1e4), y ~ I(z / 40), y ~ year * z, y ~ I(z + 60))) {
+    peer <- glm(formula, binomial, data)
+    expect_message(fit <- power_glm(formula, data, alpha = 1, draws = 2000), "widened")
+    errors <- sqrt(diag(vcov(peer)))
+    expect_close(c(coef(fit), sqrt(diag(vcov(fit)))), c(coef(peer), errors), 0.2, errors)
+    expect_length(summary(fit)$notes, 0)
+  }
+  kept <- power_glm(y ~ year, data, alpha = 1, beta_sd = 10)
+  expect_lt(coef(kept)[["year"]], 0.03)
+  expect_match(summary(kept)$notes, "prior pulls")
+  each <- power_glm(y ~ z, data, alpha = 1, beta_sd = c(10, 1e-3))
+  expect_close(sd(each$draws[, "z"]), 1e-3, 0.1)
+  for (link in c("logit", "probit", "student")) expect_equal(fit_mice(link)$beta_sd, 10)
 })
 
 test_that("0 and 1, logicals and factors give one fit, on any number of threads", {
@@ -114,11 +133,23 @@ test_that("fits say what needs care", {
   expect_message(separated <- power_glm(I(wt > 3) ~ 0 + I(wt - 3), mtcars), "separated")
   expect_true(all(is.finite(separated$draws)))
   expect_message(power_glm(I(am * (cyl < 8)) ~ factor(cyl), mtcars, alpha = 1), "separated")
-  expect_message(suppressWarnings(power_glm(am ~ wt, mtcars)), "weakly identified")
+  expect_message(suppressWarnings(power_glm(am ~ wt, mtcars, beta_sd = 10)),
+                 "weakly identified")
   expect_warning(fit_mice(draws = 80), "have not mixed")
   diverged <- modifyList(fit, list(diagnostics = list(divergences = 3)))
   expect_warning(warn_about_chains(diverged), "Divergent")
   expect_output(print(summary(fit)), "binomial, power probit link")
+})
+
+test_that("hits of the maximum depth are counted and reported", {
+  withr::local_seed(1)
+  expect_equal(fit$diagnostics$max_depth, 0)
+  # So many trials leave the intercept and alpha on a thin curved ridge.
+  expect_warning(suppressMessages(
+    deep <- power_glm(cbind(yes, no) ~ 1, data.frame(yes = 4e7, no = 9e7), draws = 100, chains = 1,
+                      acceptance = 0.99, beta_sd = 10)
+  ), "maximum depth")
+  expect_gt(deep$diagnostics$max_depth, 0)
 })
 
 test_that("every picture draws", {
@@ -145,7 +176,7 @@ test_that("bad input is refused", {
   expect_refusal(fit_cars(am ~ wt, prior = "half_normal", alpha = 1))
   expect_refusal(fit_cars(am ~ 0, alpha = 1))
   expect_refusal(fit_cars(am ~ wt + I(2 * wt)))
-  expect_refusal(plot(fit_cars(am ~ wt, alpha = 1), "alpha"))
+  expect_refusal(plot(fit_cars(am ~ wt, alpha = 1, beta_sd = 10), "alpha"))
   expect_refusal(power_classify(fit_cars(I(mpg / 40) ~ wt, alpha = 1)))
   expect_refusal(power_classify(fit, mice[0, ]))
   expect_refusal(geo_cv(fit))

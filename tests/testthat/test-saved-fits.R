@@ -1,7 +1,11 @@
 for (path in list.files(test_path("fixtures"), "^saved-fits", full.names = TRUE)) {
   test_that(paste(basename(path), "opens and predicts the same"), {
     for (saved in readRDS(path)) {
-      expect_close(saved_results(saved$fit), saved$results, 1e-7)
+      # In format 1 these two columns of a t regression were wrong.
+      is_old <- inherits(saved$fit, "t_fit") && saved$fit$format_version == 1
+      wrong <- if (is_old) grep("^(std.error|p.adjusted)", names(saved$results))
+      kept <- setdiff(seq_along(saved$results), wrong)
+      expect_close(saved_results(saved$fit)[kept], saved$results[kept], 1e-7)
       expect_output(print(saved$fit))
     }
   })

@@ -7,6 +7,7 @@ use extendr_api::prelude::*;
 use objspatial_core::areal::likelihood::{Errors, Model};
 use objspatial_core::areal::markov::{Field, Law};
 use objspatial_core::areal::ml::fit;
+use objspatial_core::areal::slices::{slices, Slices};
 use objspatial_core::areal::{Operator, Weights};
 use objspatial_core::linalg::sparse::{components, sparse};
 
@@ -42,21 +43,38 @@ fn rust_areal_interval(arguments: Robj) -> Robj {
     })
 }
 
+fn model(fields: &Fields) -> Read<impl FnOnce() -> Model> {
+    let model = fields.list("model")?;
+    let errors = match model.text("errors")? {
+        "independent" => Errors::Independent,
+        "sar" => Errors::Simultaneous,
+        "car" => Errors::Conditional,
+        "ma" => Errors::MovingAverage,
+        _ => return Err(Malformed),
+    };
+    let (weights, has_lag) = (weights(&model)?, model.flag("has_lag")?);
+    let (y, x, offset) = (model.numbers("y")?, model.matrix("x")?, model.numbers("offset")?);
+    Ok(move || Model { weights: weights(), y, x, offset, has_lag, errors })
+}
+
+#[extendr]
+fn rust_areal_slices(arguments: Robj) -> Robj {
+    start(&arguments, |fields| {
+        let (model, rhos, lambdas) =
+            (model(fields)?, fields.numbers("rhos")?, fields.numbers("lambdas")?);
+        Ok(Box::new(move |monitor| {
+            let Slices { lags, grams, fits, to_beta } = slices(&model(), &rhos, &lambdas, monitor)?;
+            Ok(record!(lags: lags, grams: grams, fits: fits, to_beta: to_beta))
+        }))
+    })
+}
+
 #[extendr]
 fn rust_areal_ml(arguments: Robj) -> Robj {
     start(&arguments, |fields| {
-        let model = fields.list("model")?;
-        let errors = match model.text("errors")? {
-            "independent" => Errors::Independent,
-            "sar" => Errors::Simultaneous,
-            "car" => Errors::Conditional,
-            "ma" => Errors::MovingAverage,
-            _ => return Err(Malformed),
-        };
-        let (weights, has_lag) = (weights(&model)?, model.flag("has_lag")?);
-        let (y, x, offset) = (model.numbers("y")?, model.matrix("x")?, model.numbers("offset")?);
+        let model = model(fields)?;
         Ok(Box::new(move |monitor| {
-            let fit = fit(&Model { weights: weights(), y, x, offset, has_lag, errors }, monitor)?;
+            let fit = fit(&model(), monitor)?;
             Ok(record!(
                 coefficients: fit.coefficients,
                 rho: fit.rho,
@@ -97,5 +115,6 @@ extendr_module! {
     fn rust_areal_components;
     fn rust_areal_interval;
     fn rust_areal_ml;
+    fn rust_areal_slices;
     fn rust_areal_markov;
 }

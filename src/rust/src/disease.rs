@@ -27,6 +27,7 @@ fn priors(priors: &Fields) -> Read<Priors> {
         field: scale_prior(&priors.list("field")?)?,
         walks: priors.lists("walks")?.iter().map(scale_prior).collect::<Read<_>>()?,
         lkj: priors.number("lkj")?,
+        level_sd: priors.optional("level_sd", Fields::number)?,
     })
 }
 

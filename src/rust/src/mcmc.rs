@@ -17,5 +17,8 @@ pub fn schedule(fields: &Fields) -> Read<Schedule> {
 }
 
 pub fn report(trace: &Trace) -> Value {
-    record!(rhat: trace.mixing.rhat, ess: trace.mixing.ess, divergences: trace.divergences as f64)
+    record!(
+        rhat: trace.mixing.rhat, ess: trace.mixing.ess, divergences: trace.divergences as f64,
+        max_depth: trace.depth_hits as f64
+    )
 }

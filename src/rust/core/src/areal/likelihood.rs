@@ -40,7 +40,7 @@ pub(super) struct Whitened {
     pub gram: Mat<f64>,
     /// The innovations that each column gives.
     pub filtered: Mat<f64>,
-    log_jacobian: f64,
+    pub log_jacobian: f64,
 }
 
 impl<'a> Likelihood<'a> {

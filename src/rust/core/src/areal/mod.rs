@@ -6,6 +6,8 @@ pub mod markov;
 pub mod ml;
 mod operator;
 mod pencil;
+mod search;
+pub mod slices;
 mod uncertainty;
 
 pub use operator::{Operator, Weights};

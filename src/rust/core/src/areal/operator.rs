@@ -21,7 +21,8 @@ pub struct Weights {
 
 pub struct Operator<'a> {
     pub weights: &'a Weights,
-    /// The limits of rho. For symmetric weights they may be a little too wide.
+    /// The limits of rho. For symmetric weights they may be a little too wide, and for others they
+    /// are too narrow until they are widened.
     pub interval: [f64; 2],
     /// A in its symmetric form, or else A'A.
     pencil: Pencil,
@@ -123,8 +124,57 @@ impl<'a> Operator<'a> {
         })
     }
 
-    /// The limits of rho, from within, to about nine digits.
-    pub fn exact_interval(&self) -> [f64; 2] {
+    /// Moves the chosen limits of asymmetric weights out to where A is first singular, and says
+    /// whether either moved.
+    pub fn widen(&mut self, sides: [bool; 2]) -> bool {
+        let before = self.interval;
+        for side in (0..2).filter(|&side| sides[side] && self.weights.row_factors.is_none()) {
+            self.interval[side] = self.nearest_singularity(before[side]);
+        }
+        self.interval != before
+    }
+
+    /// A'A is positive definite on both sides of a singular A, so its factor cannot show one. But
+    /// A(rho + t) = A(rho) (I - t G) has an inverse while t is within the inverse of G's spectral
+    /// radius. Such steps pass by complex eigenvalues, and close in on a real one.
+    fn nearest_singularity(&self, bound: f64) -> f64 {
+        // W may have no real eigenvalue of this sign.
+        const FARTHEST: f64 = 20.0;
+        let mut share = 0.99;
+        for _ in 0..200 {
+            let Some(radius) = self.spillover_radius(share * bound) else { break };
+            // The estimate of the radius may fall a little short.
+            let step = 0.7 / (radius * bound.abs());
+            share = (share + step).min(FARTHEST);
+            // Any nearer, and A'A would have too few digits.
+            if step < 1e-5 || share == FARTHEST {
+                break;
+            }
+        }
+        share.max(1.0) * bound
+    }
+
+    /// The spectral radius of G for asymmetric weights, from the growth of its powers.
+    fn spillover_radius(&self, rho: f64) -> Option<f64> {
+        const STEPS: [usize; 2] = [20, 10];
+        let (matrix, factor) = (&self.weights.matrix, self.pencil.factor(&self.coefficients(rho))?);
+        let mut stream = Stream::new(1, 0);
+        let mut vector = Mat::from_fn(matrix.nrows(), 1, |_, _| stream.normal());
+        let mut log_growth = 0.0;
+        for k in 0..STEPS[0] + STEPS[1] {
+            vector = &vector - (matrix.transpose() * &vector) * rho;
+            factor.solve(vector.as_mut());
+            vector = matrix * &vector;
+            let norm = vector.norm_l2().max(f64::MIN_POSITIVE);
+            vector /= norm;
+            log_growth += if k < STEPS[0] { 0.0 } else { norm.ln() };
+        }
+        Some((log_growth / STEPS[1] as f64).exp())
+    }
+
+    /// The limits of rho, from within: to about nine digits, or five for asymmetric weights.
+    pub fn exact_interval(mut self) -> [f64; 2] {
+        self.widen([true; 2]);
         self.interval.map(|outside| {
             outside * bisect([0.0, 1.0], 30, |share| self.log_det(share * outside).is_some())[0]
         })
@@ -207,5 +257,20 @@ impl<'a> Operator<'a> {
             Some(0.5 * (above? - below?) / step)
         };
         (0..3).find_map(|k| attempt(step / 100.0_f64.powi(k))).ok_or(Error::Singular)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::sparse::sparse;
+
+    #[test]
+    fn the_limits_pass_complex_eigenvalues_and_stop_at_real_ones() -> Result<()> {
+        // A one-way triangle has the cube roots of 1, and the pair has 0.4 and -0.4.
+        let matrix = sparse((0..=5).collect(), vec![1, 2, 0, 4, 3], vec![1.0, 1.0, 1.0, 0.8, 0.2]);
+        let [low, high] = Operator::new(&Weights { matrix, row_factors: None })?.exact_interval();
+        assert!(low > -2.5 && low < -2.4999 && (high - 1.0).abs() < 1e-6, "{low} {high}");
+        Ok(())
     }
 }

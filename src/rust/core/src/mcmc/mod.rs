@@ -14,6 +14,9 @@ use nuts_rs::{
 use rayon::prelude::*;
 use std::collections::HashMap;
 
+/// A trajectory doubles at most this often, as in Stan.
+const MAX_DEPTH: u64 = 10;
+
 /// A log density on all of Euclidean space, scaled so that a unit step is a modest one.
 pub trait Density: Sync {
     /// Whether the sampler should learn correlations as well as scales, which pays in few dimensions.
@@ -50,6 +53,8 @@ pub struct Trace {
     /// A row for each draw, chain after chain.
     pub draws: Mat<f64>,
     pub divergences: usize,
+    /// Transitions after the warm-up that used every step they were allowed.
+    pub depth_hits: usize,
     /// How many were evaluated, the warm-up's included.
     pub gradients: u64,
     /// The worst of any parameter.
@@ -119,6 +124,7 @@ struct Run {
     kept: Vec<Vec<f64>>,
     /// After the warm-up.
     divergences: usize,
+    depth_hits: usize,
     gradients: u64,
 }
 
@@ -145,6 +151,7 @@ fn run_chain(
         run.gradients += progress.num_steps;
         if iteration > schedule.warmup {
             run.divergences += usize::from(progress.diverging);
+            run.depth_hits += usize::from(progress.num_steps + 1 >= 1 << MAX_DEPTH);
             if (iteration - schedule.warmup).is_multiple_of(schedule.thin) {
                 run.kept.push(density.parameters(&position));
             }
@@ -158,11 +165,13 @@ pub fn sample<D: Density>(density: &D, schedule: Schedule, monitor: &Monitor) ->
     let num_tune = schedule.warmup as u64;
     let run = |chain: usize| {
         if D::IS_CORRELATED {
-            let mut settings = LowRankNutsSettings { num_tune, ..Default::default() };
+            let mut settings =
+                LowRankNutsSettings { num_tune, maxdepth: MAX_DEPTH, ..Default::default() };
             settings.adapt_options.step_size_settings.target_accept = schedule.target_acceptance;
             run_chain(density, settings, schedule, chain, monitor)
         } else {
-            let mut settings = DiagNutsSettings { num_tune, ..Default::default() };
+            let mut settings =
+                DiagNutsSettings { num_tune, maxdepth: MAX_DEPTH, ..Default::default() };
             settings.adapt_options.step_size_settings.target_accept = schedule.target_acceptance;
             run_chain(density, settings, schedule, chain, monitor)
         }
@@ -171,9 +180,16 @@ pub fn sample<D: Density>(density: &D, schedule: Schedule, monitor: &Monitor) ->
     monitor.check()?;
     let chains = chains.ok_or(Error::Stuck)?;
     let divergences = chains.iter().map(|chain| chain.divergences).sum();
+    let depth_hits = chains.iter().map(|chain| chain.depth_hits).sum();
     let gradients = chains.iter().map(|chain| chain.gradients).sum();
     let rows: Vec<Vec<f64>> = chains.into_iter().flat_map(|chain| chain.kept).collect();
     let draws = Mat::from_fn(rows.len(), rows[0].len(), |i, j| rows[i][j]);
     drop(rows);
-    Ok(Trace { mixing: worst(&draws, schedule.chains, monitor)?, draws, divergences, gradients })
+    Ok(Trace {
+        mixing: worst(&draws, schedule.chains, monitor)?,
+        draws,
+        divergences,
+        depth_hits,
+        gradients,
+    })
 }

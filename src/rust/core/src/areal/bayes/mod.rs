@@ -6,6 +6,7 @@
 pub mod counts;
 mod guess;
 mod layer;
+mod levels;
 mod mixing;
 mod posterior;
 mod regression;
@@ -60,6 +61,8 @@ pub struct Priors {
     pub walks: Vec<ScalePrior>,
     /// The shape of the LKJ prior on the correlations.
     pub lkj: f64,
+    /// The sd of the levels of separate groups of areas, if they have any.
+    pub level_sd: Option<f64>,
 }
 
 impl Model {

@@ -1,10 +1,11 @@
 //! The posterior density: the pieces in order, and then their gradients in reverse.
 //!
 //! The sampler's variables are the scales, and then for each response its regression, each walk
-//! with its scale, and each part of its field. Response k also loads on the fields before its own,
-//! which correlates them.
+//! with its scale, any levels, and each part of its field. Response k also loads on the fields
+//! before its own, which correlates them.
 
 use super::layer::{Layer, Link, Pass, Spread};
+use super::levels::Levels;
 use super::mixing::MixingPrior;
 use super::regression::{Coefficients, Regression};
 use super::scales::{Loadings, Scales};
@@ -28,6 +29,7 @@ pub struct Posterior<'a> {
 struct Response {
     regression: (Regression, Range<usize>),
     walks: Vec<(Layer, Range<usize>)>,
+    levels: Option<(Levels, Range<usize>)>,
     parts: Vec<(Layer, Range<usize>)>,
     guesses: Vec<f64>,
 }
@@ -36,6 +38,7 @@ struct State {
     coefficients: Coefficients,
     walk_scales: Vec<f64>,
     walks: Vec<Pass>,
+    levels: Option<Pass>,
     parts: Vec<Pass>,
     eta: Vec<f64>,
 }
@@ -97,6 +100,10 @@ impl<'a> Posterior<'a> {
                     (Layer::new(path.clone(), 1, links), take(1, model.times()))
                 })
                 .collect();
+            let levels = Levels::new(model, &structures[0], &cells, &guess).map(|levels| {
+                let variables = take(0, levels.layer.cells());
+                (levels, variables)
+            });
             let parts = structures
                 .iter()
                 .map(|structure| {
@@ -113,6 +120,7 @@ impl<'a> Posterior<'a> {
             responses.push(Response {
                 regression: (regression, own),
                 walks,
+                levels,
                 parts,
                 guesses: guess.log_rates,
             });
@@ -145,17 +153,20 @@ impl<'a> Posterior<'a> {
                 walk_scales.push(scale);
                 walks.push(pass);
             }
+            let levels = response.levels.as_ref().map(|(levels, own)| {
+                levels.layer.forward(&x[own.clone()], levels.spread, &response.guesses, &mut eta)
+            });
             for (part, (layer, own)) in response.parts.iter().enumerate() {
                 let noise = if part == 0 { loadings.at(1, k, k).powi(2) } else { 0.0 };
                 let spread = Spread { scale: loadings.at(part, k, k), noise };
                 parts.push(layer.forward(&x[own.clone()], spread, &response.guesses, &mut eta));
             }
-            states.push(State { coefficients, walk_scales, walks, parts, eta });
+            states.push(State { coefficients, walk_scales, walks, levels, parts, eta });
         }
         states
     }
 
-    /// The log density of a response's walks and coefficients.
+    /// The log density of a response's levels, walks and coefficients.
     #[inline(always)]
     fn backward_trend(
         &self,
@@ -168,6 +179,10 @@ impl<'a> Posterior<'a> {
         let (regression, variables) = &response.regression;
         let (mut total, of, of_scales) =
             regression.log_prior(self.model, &state.coefficients, &state.walk_scales);
+        if let (Some((levels, own)), Some(pass)) = (&response.levels, &state.levels) {
+            let (z, slopes) = (&x[own.clone()], vec![0.0; own.len()]);
+            total += levels.layer.backward(z, pass, slopes, of_eta, &mut of_x[own.clone()]).0;
+        }
         for (w, (layer, own)) in response.walks.iter().enumerate().rev() {
             let (prior, pass, scale) =
                 (self.model.priors.walks[w], &state.walks[w], state.walk_scales[w]);
@@ -275,6 +290,10 @@ impl Density for Posterior<'_> {
         for k in 0..states.len() {
             let first = values.len();
             values.resize(first + states[k].parts[0].values.len(), 0.0);
+            if let (Some((levels, _)), Some(pass)) = (&self.responses[k].levels, &states[k].levels)
+            {
+                levels.add_to(&mut values[first..], &pass.values);
+            }
             for (j, state) in states[..=k].iter().enumerate() {
                 for (part, pass) in state.parts.iter().enumerate() {
                     let loading = loadings.at(part, k, j);
@@ -324,6 +343,7 @@ mod tests {
                     ScalePrior::Exponential { rate: 2.0 },
                 ],
                 lkj: 2.0,
+                level_sd: Some(1.5),
             },
         }
     }

@@ -37,6 +37,12 @@ impl Structure {
         Self::new(size, Vec::new(), Vec::new())
     }
 
+    /// Independent values with these precisions, given that each group sums to zero.
+    pub fn constrained(precisions: Vec<f64>, groups: Vec<Vec<usize>>) -> Self {
+        let structure = Self::new(precisions.len(), Vec::new(), groups);
+        Self { diagonal: precisions, ..structure }
+    }
+
     /// A random walk whose steps have these variances.
     pub fn walk(gaps: &[f64]) -> Self {
         let edges = (0..).zip(gaps).map(|(t, gap)| (t + 1, t, gap.recip())).collect();
@@ -75,8 +81,9 @@ impl Structure {
             sum += weight * gap * gap;
         }
         for &i in &self.islands {
-            slopes[i] -= values[i];
-            sum += values[i] * values[i];
+            let pull = self.diagonal[i] * values[i];
+            slopes[i] -= pull;
+            sum += pull * values[i];
         }
         -0.5 * sum
     }

@@ -1,0 +1,71 @@
+#' Direct and indirect impacts
+#'
+#' In a model with spatial lags, a coefficient is not the effect of its covariate. Raising the
+#' covariate by 1 in one area changes that area's response, the direct impact, and those of the
+#' others, whose sum is the indirect impact. Both are averaged over areas, exactly.
+#'
+#' Standard errors are by the delta method. The law of an impact is skewed, so its interval is not
+#' symmetric: it comes from integrating the likelihood over all the parameters, with no random
+#' draws. Above 2,000 areas, unless `rho` is near a limit, the law is normal and the interval is the
+#' delta method's.
+#'
+#' @param fit A fit from [areal_ml()].
+#' @param level A probability, the level of the intervals.
+#' @returns A data frame with `term`, `impact` (`"direct"`, `"indirect"` or `"total"`), `estimate`,
+#'   `std.error`, `conf.low` and `conf.high`. An intercept has no impact.
+#' @inherit areal_ml examples
+#' @export
+areal_impacts <- function(fit, level = 0.95) {
+  model <- check_fit(fit, "areal_ml")$model
+  p <- ncol(model$x)
+  own <- seq_len(p - length(model$lagged))
+  varying <- own[apply(model$x[, own, drop = FALSE], 2, function(column) any(column != column[1]))]
+  cases <- expand.grid(impact = c("direct", "indirect", "total"), column = varying,
+                       stringsAsFactors = FALSE)
+  columns <- lapply(cases$column, function(j) c(j, length(own) + which(model$lagged == j)))
+  values <- vapply(seq_len(nrow(cases)), function(k) {
+    rate <- impact_rates(fit$multipliers, cases$impact[k], length(columns[[k]]))
+    value_and_slope <- drop(rate %*% fit$coefficients[columns[[k]]])
+    used <- c(columns[[k]], if (model$has_lag) p + 2)
+    gradient <- c(rate[1, ], value_and_slope[2])[seq_along(used)]
+    c(value_and_slope[1], sqrt(drop(gradient %*% fit$joint[used, used] %*% gradient)))
+  }, numeric(2))
+  table <- wald_table(as.character(colnames(model$x))[cases$column], values[1, ], values[2, ],
+                      check_level(level))
+  uncertain <- which(table$std.error > 0)
+  if (length(uncertain) > 0 && !is_nearly_normal(fit)) {
+    nodes <- dependence_nodes(fit)
+    table[uncertain, c("conf.low", "conf.high")] <- t(vapply(uncertain, function(k) {
+      impact_interval(nodes, cases$impact[k], columns[[k]], level)
+    }, numeric(2)))
+  }
+  cbind(table[1], impact = cases$impact, table[-1])
+}
+
+# What multiplies a coefficient, and that of its lag if `count` is 2, for each row of `multipliers`.
+impact_rates <- function(multipliers, impact, count) {
+  direct <- multipliers[, seq_len(count), drop = FALSE]
+  total <- multipliers[, 2 + seq_len(count), drop = FALSE]
+  switch(impact, direct = direct, indirect = total - direct, total = total)
+}
+
+# Whether the map is large, and the mean spillover changes by under 5% for a standard error of rho.
+is_nearly_normal <- function(fit) {
+  rho <- ncol(fit$model$x) + 2
+  change <- if (fit$model$has_lag) sqrt(fit$joint[rho, rho]) * fit$multipliers[2, 3] else 0
+  nobs(fit) > 2000 && abs(change) < 0.05 * abs(fit$multipliers[1, 3])
+}
+
+# At each node an impact is linear in the coefficients, so its law is a mixture of t laws.
+impact_interval <- function(nodes, impact, columns, level) {
+  rates <- impact_rates(nodes$multipliers, impact, length(columns))
+  centres <- rowSums(rates * nodes$coefficients[, columns, drop = FALSE])
+  shapes <- matrix(nodes$shapes[columns, columns, ], length(columns)^2)
+  scales <- sqrt(nodes$variances * colSums(t(row_squares(rates)) * shapes[, nodes$slice]))
+  scales <- pmax(scales, 1e-12 * max(scales))
+  vapply(tails(level), function(tail) {
+    ends <- range(centres + scales * stats::qt(tail, nodes$df)) + c(-1, 1) * min(scales)
+    below <- function(x) sum(nodes$weights * stats::pt((x - centres) / scales, nodes$df)) - tail
+    stats::uniroot(below, ends, tol = 1e-6 * sum(nodes$weights * scales))$root
+  }, 1)
+}

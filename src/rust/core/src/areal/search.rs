@@ -1,0 +1,134 @@
+//! The search for rho and lambda, each in a variable z that runs over the whole line.
+
+use super::likelihood::{Errors, Likelihood};
+use crate::linalg::cholesky;
+use crate::numerics::maximise::{maximise, Peak};
+use crate::numerics::spline::Spline;
+use crate::{Error, Monitor, Result};
+use rayon::prelude::*;
+
+/// Enough to bracket a single peak.
+const COARSE: [f64; 6] = [-2.0, -0.8, 0.0, 0.6, 1.3, 2.4];
+/// The step of a scan. Peaks that are closer have all but the same height.
+const SCAN_STEP: f64 = 0.2;
+
+/// The peak in lambda, whose sample is the peak in rho.
+pub(super) type Summit = Peak<Peak<()>>;
+
+/// All but the outer half percent of the interval.
+fn scan() -> Vec<f64> {
+    (-15..=15).map(|k| SCAN_STEP * f64::from(k)).collect()
+}
+
+impl Likelihood<'_> {
+    fn value(&self, z: f64) -> f64 {
+        let [low, high] = self.operator.interval;
+        0.5 * (low + high + (high - low) * z.tanh())
+    }
+
+    /// The highest point. The interval of asymmetric weights is only a bound, and is widened if the
+    /// peak is at it, or so near that differences there would have no room.
+    pub(super) fn summit(&mut self, monitor: &Monitor) -> Result<Summit> {
+        // The analysis that standard errors need takes one thread, so it runs beside the search.
+        let needs_gram = self.model.has_lag || self.model.errors == Errors::Simultaneous;
+        let (_, summit) = rayon::join(
+            || needs_gram.then(|| self.operator.gram()),
+            || self.climb(&COARSE, monitor),
+        );
+        let summit = summit?;
+        let is_near = |limit: f64| summit.at / limit > 0.98 || summit.sample.at / limit > 0.98;
+        if self.operator.widen(self.operator.interval.map(is_near)) {
+            // Complex eigenvalues can leave several peaks out there.
+            return self.climb(&scan(), monitor);
+        }
+        Ok(summit)
+    }
+
+    fn climb(&self, start: &[f64], monitor: &Monitor) -> Result<Summit> {
+        let (has_lag, has_errors) = (self.model.has_lag, self.model.errors != Errors::Independent);
+        let brackets = (has_lag && has_errors).then(|| self.brackets(monitor)).flatten();
+        self.search(has_errors, brackets.as_deref().unwrap_or(start), monitor, |lambda| {
+            let whitened = self.whiten(lambda)?;
+            let height = |rho: f64| Some((self.profile(&whitened, rho)?, ()));
+            let inner = self.search(has_lag, start, monitor, height).ok()?;
+            Some((inner.height, inner))
+        })
+    }
+
+    /// Rho and lambda can nearly swap roles, so a model with both often has two peaks. This gives
+    /// points of lambda around each, from a scan of the plane that interpolates log |A| in rho.
+    fn brackets(&self, monitor: &Monitor) -> Option<Vec<f64>> {
+        const PARTS: usize = 20;
+        let (n, p) = (self.trend.rows() as f64, self.trend.columns());
+        // log |A|, and the root of the Gram matrix of W y and y, less their trends.
+        let row = |&z: &f64| {
+            monitor.check().ok()?;
+            let whitened = self.whiten(self.value(z))?;
+            let root = cholesky(whitened.gram)?;
+            Some((z, whitened.log_jacobian, [root[(p, p)], root[(p + 1, p)], root[(p + 1, p + 1)]]))
+        };
+        // Rows are lost only at the ends, where the interval may be a little too wide.
+        let rows: Vec<_> = scan().par_iter().filter_map(row).collect();
+        let (first, last) = (rows.first()?.0, rows.last()?.0);
+        if rows.len() < 4 || last - first > SCAN_STEP * (rows.len() as f64 - 0.5) {
+            return None;
+        }
+        let log_det = Spline::new(first, SCAN_STEP, rows.iter().map(|row| row.1).collect());
+        let rhos: Vec<(f64, f64)> = (0..=PARTS * (rows.len() - 1))
+            .map(|k| first + SCAN_STEP * k as f64 / PARTS as f64)
+            .map(|z| (self.value(z), log_det.at(z)[0]))
+            .collect();
+        let best = |&(_, own, [lag, mixed, rest]): &(f64, f64, [f64; 3])| {
+            let height = |&(rho, log_det): &(f64, f64)| {
+                own + log_det - 0.5 * n * ((mixed - rho * lag).powi(2) + rest * rest).ln()
+            };
+            rhos.iter().map(height).fold(f64::NEG_INFINITY, f64::max)
+        };
+        let heights: Vec<f64> = rows.iter().map(best).collect();
+        let around = |k: usize| k.saturating_sub(1)..rows.len().min(k + 2);
+        let is_peak = |k: usize| around(k).all(|j| heights[j] <= heights[k]);
+        Some((0..rows.len()).filter(|&k| around(k).any(is_peak)).map(|k| rows[k].0).collect())
+    }
+
+    /// Maximises over the interval. A parameter that the model lacks stays at 0.
+    fn search<S: Send + Sync>(
+        &self,
+        is_free: bool,
+        start: &[f64],
+        monitor: &Monitor,
+        height: impl Fn(f64) -> Option<(f64, S)> + Sync,
+    ) -> Result<Peak<S>> {
+        const REACH: f64 = 9.0;
+        const STEP: f64 = 1e-4;
+        if !is_free {
+            let (height, sample) = height(0.0).ok_or(Error::Singular)?;
+            return Ok(Peak { at: 0.0, height, sample, edge: None, is_blocked: false });
+        }
+        let value = |z: f64| self.value(z);
+        let peak = maximise(start, 1e-9 * self.trend.rows() as f64, |z| {
+            let heights = z
+                .par_iter()
+                .map(|&z| (z.abs() <= REACH && monitor.step().is_ok()).then(|| height(value(z)))?)
+                .collect();
+            monitor.check().map(|()| heights)
+        })?;
+        // Heights alone place a peak to half their digits. One step of Newton's gives the rest.
+        let polished = || {
+            let (below, above) = rayon::join(
+                || Some(height(value(peak.at - STEP))?.0),
+                || Some(height(value(peak.at + STEP))?.0),
+            );
+            let shift = 0.5 * STEP * (above? - below?) / (2.0 * peak.height - above? - below?);
+            let at = Some(value(peak.at + shift)).filter(|_| shift.abs() < 10.0 * STEP)?;
+            height(at).map(|(height, sample)| Peak {
+                at,
+                height,
+                sample,
+                edge: None,
+                is_blocked: false,
+            })
+        };
+        let polished = peak.edge.is_none().then(polished).flatten();
+        Ok(polished.unwrap_or(Peak { at: value(peak.at), ..peak }))
+    }
+}

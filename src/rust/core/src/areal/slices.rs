@@ -1,0 +1,59 @@
+//! What the likelihood is made of, on grids of rho and lambda, for integrals over them.
+
+use super::likelihood::{Likelihood, Model};
+use crate::linalg::inner;
+use crate::{Error, Monitor, Result};
+use faer::Mat;
+use rayon::prelude::*;
+
+pub struct Slices {
+    /// A row for each rho: log |A|, the mean row sum of G = A^-1 W, and tr F'GF.
+    pub lags: Mat<f64>,
+    /// A row for each lambda of `I - lambda W`: the log Jacobian, and then the whitened Gram matrix
+    /// of F, W y and y, the last two less their least squares fits.
+    pub grams: Mat<f64>,
+    /// Those two fits, in the basis F.
+    pub fits: Mat<f64>,
+    pub to_beta: Mat<f64>,
+}
+
+/// A row of NaN stands for a value at which A is singular.
+fn tabulate(
+    values: &[f64],
+    width: usize,
+    monitor: &Monitor,
+    row: impl Fn(f64) -> Option<Vec<f64>> + Sync,
+) -> Result<Mat<f64>> {
+    let rows: Vec<_> = values
+        .par_iter()
+        .map(|&value| monitor.step().map(|()| row(value)))
+        .collect::<std::result::Result<_, Error>>()?;
+    Ok(Mat::from_fn(rows.len(), width, |i, j| rows[i].as_ref().map_or(f64::NAN, |row| row[j])))
+}
+
+pub fn slices(model: &Model, rhos: &[f64], lambdas: &[f64], monitor: &Monitor) -> Result<Slices> {
+    let likelihood = Likelihood::new(model)?;
+    let (n, p) = (likelihood.trend.rows(), likelihood.trend.columns());
+    let basis = &likelihood.trend.basis;
+    let columns = Mat::from_fn(n, p + 1, |i, j| if j < p { basis[(i, j)] } else { 1.0 });
+    let lagged = likelihood.operator.lag(columns.as_ref());
+    monitor.expect_steps(rhos.len() + lambdas.len());
+    let fits = [&likelihood.lag_shares, &likelihood.least_squares.coefficients];
+    Ok(Slices {
+        lags: tabulate(rhos, 3, monitor, |rho| {
+            let (reach, log_det) = likelihood.operator.solve(rho, lagged.as_ref())?;
+            Some(vec![
+                log_det,
+                reach.col(p).sum() / n as f64,
+                inner(basis.as_ref(), reach.get(.., ..p)),
+            ])
+        })?,
+        grams: tabulate(lambdas, 1 + (p + 2).pow(2), monitor, |lambda| {
+            let whitened = likelihood.whiten(lambda)?;
+            let entries = (0..p + 2).flat_map(|j| whitened.gram.col_as_slice(j)).copied();
+            Some([whitened.log_jacobian].into_iter().chain(entries).collect())
+        })?,
+        fits: Mat::from_fn(p, 2, |i, j| fits[j][i]),
+        to_beta: likelihood.trend.to_beta.clone(),
+    })
+}

@@ -144,7 +144,7 @@ tsrobapred <- function(obj, xpred, coordspred) {
   view <- list(sites = sites[rows, , drop = FALSE], x = x[rows, , drop = FALSE],
                offset = numeric(length(rows)), rows = rows, total_rows = nrow(x))
   law <- predict_views(list(fit), 1, list(view),
-                       list(with_nugget = TRUE, quantiles = 0.5, shortest = 0.95))
+                       list(with_nugget = TRUE, quantiles = list(median = 0.5), shortest = 0.95))
   list(pred = law$median, intcre = cbind(lower = law$lower, upper = law$upper))
 }
 

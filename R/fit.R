@@ -1,7 +1,5 @@
 # What the fits of every family share.
 
-format_version <- 1L
-
 new_fit <- function(class, call, design, model, ...) {
   design[c("x", "sites")] <- NULL
   if (length(design$outside) > 0) design$has_bound_formula <- inherits(call$formula, "formula")
@@ -16,9 +14,7 @@ check_fit <- function(fit, class = "objspatial_fit", arg = rlang::caller_arg(fit
                      lattice_model = "lattice_arma() or lattice_car()", paste0(class, "()"))
     refuse_argument(fit, arg, paste("a fit from", makers))
   }
-  if (!isTRUE(fit$format_version <= format_version)) {
-    abort("This fit was saved by a newer version of objspatial.", i = "Update the package.")
-  }
+  check_format(fit)
   invisible(fit)
 }
 
@@ -117,10 +113,18 @@ augment.objspatial_fit <- function(x, data = NULL, newdata = NULL, ...) {
   }
   check_dots(...)
   x$design$na_action <- NULL
-  columns <- list(.fitted = as.matrix(fitted(x)), .resid = as.matrix(residuals(x)))
+  columns <- lapply(fitted_and_residuals(x), as.matrix)
   add_results(data, design, for_each_response(design, function(k) {
     lapply(columns, function(values) unname(values[, k]))
   }))
+}
+
+# Fitted values that are dear to compute are not computed again for the residuals.
+fitted_and_residuals <- function(fit) {
+  values <- fitted(fit)
+  observed <- switch(class(fit)[1], geo_bayes = , geo_ml = fit$design$y, areal_bayes = drop(fit$model$y),
+                     power_glm = observed_share(fit$model))
+  list(.fitted = values, .resid = if (is.null(observed)) residuals(fit) else observed - values)
 }
 
 # Adds columns with a value for each row that the fit used to the table that it was given.

@@ -62,15 +62,13 @@ geo_bayes <- function(formula, data, coords = NULL, correlation = "exponential",
     warn("The estimated error of integration, {signif(posterior$error, 2)}, is above the tolerance,
           {tolerance}.", i = "Tail quantiles may be off. Bounds on phi usually help.")
   }
-  present <- c(TRUE, TRUE, has_nugget(model), !is.null(posterior$parameters$nu))
-  colnames(posterior$draws) <- c(colnames(model$x), "sigma2", "phi", "tau2", "nu")
+  colnames(posterior$draws) <- c(colnames(model$x), names(posterior$parameters))
   new_geo_fit(
     "geo_bayes", match.call(), design, model, errors, approx,
     prior = prior,
-    draws = posterior$draws[, c(rep(TRUE, ncol(model$x)), present), drop = FALSE],
+    draws = posterior$draws,
     integration_error = posterior$error,
-    marginals = c(posterior$coefficients,
-                  in_logs(posterior$parameters[present], prior$nu[1])),
+    marginals = c(posterior$coefficients, unname(posterior$parameters)),
     ridge = posterior$ridge,
     covariance = posterior$covariance, gain = posterior$gain, log_mass = posterior$log_mass,
     rule = posterior$rule, fine_rule = posterior$fine_rule
@@ -80,12 +78,6 @@ geo_bayes <- function(formula, data, coords = NULL, correlation = "exponential",
 integrate_posterior <- function(model, prior, draws = 0, seed = 0) {
   if (is_known_improper(prior, model)) refuse_improper(prior)
   run_on_model(rust_geo_bayes, model, spec = prior, draws = draws, seed = seed)
-}
-
-# The core tabulates a positive parameter as the log of its distance from an origin.
-in_logs <- function(marginals, lowest_nu) {
-  for (name in names(marginals)) marginals[[name]]$origin <- if (name == "nu") lowest_nu else 0
-  unname(marginals)
 }
 
 #' Posterior draws

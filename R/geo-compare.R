@@ -130,9 +130,9 @@ assess_model <- function(case, with_evidence) {
   result <- list(evidence = if (with_evidence) log_evidence(fit) else NA_real_,
                  left_out = suppressMessages(geo_cv(fit))$predictions)
   if (!is.null(case$view)) {
-    request <- list(members = list(new_member(fit, case$view)), with_nugget = TRUE,
-                    quantiles = tails(0.95), observed = case$view$y)
-    table <- stats::setNames(as.data.frame(predict_tile(request)), law_columns(request))
+    request <- list(fits = list(weighted_fit(fit, case$view)), with_nugget = TRUE,
+                    quantiles = interval_ends(0.95), observed = case$view$y)
+    table <- as.data.frame(predict_tile(request))
     result$held_out <- score_predictions(cbind(table, observed = case$view$y))
   }
   result

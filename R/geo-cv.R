@@ -34,11 +34,10 @@
 geo_cv <- function(fit, folds = "loo", ..., blocks = 10, level = 0.95) {
   check_dots(...)
   design <- check_fit(fit, "geo_fit")$design
-  request <- list(with_nugget = TRUE, quantiles = tails(check_level(level)), observed = fit$model$y)
+  request <- list(with_nugget = TRUE, quantiles = interval_ends(level), observed = fit$model$y)
   is_loo <- identical(folds, "loo")
   fold <- if (is_loo) seq_len(nobs(fit)) else read_folds(folds, blocks, fit)
   table <- if (is_loo) leave_each_out(fit, request) else leave_folds_out(fit, fold, request)
-  colnames(table) <- law_columns(request)
   table[is.nan(table)] <- NA
   table[, c("estimate", "lower", "upper")] <- table[, c("estimate", "lower", "upper")] +
     design$offset
@@ -71,8 +70,8 @@ score_predictions <- function(predictions) {
 
 leave_each_out <- function(fit, request) {
   check_training_size(nobs(fit) - 1, ncol(fit$model$x))
-  run_on_model(rust_geo_leave_out, fit$model, rule = fit$fine_rule %||% fit$rule,
-               spec = fit$prior, quantiles = request$quantiles)$table
+  run_on_model(rust_geo_leave_out, fit$model, rule = current_rule(fit$fine_rule %||% fit$rule),
+               spec = fit$prior, quantiles = request$quantiles)
 }
 
 check_training_size <- function(rows, columns) {
@@ -107,8 +106,8 @@ predict_fold <- function(test, recipe, request) {
     integrate_posterior(model, prior)$rule
   }
   new <- subset_model(recipe$model, test, kept)
-  request$members <- list(list(model = model, rule = rule, weight = 1, sites = new$sites, x = new$x,
-                               offset = numeric(length(test))))
+  request$fits <- list(list(model = model, rule = rule, weight = 1, sites = new$sites, x = new$x,
+                            offset = numeric(length(test))))
   request$observed <- new$y
   table <- predict_tile(request)
   table[!is_estimable, ] <- NA

@@ -57,6 +57,7 @@ read_queries <- function(arguments) {
   do.call(cbind, lapply(arguments, function(values) rep_len(as.numeric(values %||% NA), count)))
 }
 
+# `queries` has the columns phi, eta and nu.
 evaluate_density <- function(model, prior, queries, is_posterior) {
   inside <- which(is.na(queries[, 1]) | (queries[, 1] >= prior$phi[1] &
                                            queries[, 1] <= prior$phi[2]))
@@ -69,8 +70,8 @@ evaluate_density <- function(model, prior, queries, is_posterior) {
   }
   values <- rep(-Inf, nrow(queries))
   values[inside] <- run_on_model(rust_geo_log_density, model, spec = prior, explain = explain,
-                                 queries = queries[inside, , drop = FALSE],
-                                 is_posterior = is_posterior)
+                                 phi = queries[inside, 1], eta = queries[inside, 2],
+                                 nu = queries[inside, 3], is_posterior = is_posterior)
   values[is.nan(values)] <- NA
   unname(values - rowSums(log(queries[, 1:2, drop = FALSE]), na.rm = TRUE))
 }

@@ -42,7 +42,7 @@ geo_ml <- function(formula, data, coords = NULL, correlation = "exponential", er
   estimate <- maximise_likelihood(model, method, errors$df)
   new_geo_fit(
     "geo_ml", match.call(), design, model, errors, approx, method = method,
-    estimate = estimate[c("coefficients", "sigma2", "phi", "eta", "log_errors", "edges")],
+    estimate = c(estimate[c("coefficients", "log_errors", "edges")], estimate$node),
     log_likelihood = estimate$log_likelihood, covariance = estimate$covariance,
     gain = estimate$gain, rule = estimate$rule
   )
@@ -56,8 +56,7 @@ maximise_likelihood <- function(model, method, df) {
       lbeta(df / 2, size / 2) -
       size / 2 * (log(df / 2) - 1) - (df + size) / 2 * log1p(size / df)
   }
-  estimate$rule <- list(nodes = cbind(estimate$phi, estimate$eta, estimate$sigma2, 1),
-                        df = df + size)
+  estimate$rule <- list(nodes = estimate$node, df = df + size)
   drop_undefined_errors(estimate, model)
 }
 
@@ -65,15 +64,21 @@ likelihood_size <- function(model, method) {
   nrow(model$x) - if (method == "REML") ncol(model$x) else 0
 }
 
+is_at_independence <- function(edges) {
+  identical(edges$phi, "zero") || identical(edges$nugget_ratio, "infinity")
+}
+
 drop_undefined_errors <- function(estimate, model) {
   edges <- estimate$edges
-  is_noise <- identical(edges$phi, "zero") || identical(edges$nugget_ratio, "infinity")
+  is_noise <- is_at_independence(edges)
   is_endless <- !is_noise && identical(edges$phi, "infinity")
-  affected <- c(is_noise || is_endless, is_noise || is_endless,
-                is_noise || !is.null(edges$nugget_ratio) ||
+  affected <- c(sigma2 = is_noise || is_endless, phi = is_noise || is_endless,
+                tau2 = is_noise || !is.null(edges$nugget_ratio) ||
                   (is_endless && !is.null(model$nugget_ratio)))
+  errors <- unlist(estimate$log_errors)
   # An error this large gives an interval from 0 to infinity.
-  estimate$log_errors[affected | !(estimate$log_errors < 50) | is.nan(estimate$log_errors)] <- NA
+  errors[affected[names(errors)] | is.nan(errors) | errors >= 50] <- NA
+  estimate$log_errors <- errors
   if (is_endless && spans_constant(model$x)) {
     # At an infinite range the field's own level is confounded with the constant.
     shares <- stats::.lm.fit(model$x, rep(1, nrow(model$x)), tol = alias_tolerance)$coefficients

@@ -17,7 +17,8 @@ resolve_nugget <- function(nugget, nugget_ratio) {
   nugget_ratio
 }
 
-# All that the core needs. Its `y` is free of the offset.
+# All that the core needs. Its `y` is free of the offset, and `reach` is the practical range when
+# phi is 1.
 new_model <- function(design, correlation, nugget_ratio, approx, is_proper = FALSE) {
   neighbours <- resolve_neighbours(approx, length(design$y))
   check_dimensions(correlation, design$coordinates)
@@ -34,7 +35,7 @@ new_model <- function(design, correlation, nugget_ratio, approx, is_proper = FAL
   }
   list(sites = design$sites, y = design$y - design$offset, x = design$x, extent = scales$extent,
        reach = scales$reach, correlation = correlation, nugget_ratio = nugget_ratio,
-       neighbours = neighbours)
+       neighbours = neighbours, predictors = if (!is.null(neighbours)) "cells")
 }
 
 check_repeats <- function(design, numbers, nugget_ratio, is_proper) {
@@ -105,4 +106,10 @@ is_bayesian <- function(fit) {
 
 has_nugget <- function(model) {
   !identical(model$nugget_ratio, 0)
+}
+
+# The marginal of a parameter that is not a coefficient. A covariate may have the same name.
+parameter_marginal <- function(fit, name) {
+  terms <- colnames(fit$draws)
+  fit$marginals[[which(terms == name & seq_along(terms) > ncol(fit$model$x))]]
 }

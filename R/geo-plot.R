@@ -121,12 +121,13 @@ plot_joint <- function(fit) {
 
 # The fit stores quantiles of log eta given log phi, whose spacing gives the density.
 joint_grid <- function(fit) {
-  t <- seq(min(fit$ridge[, 1]), max(fit$ridge[, 1]), length.out = 200)
-  quantiles <- apply(fit$ridge[, -1], 2, function(s) stats::approx(fit$ridge[, 1], s, t)$y)
-  levels <- seq(-4, 4, length.out = ncol(quantiles))
+  ridge <- current_ridge(fit$ridge)
+  t <- seq(min(ridge$log_phi), max(ridge$log_phi), length.out = 200)
+  quantiles <- apply(ridge$log_eta, 2, function(s) stats::approx(ridge$log_phi, s, t)$y)
+  levels <- ridge$levels
   s <- seq(min(quantiles[, abs(levels) < 3.6]), max(quantiles[, abs(levels) < 3.6]),
            length.out = 300)
-  phi <- fit$marginals[[ncol(fit$model$x) + 2]]
+  phi <- parameter_marginal(fit, "phi")
   of_phi <- exp(stats::approx(phi$value, log(phi$density), t)$y)
   density <- vapply(seq_along(t), function(i) {
     level_of <- stats::splinefun(sort(quantiles[i, ]), levels, method = "monoH.FC", ties = mean)

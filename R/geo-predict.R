@@ -33,7 +33,7 @@ predict.geo_fit <- function(object, newdata = NULL, level = 0.95, type = "respon
 }
 
 predict_average <- function(fits, weights, newdata, level, type, threshold) {
-  request <- list(with_nugget = wants_nugget(type), quantiles = tails(check_level(level)))
+  request <- list(with_nugget = wants_nugget(type), quantiles = interval_ends(level))
   design <- fits[[1]]$design
   places <- if (is.null(newdata)) {
     read_places(design$variables, design$space)
@@ -48,6 +48,11 @@ predict_average <- function(fits, weights, newdata, level, type, threshold) {
   new_prediction(places$wrap(columns), views[[1]]$coordinates, design, request$thresholds)
 }
 
+# The core names each column of quantiles as it is asked to.
+interval_ends <- function(level) {
+  stats::setNames(as.list(tails(check_level(level))), c("lower", "upper"))
+}
+
 wants_nugget <- function(type) {
   check_choice(type, c("response", "signal")) == "response"
 }
@@ -59,28 +64,22 @@ own_view <- function(fit) {
 }
 
 # What the core needs to predict the given rows of a view.
-new_member <- function(fit, view, rows = view$rows, weight = 1) {
+weighted_fit <- function(fit, view, rows = view$rows, weight = 1) {
   at <- match(rows, view$rows)
-  list(model = fit$model, rule = fit$rule, weight = weight, sites = view$sites[at, , drop = FALSE],
-       x = view$x[at, , drop = FALSE], offset = view$offset[at])
-}
-
-law_columns <- function(request) {
-  c("estimate", "sd", if (length(request$quantiles) == 2) c("lower", "upper") else "median",
-    if (!is.null(request$thresholds)) "exceedance",
-    if (!is.null(request$observed)) c("pit", "log_density", "crps"),
-    if (!is.null(request$shortest)) c("lower", "upper"))
+  list(model = fit$model, rule = current_rule(fit$rule), weight = weight,
+       sites = view$sites[at, , drop = FALSE], x = view$x[at, , drop = FALSE],
+       offset = view$offset[at])
 }
 
 # A column for each result, with NA in the rows that some view lacks.
 predict_views <- function(fits, weights, views, request) {
   rows <- Reduce(intersect, lapply(views, `[[`, "rows"))
-  columns <- lapply(stats::setNames(nm = law_columns(request)),
-                    function(name) rep(NA_real_, views[[1]]$total_rows))
+  columns <- list()
   # A tile repeats the work on the data, so large data get large tiles.
   tiles <- split_evenly(length(rows), most = max(2.5e5, length(fits[[1]]$model$y)))
+  if (length(rows) == 0) tiles <- list(integer())
   new_tile <- function(tile) {
-    request$members <- Map(new_member, fits, views, list(rows[tile]), weights)
+    request$fits <- Map(weighted_fit, fits, views, list(rows[tile]), weights)
     request$thresholds <- request$thresholds[rows[tile]]
     request$observed <- request$observed[rows[tile]]
     request
@@ -90,15 +89,18 @@ predict_views <- function(fits, weights, views, request) {
   cli::cli_progress_bar("Predicting", total = length(batches))
   for (batch in batches) {
     table <- do.call(rbind, spread(lapply(batch, new_tile), predict_tile, label = "Predicting"))
-    for (k in seq_along(columns)) columns[[k]][rows[unlist(batch)]] <- table[, k]
+    for (name in colnames(table)) {
+      if (is.null(columns[[name]])) columns[[name]] <- rep(NA_real_, views[[1]]$total_rows)
+      columns[[name]][rows[unlist(batch)]] <- table[, name]
+    }
     cli::cli_progress_update()
   }
   columns
 }
 
 predict_tile <- function(tile) {
-  models <- lapply(tile$members, `[[`, "model")
-  run_rust(rust_geo_predict, members = unname(tile$members), with_nugget = tile$with_nugget,
+  models <- lapply(tile$fits, `[[`, "model")
+  run_rust(rust_geo_predict, fits = unname(tile$fits), with_nugget = tile$with_nugget,
            quantiles = tile$quantiles, thresholds = tile$thresholds, observed = tile$observed,
            shortest = tile$shortest, explain = explain_failure(models[[1]]),
            most_threads = min(vapply(models, threads_that_fit, 1)))

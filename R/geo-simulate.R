@@ -85,8 +85,8 @@ draw_fields <- function(replicates, job) {
 
 draw_given_data <- function(replicates, job) {
   do.call(run_rust, c(list(rust_geo_conditional, replicates = replicates,
-                           explain = explain_failure(job$member$model),
-                           most_threads = threads_that_fit(job$member$model)), job))
+                           explain = explain_failure(job$fit$model),
+                           most_threads = threads_that_fit(job$fit$model)), job))
 }
 
 # Replicate k takes its parameters from row k of `job$parameters`.
@@ -143,7 +143,7 @@ simulate.geo_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, type
     job <- list(field = field, x = view$x, parameters = parameter_rows(object, nsim, with_nugget))
     draw_replicates(draw_data_sets, job, nsim, count) + view$offset
   } else {
-    job <- list(member = new_member(object, view), with_nugget = with_nugget,
+    job <- list(fit = weighted_fit(object, view), with_nugget = with_nugget,
                 neighbours = neighbours)
     draw_replicates(draw_given_data, job, nsim, count)
   }

@@ -74,7 +74,7 @@ fit_notes <- function(fit) {
 }
 
 posterior_notes <- function(fit, is_noise) {
-  phi <- fit$marginals[[ncol(fit$model$x) + 2]]
+  phi <- parameter_marginal(fit, "phi")
   ends <- c(1, length(phi$value))
   is_cut <- abs(phi$value[ends] - log(fit$prior$phi)) < 1e-6 &
     phi$density[ends] > 0.25 * max(phi$density)
@@ -98,8 +98,7 @@ posterior_notes <- function(fit, is_noise) {
 }
 
 edge_notes <- function(edges) {
-  is_noise <- identical(edges$phi, "zero") || identical(edges$nugget_ratio, "infinity")
-  places <- if (is_noise) {
+  places <- if (is_at_independence(edges)) {
     "independent errors"
   } else {
     c(if (!is.null(edges$phi)) "phi = Inf", if (!is.null(edges$nugget_ratio)) "tau2 = 0")

@@ -50,13 +50,21 @@ posterior_table <- function(fit, level, method) {
              conf.low = ends[1, ], conf.high = ends[2, ])
 }
 
+point_estimate <- function(fit, name) {
+  if (!is_bayesian(fit)) {
+    return(fit$estimate[[name]])
+  }
+  marginal_quantile(parameter_marginal(fit, name), 0.5)
+}
+
 likelihood_table <- function(fit, level) {
-  present <- c(TRUE, TRUE, has_nugget(fit$model))
-  estimate <- fit$estimate
-  scales <- c(sigma2 = estimate$sigma2, phi = estimate$phi, tau2 = estimate$sigma2 * estimate$eta)
-  values <- c(coef(fit), scales[present])
-  wald_table(names(values), values, c(sqrt(diag(fit$covariance)), estimate$log_errors[present]),
-             level, in_logs = ncol(fit$model$x) + 1:3)
+  estimate <- current_estimate(fit$estimate)
+  scales <- c(sigma2 = estimate$sigma2, phi = estimate$phi,
+              tau2 = if (has_nugget(fit$model)) estimate$sigma2 * estimate$eta)
+  values <- c(coef(fit), scales)
+  errors <- c(sqrt(diag(fit$covariance)), estimate$log_errors[names(scales)])
+  wald_table(names(values), values, unname(errors), level,
+             in_logs = ncol(fit$model$x) + seq_along(scales))
 }
 
 #' @rdname tidy.geo_fit
@@ -65,7 +73,7 @@ glance.geo_fit <- function(x, ...) {
   check_dots(...)
   shared <- data.frame(
     nobs = nobs(x), correlation = format(x$model$correlation), errors = format(x$errors),
-    practical_range = x$model$reach * tidy(x)$estimate[ncol(x$model$x) + 2]
+    practical_range = x$model$reach * point_estimate(x, "phi")
   )
   if (is_bayesian(x)) {
     return(cbind(shared, prior = x$prior$name, integration_error = x$integration_error))

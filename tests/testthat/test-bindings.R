@@ -12,7 +12,7 @@ call_every_binding <- function() {
   package$rust_stop_threads()
   package$rust_cores()
   list(
-    tidy(bayes), predict(bayes, held), geo_cv(bayes)$estimate, geo_log_posterior(bayes, 100),
+    tidy(bayes), predict(bayes, held), geo_cv(bayes)$scores, geo_log_posterior(bayes, 100),
     simulate(bayes, newdata = held), simulate(bayes), tidy(fit_calcium(fitter = geo_ml)),
     intmnorm(calcium ~ 1, data = rows), geo_variogram(calcium ~ 1, rows, ~ east + north)$gamma,
     ggplot2::layer_data(plot(bayes, "variogram")), tidy(areal_ml(calcium ~ 1, rows, line, "car")),
@@ -29,6 +29,7 @@ test_that("every binding gives the same when each allocation collects garbage", 
   wanted <- suppressWarnings(call_every_binding())
   package <- asNamespace("objspatial")
   bindings <- mget(ls(package, pattern = "^rust_"), package)
+  expect_true(all(lengths(wanted) > 0))
   called <- character()
   tortured <- Map(function(binding, name) {
     function(...) {

@@ -82,6 +82,11 @@ impl Fields {
         Ok(Mat::from_fn(rows, matrix.ncols(), |i, j| data[j * rows + i]))
     }
 
+    /// The names of all the fields.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().map(|field| field.0)
+    }
+
     pub fn sites(&self, name: &str) -> Read<Vec<Point>> {
         Ok(points(self.matrix(name)?.as_ref()))
     }

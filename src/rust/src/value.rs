@@ -2,6 +2,7 @@
 
 use extendr_api::prelude::*;
 use objspatial_core::laws::marginal::Marginal;
+use objspatial_core::linalg::Table;
 use objspatial_core::Mat;
 
 pub enum Value {
@@ -9,6 +10,7 @@ pub enum Value {
     Text(&'static str),
     Numbers(Vec<f64>),
     Matrix(Mat<f64>),
+    Table(Table),
     List(Vec<Value>),
     Record(Vec<(&'static str, Value)>),
 }
@@ -29,6 +31,13 @@ impl Value {
             Self::Numbers(numbers) => numbers.into(),
             Self::Matrix(matrix) => {
                 RMatrix::new_matrix(matrix.nrows(), matrix.ncols(), |i, j| matrix[(i, j)]).into()
+            }
+            Self::Table(Table { names, values }) => {
+                let mut matrix = Self::Matrix(values).into_r();
+                let dimnames = List::from_values([Robj::from(()), names.into()]);
+                // R refuses only names of the wrong length, and a table has one for each column.
+                drop(matrix.set_attrib(dimnames_symbol(), dimnames));
+                matrix
             }
             Self::List(values) => {
                 List::from_values(values.into_iter().map(Self::into_r).collect::<Vec<_>>()).into()
@@ -62,6 +71,12 @@ impl From<Vec<f64>> for Value {
 impl From<Mat<f64>> for Value {
     fn from(matrix: Mat<f64>) -> Self {
         Self::Matrix(matrix)
+    }
+}
+
+impl From<Table> for Value {
+    fn from(table: Table) -> Self {
+        Self::Table(table)
     }
 }
 

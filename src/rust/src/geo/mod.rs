@@ -1,31 +1,20 @@
 //! The tasks for point data. Each takes one list of arguments and starts a job.
 
 mod read;
+mod write;
 
 use crate::input::Fields;
 use crate::job::start;
-use crate::value::{record, Value};
+use crate::value::record;
 use extendr_api::prelude::*;
-use objspatial_core::geo::bayes::{self, Density, Query};
 use objspatial_core::geo::covariance::Correlation;
-use objspatial_core::geo::field::Field;
-use objspatial_core::geo::leave_out::leave_each_out;
+use objspatial_core::geo::fit::query::{log_densities, log_evidence, Query};
+use objspatial_core::geo::fit::{bayes, ml, Density};
 use objspatial_core::geo::predict::{predict, Request};
-use objspatial_core::geo::simulate::Simulation;
+use objspatial_core::geo::simulate::{Field, Simulation};
+use objspatial_core::geo::validate::leave_each_out;
 use objspatial_core::geo::variogram::Variogram;
-use objspatial_core::geo::{ml, Rule};
 use objspatial_core::geometry::distance::Extent;
-use objspatial_core::Mat;
-
-impl From<Rule> for Value {
-    fn from(rule: Rule) -> Self {
-        let nodes = Mat::from_fn(rule.nodes.len(), 4, |i, j| {
-            let node = rule.nodes[i];
-            [node.phi, node.eta, node.sigma2.unwrap_or(f64::NAN), node.weight][j]
-        });
-        record!(nodes: nodes, df: rule.df, beta_sd: rule.beta_sd)
-    }
-}
 
 /// The smallest and largest distances between sites, and the practical range when phi is 1.
 #[extendr]
@@ -35,7 +24,7 @@ fn rust_geo_scales(arguments: Robj) -> Robj {
         Ok(Box::new(move |_| {
             let Extent { nearest, farthest } = Extent::of(&sites);
             Ok(
-                record!(extent: vec![nearest, farthest], reach: Correlation::new(family).reach(0.95)),
+                record!(extent: vec![nearest, farthest], reach: Correlation::new(family).practical_range()),
             )
         }))
     })
@@ -58,38 +47,25 @@ fn rust_geo_bayes(arguments: Robj) -> Robj {
     start(&arguments, |fields| {
         let (model, spec) = (read::model(fields)?, read::spec(fields, "spec")?);
         let (draws, seed) = (fields.count("draws")?, fields.seed()?);
-        Ok(Box::new(move |monitor| {
-            let fit = bayes::fit(&model, &spec, draws, seed, monitor)?;
-            Ok(record!(
-                coefficients: Value::List(fit.coefficients.into_iter().map(Value::from).collect()),
-                parameters: record!(sigma2: fit.log_sigma2, phi: fit.log_phi, tau2: fit.log_tau2, nu: fit.log_excess_nu),
-                ridge: fit.ridge,
-                draws: fit.draws,
-                covariance: fit.covariance,
-                gain: fit.gain,
-                rule: fit.rule,
-                fine_rule: fit.fine_rule,
-                log_mass: fit.log_mass,
-                error: fit.error,
-            ))
-        }))
+        Ok(Box::new(move |monitor| Ok(bayes::fit(&model, &spec, draws, seed, monitor)?.into())))
     })
 }
 
-/// The queries have a column each for phi, eta and nu, with NA to integrate one out.
+/// Each query has a phi, an eta and a nu, with NA to integrate one out.
 #[extendr]
 fn rust_geo_log_density(arguments: Robj) -> Robj {
     start(&arguments, |fields| {
-        let (model, spec, table) =
-            (read::model(fields)?, read::spec(fields, "spec")?, fields.matrix("queries")?);
+        let (model, spec) = (read::model(fields)?, read::spec(fields, "spec")?);
+        let (phi, eta, nu) =
+            (fields.numbers("phi")?, fields.numbers("eta")?, fields.numbers("nu")?);
         let density =
             if fields.flag("is_posterior")? { Density::Posterior } else { Density::Prior };
         Ok(Box::new(move |monitor| {
-            let given = |i: usize, j: usize| Some(table[(i, j)]).filter(|value| !value.is_nan());
-            let queries: Vec<Query> = (0..table.nrows())
-                .map(|i| Query { phi: given(i, 0), eta: given(i, 1), nu: given(i, 2) })
+            let given = |value: f64| Some(value).filter(|value| !value.is_nan());
+            let queries: Vec<Query> = (0..phi.len())
+                .map(|i| Query { phi: given(phi[i]), eta: given(eta[i]), nu: given(nu[i]) })
                 .collect();
-            Ok(bayes::log_densities(&model, &spec, density, &queries, monitor)?.into())
+            Ok(log_densities(&model, &spec, density, &queries, monitor)?.into())
         }))
     })
 }
@@ -99,9 +75,7 @@ fn rust_geo_evidence(arguments: Robj) -> Robj {
     start(&arguments, |fields| {
         let (model, spec, log_mass) =
             (read::model(fields)?, read::spec(fields, "spec")?, fields.number("log_mass")?);
-        Ok(Box::new(move |monitor| {
-            Ok(bayes::log_evidence(&model, &spec, log_mass, monitor)?.into())
-        }))
+        Ok(Box::new(move |monitor| Ok(log_evidence(&model, &spec, log_mass, monitor)?.into())))
     })
 }
 
@@ -110,41 +84,26 @@ fn rust_geo_ml(arguments: Robj) -> Robj {
     start(&arguments, |fields| {
         let (model, is_restricted, df) =
             (read::model(fields)?, fields.flag("is_restricted")?, fields.number("df")?);
-        Ok(Box::new(move |monitor| {
-            let fit = ml::fit(&model, is_restricted, df, monitor)?;
-            let [phi_edge, eta_edge] =
-                fit.edges.map(|edge| edge.map(|side| ["zero", "infinity"][side]));
-            Ok(record!(
-                coefficients: fit.coefficients,
-                covariance: fit.covariance,
-                gain: fit.gain,
-                sigma2: fit.sigma2,
-                phi: fit.phi,
-                eta: fit.eta,
-                log_likelihood: fit.log_likelihood,
-                log_errors: fit.log_errors.to_vec(),
-                edges: record!(phi: phi_edge, nugget_ratio: eta_edge),
-            ))
-        }))
+        Ok(Box::new(move |monitor| Ok(ml::fit(&model, is_restricted, df, monitor)?.into())))
     })
 }
 
 #[extendr]
 fn rust_geo_predict(arguments: Robj) -> Robj {
     start(&arguments, |fields| {
-        let members = fields
-            .lists("members")?
+        let fits = fields
+            .lists("fits")?
             .iter()
-            .map(read::member)
+            .map(read::weighted_fit)
             .collect::<crate::input::Read<Vec<_>>>()?;
         let request = Request {
             with_nugget: fields.flag("with_nugget")?,
-            quantiles: fields.numbers("quantiles")?,
+            quantiles: read::quantiles(fields)?,
             thresholds: fields.optional("thresholds", Fields::numbers)?,
             observed: fields.optional("observed", Fields::numbers)?,
             shortest: fields.optional("shortest", Fields::number)?,
         };
-        Ok(Box::new(move |monitor| Ok(predict(&members, &request, monitor)?.into())))
+        Ok(Box::new(move |monitor| Ok(predict(&fits, &request, monitor)?.into())))
     })
 }
 
@@ -152,13 +111,9 @@ fn rust_geo_predict(arguments: Robj) -> Robj {
 fn rust_geo_leave_out(arguments: Robj) -> Robj {
     start(&arguments, |fields| {
         let (model, rule) = (read::model(fields)?, read::rule(fields)?);
-        let (spec, quantiles) =
-            (fields.optional("spec", read::spec)?, fields.numbers("quantiles")?);
+        let (spec, quantiles) = (fields.optional("spec", read::spec)?, read::quantiles(fields)?);
         Ok(Box::new(move |monitor| {
-            let result = leave_each_out(&model, &rule, spec.as_ref(), &quantiles, monitor)?;
-            Ok(
-                record!(table: result.table, refitted: result.refitted.iter().map(|&row| row as f64 + 1.0).collect::<Vec<_>>()),
-            )
+            Ok(leave_each_out(&model, &rule, spec.as_ref(), &quantiles, monitor)?.into())
         }))
     })
 }
@@ -167,7 +122,7 @@ fn rust_geo_leave_out(arguments: Robj) -> Robj {
 fn rust_geo_conditional(arguments: Robj) -> Robj {
     start(&arguments, |fields| {
         let simulation = Simulation {
-            member: read::member(&fields.list("member")?)?,
+            fit: read::weighted_fit(&fields.list("fit")?)?,
             with_nugget: fields.flag("with_nugget")?,
             approx: read::approx(fields)?,
             seed: fields.seed()?,

@@ -1,10 +1,10 @@
 //! The core's types for point data, read from the lists that a fit stores.
 
 use crate::input::{Fields, Malformed, Read};
-use objspatial_core::geo::bayes::{Errors, Prior, Proper, Spec};
-use objspatial_core::geo::covariance::Family;
-use objspatial_core::geo::predict::Member;
-use objspatial_core::geo::{Approx, Data, Model, Node, Nugget, Rule};
+use objspatial_core::geo::covariance::{Covariance, Family, Nugget};
+use objspatial_core::geo::predict::WeightedFit;
+use objspatial_core::geo::prior::{Errors, Prior, Proper, Spec};
+use objspatial_core::geo::{Approx, CoefficientPrior, Data, Model, Node, Predictors, Rule};
 use objspatial_core::geometry::distance::Extent;
 
 pub fn family(fields: &Fields) -> Read<Family> {
@@ -22,9 +22,14 @@ pub fn family(fields: &Fields) -> Read<Family> {
 }
 
 pub fn approx(fields: &Fields) -> Read<Approx> {
+    let predictors =
+        match fields.optional("predictors", |fields, name| Ok(fields.text(name)? == "cells"))? {
+            Some(true) => Predictors::Cells,
+            _ => Predictors::Sites,
+        };
     Ok(fields
         .optional("neighbours", Fields::count)?
-        .map_or(Approx::Exact, |neighbours| Approx::Vecchia { neighbours }))
+        .map_or(Approx::Exact, |neighbours| Approx::Vecchia { neighbours, predictors }))
 }
 
 pub fn model(fields: &Fields) -> Read<Model> {
@@ -62,25 +67,34 @@ pub fn spec(fields: &Fields, name: &str) -> Read<Spec> {
 
 pub fn rule(fields: &Fields) -> Read<Rule> {
     let rule = fields.list("rule")?;
-    let table = rule.matrix("nodes")?;
-    if table.ncols() != 4 {
-        return Err(Malformed);
-    }
-    let node = |i: usize| Node {
-        phi: table[(i, 0)],
-        eta: table[(i, 1)],
-        sigma2: Some(table[(i, 2)]).filter(|sigma2| !sigma2.is_nan()),
-        weight: table[(i, 3)],
+    let columns = rule.list("nodes")?;
+    let weights = columns.numbers("weight")?;
+    let column = |columns: &Fields, name: &str| {
+        Some(columns.numbers(name)?).filter(|values| values.len() == weights.len()).ok_or(Malformed)
     };
+    let (phi, eta) = (column(&columns, "phi")?, column(&columns, "eta")?);
+    let sigma2 = columns.optional("sigma2", column)?;
+    let node = |i: usize| Node {
+        covariance: Covariance { phi: phi[i], eta: eta[i] },
+        sigma2: sigma2.as_ref().map(|values| values[i]),
+        weight: weights[i],
+    };
+    let beta_sd = rule.optional("beta_sd", Fields::numbers)?;
     Ok(Rule {
-        nodes: (0..table.nrows()).map(node).collect(),
+        nodes: (0..weights.len()).map(node).collect(),
         df: rule.number("df")?,
-        beta_sd: rule.optional("beta_sd", Fields::numbers)?,
+        coefficient_prior: beta_sd.map_or(CoefficientPrior::Flat, CoefficientPrior::Normal),
     })
 }
 
-pub fn member(fields: &Fields) -> Read<Member> {
-    Ok(Member {
+/// A list of probabilities, named by their columns.
+pub fn quantiles(fields: &Fields) -> Read<Vec<(String, f64)>> {
+    let wanted = fields.list("quantiles")?;
+    wanted.names().map(|name| Ok((name.to_owned(), wanted.number(name)?))).collect()
+}
+
+pub fn weighted_fit(fields: &Fields) -> Read<WeightedFit> {
+    Ok(WeightedFit {
         model: model(fields)?,
         rule: rule(fields)?,
         weight: fields.number("weight")?,

@@ -1,25 +1,30 @@
 //! Regression for point data with spatially correlated errors.
 //!
-//! A `Backend` does the linear algebra at given covariance parameters, exactly or by Vecchia's
-//! approximation. Everything above it is written once for both.
+//! The modules are floors, listed here from the bottom up. Each uses only those before it.
+//! `docs/architecture.md` has the diagram, and the names of the methods vignette's symbols.
 
-mod backend;
-pub mod bayes;
 pub mod covariance;
-mod exact;
-pub mod field;
-mod fitted_trend;
-mod information;
-pub mod leave_out;
-pub mod ml;
-mod model;
-pub mod predict;
-mod rule;
-mod search;
-mod shrinkage;
-pub mod simulate;
-pub mod variogram;
-mod vecchia;
 
-pub use model::{Approx, Data, Model, Nugget};
+mod solver;
+
+mod coefficients;
+mod model;
+pub mod prior;
+mod rule;
+
+pub mod fit;
+
+pub mod predict;
+pub mod simulate;
+pub mod validate;
+pub mod variogram;
+
+#[cfg(test)]
+mod plain;
+#[cfg(test)]
+mod tests;
+
+pub use coefficients::CoefficientPrior;
+pub use model::{Data, Model};
 pub use rule::{Node, Rule};
+pub use solver::{Approx, Predictors};

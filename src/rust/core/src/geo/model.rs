@@ -1,32 +1,22 @@
 //! The data and the covariance structure that every fit of point data starts from.
 
-use super::backend::Backend;
-use super::exact::Exact;
-use super::vecchia::Vecchia;
-use crate::geo::covariance::{Correlation, Family};
-use crate::geo::fitted_trend::Trend;
+use super::covariance::{Correlation, Covariance, Family, Kernel, Nugget};
+use super::solver::{Approx, CoarseLikelihood, Design, Gls, Predictors, Solver};
 use crate::geometry::distance::{Extent, Point};
+use crate::linalg::dot;
+use crate::linalg::trend::Trend;
 use crate::{Monitor, Result};
 use faer::Mat;
+use std::sync::Arc;
+
+/// Enough neighbours to place the posterior to a fraction of its width, and few enough to be cheap.
+const COARSE_NEIGHBOURS: usize = 12;
 
 pub struct Data {
     pub sites: Vec<Point>,
     pub y: Vec<f64>,
     /// Of full column rank.
     pub x: Mat<f64>,
-}
-
-/// The ratio eta = tau2 / sigma2. A model without a nugget fixes it at 0.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Nugget {
-    Free,
-    Fixed(f64),
-}
-
-#[derive(Clone, Copy, Debug)]
-pub enum Approx {
-    Exact,
-    Vecchia { neighbours: usize },
 }
 
 pub struct Model {
@@ -38,22 +28,8 @@ pub struct Model {
 }
 
 impl Model {
-    pub(super) fn backend<'a>(&self, monitor: &'a Monitor) -> Result<Box<dyn Backend + 'a>> {
-        let trend = Trend::new(self.data.x.as_ref(), &self.data.y);
-        let correlation = Correlation::new(self.family).into();
-        Ok(match self.approx {
-            Approx::Exact => {
-                Box::new(Exact::new(self.data.sites.clone(), trend, correlation, self.nugget))
-            }
-            Approx::Vecchia { neighbours } => Box::new(Vecchia::new(
-                &self.data.sites,
-                trend,
-                correlation,
-                self.nugget,
-                neighbours,
-                monitor,
-            )?),
-        })
+    pub fn new(data: Data, extent: Extent, family: Family, nugget: Nugget, approx: Approx) -> Self {
+        Self { data, extent, family, nugget, approx }
     }
 
     pub(super) fn without_row(&self, row: usize) -> Self {
@@ -66,5 +42,59 @@ impl Model {
             x: Mat::from_fn(rows.len(), x.ncols(), |i, j| x[(kept(i), j)]),
         };
         Self { data, ..*self }
+    }
+}
+
+/// A model with its solver, ready to compute.
+pub(super) struct Problem<'a> {
+    pub model: &'a Model,
+    pub solver: Box<dyn Solver + 'a>,
+    pub correlation: Arc<Correlation>,
+    pub monitor: &'a Monitor,
+}
+
+impl<'a> Problem<'a> {
+    pub fn new(model: &'a Model, monitor: &'a Monitor) -> Result<Self> {
+        let Data { sites, x, .. } = &model.data;
+        let design = Design::new(sites.clone(), x.as_ref(), &vec![1.0; sites.len()]);
+        let solver = model.approx.solver(design, monitor)?;
+        Ok(Self { model, solver, correlation: Correlation::new(model.family).into(), monitor })
+    }
+
+    pub fn trend(&self) -> &Trend {
+        &self.solver.design().trend
+    }
+
+    pub fn kernel(&self, covariance: &Covariance) -> Kernel {
+        Kernel::isotropic(self.correlation.clone(), covariance.phi)
+    }
+
+    /// The covariance at t = log phi, for a factorisation that serves any eta.
+    pub fn at_range(&self, t: f64) -> Covariance {
+        Covariance { phi: t.exp(), eta: 0.0 }
+    }
+
+    /// A cheap stand-in for the solver, if one would save time.
+    pub fn coarse(&self) -> Option<CoarseLikelihood<'_>> {
+        if self.model.approx != Approx::Exact {
+            return self.solver.thinned();
+        }
+        // From these sizes on, one exact node costs more than a whole coarse fit. The modes of a
+        // compact family are too fine for one.
+        let least = if self.model.nugget == Nugget::Free { 600 } else { 400 };
+        if self.solver.size() < least || self.model.family.is_compact() {
+            return None;
+        }
+        let approx =
+            Approx::Vecchia { neighbours: COARSE_NEIGHBOURS, predictors: Predictors::Sites };
+        let solver = approx.solver(self.solver.design().clone(), self.monitor).ok()?;
+        Some(CoarseLikelihood { solver, thinning: None })
+    }
+
+    /// The restricted log-likelihood less that of independent errors, each at its best variance.
+    pub fn gain_over_noise(&self, y: &[f64], gls: &Gls) -> f64 {
+        let (design, residuals) = (self.solver.design(), self.trend().regress(y).residuals);
+        let log_ratio = (gls.rss / dot(&residuals, &residuals)).ln();
+        -0.5 * (gls.log_det - design.log_det_of_noise + design.trend.contrasts() as f64 * log_ratio)
     }
 }

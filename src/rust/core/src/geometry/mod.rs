@@ -1,4 +1,5 @@
 //! Sites, the distances between them, and their neighbours.
 
+pub(crate) mod cells;
 pub mod distance;
 pub(crate) mod neighbours;

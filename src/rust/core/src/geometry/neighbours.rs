@@ -3,7 +3,7 @@
 //! Searches run on coordinates rounded to a fine grid and sorted along a space-filling curve.
 //! Ties then break the same way whatever the units, the origin and the order of the rows.
 
-use crate::geometry::distance::{bounding_box, squared_distance, Point};
+use crate::geometry::distance::{bounding_box, compare, squared_distance, Point};
 use crate::{Error, Monitor, Result};
 use kiddo::{ImmutableKdTree, SquaredEuclidean};
 use rayon::prelude::*;
@@ -11,6 +11,7 @@ use std::num::NonZero;
 
 /// Stands for a neighbour that does not exist, because too few sites come earlier.
 pub const NOBODY: u32 = u32::MAX;
+/// A cell is then far finer than any spacing of sites, and far coarser than their rounding.
 const GRID_BITS: u32 = 24;
 
 /// Rounds sites to the grid, with the axes that vary first.
@@ -75,12 +76,12 @@ macro_rules! with_tree {
 }
 
 /// A search tree over some of the sites.
-pub struct Index {
+pub struct SearchTree {
     tree: Tree,
     members: Vec<u32>,
 }
 
-impl Index {
+impl SearchTree {
     fn new(grid: &Grid, cells: &[Point], mut members: Vec<u32>) -> Result<Self> {
         fn build<const K: usize>(
             cells: &[Point],
@@ -122,13 +123,14 @@ impl Index {
     }
 }
 
-/// Sites are numbered along the curve, which keeps neighbours close in memory.
+/// The distinct sites, numbered along the curve, which keeps neighbours close in memory.
 pub struct Graph {
-    pub sites: Vec<Point>,
-    /// The row that each site came from.
+    /// For each site, one of the rows at it.
     pub rows: Vec<usize>,
+    pub site_of_row: Vec<u32>,
     /// The sites in max-min order.
     pub order: Vec<u32>,
+    /// The number of neighbours.
     pub width: usize,
     pub grid: Grid,
     neighbours: Vec<u32>,
@@ -136,28 +138,24 @@ pub struct Graph {
 }
 
 impl Graph {
-    /// `tie_break` orders the rows that share a site.
-    pub fn new(
-        sites: &[Point],
-        tie_break: impl Fn(usize) -> f64 + Sync,
-        width: usize,
-        monitor: &Monitor,
-    ) -> Result<Self> {
+    pub fn new(sites: &[Point], width: usize, monitor: &Monitor) -> Result<Self> {
         let grid = Grid::new(sites);
         let mut keys: Vec<(u128, usize)> = sites
             .par_iter()
             .enumerate()
             .map(|(row, &site)| (curve_position(grid.round(site)), row))
             .collect();
-        keys.par_sort_by(|a, b| {
-            a.0.cmp(&b.0).then_with(|| tie_break(a.1).total_cmp(&tie_break(b.1)))
-        });
-        let rows: Vec<usize> = keys.into_iter().map(|key| key.1).collect();
-        let sites: Vec<Point> = rows.iter().map(|&row| sites[row]).collect();
-        let cells: Vec<Point> = sites.iter().map(|&site| grid.round(site)).collect();
+        keys.par_sort_by(|a, b| a.0.cmp(&b.0).then_with(|| compare(&sites[a.1], &sites[b.1])));
+        let (mut rows, mut site_of_row) = (Vec::new(), vec![0; sites.len()]);
+        for shared in keys.chunk_by(|a, b| sites[a.1] == sites[b.1]) {
+            shared.iter().for_each(|key| site_of_row[key.1] = rows.len() as u32);
+            rows.push(shared[0].1);
+        }
+        let cells: Vec<Point> = rows.iter().map(|&row| grid.round(sites[row])).collect();
         let order = max_min_order(&grid, &cells, monitor)?;
-        let width = width.min(sites.len() - 1).max(1);
-        let mut graph = Self { sites, rows, order, width, grid, neighbours: Vec::new(), cells };
+        let width = width.min(rows.len() - 1).max(1);
+        let mut graph =
+            Self { rows, site_of_row, order, width, grid, neighbours: Vec::new(), cells };
         graph.neighbours = graph.earlier_neighbours(monitor)?;
         Ok(graph)
     }
@@ -168,20 +166,20 @@ impl Graph {
     }
 
     /// A tree over the first `count` sites of the order.
-    pub fn index(&self, count: usize) -> Result<Index> {
-        Index::new(&self.grid, &self.cells, self.order[..count].to_vec())
+    pub fn tree(&self, count: usize) -> Result<SearchTree> {
+        SearchTree::new(&self.grid, &self.cells, self.order[..count].to_vec())
     }
 
     /// Each site searches a tree that holds few sites later than itself.
     fn earlier_neighbours(&self, monitor: &Monitor) -> Result<Vec<u32>> {
-        let (n, width) = (self.sites.len(), self.width);
+        let (n, width) = (self.rows.len(), self.width);
         let mut rank = vec![0; n];
         self.order.iter().enumerate().for_each(|(position, &site)| rank[site as usize] = position);
         let sizes: Vec<usize> =
             std::iter::successors(Some(n), |&size| (size > 2 * width).then_some(size * 2 / 3))
                 .collect();
-        let trees: Vec<Index> =
-            sizes.par_iter().map(|&size| self.index(size)).collect::<Result<_>>()?;
+        let trees: Vec<SearchTree> =
+            sizes.par_iter().map(|&size| self.tree(size)).collect::<Result<_>>()?;
         let mut neighbours = vec![NOBODY; n * width];
         neighbours.par_chunks_mut(width).enumerate().try_for_each(|(site, slots)| {
             let level = sizes.partition_point(|&size| size > rank[site]) - 1;
@@ -205,7 +203,7 @@ impl Graph {
 fn max_min_order(grid: &Grid, cells: &[Point], monitor: &Monitor) -> Result<Vec<u32>> {
     const SQUARED_SLACK: f64 = 1.2;
     let mut waiting: Vec<u32> = (0..cells.len() as u32).collect();
-    let index = Index::new(grid, cells, waiting.clone())?;
+    let index = SearchTree::new(grid, cells, waiting.clone())?;
     let centre = bounding_box(cells)[1].map(|top| (0.5 * top).floor());
     let first = index.nearest(centre, 1)[0];
     let mut gaps: Vec<f64> =
@@ -242,7 +240,8 @@ mod tests {
         let mut sites: Vec<Point> =
             (0..400).map(|_| [stream.normal(), 0.0, stream.uniform()]).collect();
         sites.extend([sites[7]; 50]);
-        let graph = Graph::new(&sites, |row| row as f64, 6, &Monitor::default())?;
+        let graph = Graph::new(&sites, 6, &Monitor::default())?;
+        assert_eq!((graph.rows.len(), graph.site_of_row[449]), (400, graph.site_of_row[7]));
         let apart =
             |a: u32, b: u32| squared_distance(graph.cells[a as usize], graph.cells[b as usize]);
         for (rank, &site) in graph.order.iter().enumerate().skip(1) {

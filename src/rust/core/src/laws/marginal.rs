@@ -91,7 +91,7 @@ impl Marginal {
     }
 
     /// Half the distance between the quantiles that lie one standard deviation out in a normal.
-    pub(crate) fn spread(&self) -> f64 {
+    pub(crate) fn half_width(&self) -> f64 {
         0.5 * (self.quantile(0.841_344_746) - self.quantile(0.158_655_254))
     }
 }

@@ -5,6 +5,12 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::{llt, llt_pivoting};
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
+/// A matrix whose columns have names.
+pub struct Table {
+    pub names: Vec<String>,
+    pub values: Mat<f64>,
+}
+
 pub fn product(a: MatRef<f64>, b: MatRef<f64>) -> Mat<f64> {
     let mut result = Mat::zeros(a.nrows(), b.ncols());
     add_product(result.as_mut(), 1.0, a, b);

@@ -6,4 +6,5 @@ pub(crate) mod simd;
 pub mod sparse;
 pub(crate) mod trend;
 
+pub use dense::Table;
 pub(crate) use dense::*;

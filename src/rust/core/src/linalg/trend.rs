@@ -1,27 +1,30 @@
-//! The trend in an orthonormal basis F = X M, which makes the units and offsets of X harmless.
+//! The trend in an orthonormal basis F = D^-1/2 X M, which makes the units and offsets of X
+//! harmless. D is diagonal, and holds each row's noise variance relative to the others'.
 //!
-//! Coefficients in that basis are called gamma, so beta = M gamma.
+//! Coefficients in that basis are called theta, so beta = M theta.
 
 use crate::linalg::{add_product, column, dot, product, times};
 use faer::{Mat, MatRef};
 
 #[derive(Clone)]
 pub struct Trend {
-    /// F. When the constant is in the span of X, it is the last column.
+    /// F. When the constant is in the span of X, its scaled form is the last column.
     pub basis: Mat<f64>,
+    /// The diagonal of D^-1/2, which is also the constant's scaled form.
+    pub scales: Vec<f64>,
     /// M.
     pub to_beta: Mat<f64>,
     pub has_constant: bool,
-    /// log |X'X|.
+    /// log |X' D^-1 X|.
     pub log_det: f64,
 }
 
 /// The ordinary regression of one response on a trend.
 #[derive(Clone)]
 pub struct LeastSquares {
-    /// F'y.
+    /// F'z, where z = D^-1/2 y.
     pub coefficients: Vec<f64>,
-    /// y - F F'y.
+    /// z - F F'z.
     pub residuals: Vec<f64>,
 }
 
@@ -39,8 +42,13 @@ fn project_out(basis: &Mat<f64>, columns: usize, vector: &mut [f64]) -> Vec<f64>
 }
 
 impl Trend {
-    /// Columns that are aliased with earlier ones get no basis vector.
+    /// For rows of equal noise.
     pub fn new(x: MatRef<f64>) -> Self {
+        Self::of_scaled(x, vec![1.0; x.nrows()])
+    }
+
+    /// Takes D^-1/2 X. Columns that are aliased with earlier ones get no basis vector.
+    pub fn of_scaled(x: MatRef<f64>, scales: Vec<f64>) -> Self {
         let (n, p) = x.shape();
         let (mut basis, mut to_beta) = (Mat::zeros(n, p), Mat::zeros(p, p));
         let (mut rank, mut log_det) = (0, 0.0);
@@ -60,21 +68,21 @@ impl Trend {
         basis.truncate(n, rank);
         to_beta.truncate(p, rank);
 
-        let unit = (n as f64).sqrt().recip();
-        let mut constant = vec![unit; n];
+        let unit = dot(&scales, &scales).sqrt().recip();
+        let mut constant: Vec<f64> = scales.iter().map(|scale| scale * unit).collect();
         let shares = project_out(&basis, rank, &mut constant);
         let has_constant = column(&constant).norm_l2() < 1e-9;
         if has_constant {
             for matrix in [&mut basis, &mut to_beta] {
                 turn_into_last_column(matrix, &shares);
             }
-            basis.col_as_slice_mut(rank - 1).fill(unit);
+            (0..n).for_each(|i| basis[(i, rank - 1)] = scales[i] * unit);
         }
-        Self { basis, to_beta, has_constant, log_det }
+        Self { basis, scales, to_beta, has_constant, log_det }
     }
 
     pub fn regress(&self, y: &[f64]) -> LeastSquares {
-        let mut residuals = y.to_vec();
+        let mut residuals: Vec<f64> = y.iter().zip(&self.scales).map(|(y, s)| y * s).collect();
         let coefficients = project_out(&self.basis, self.columns(), &mut residuals);
         LeastSquares { coefficients, residuals }
     }

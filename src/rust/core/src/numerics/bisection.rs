@@ -12,8 +12,8 @@ pub fn bisect(ends: [f64; 2], halvings: usize, is_below: impl Fn(f64) -> bool) -
     })
 }
 
-/// That point, within `reach` of 0.
-pub fn turning_point(reach: f64, halvings: usize, is_below: impl Fn(f64) -> bool) -> f64 {
-    let [low, high] = bisect([-reach, reach], halvings, is_below);
+/// That point, within `limit` of 0.
+pub fn turning_point(limit: f64, halvings: usize, is_below: impl Fn(f64) -> bool) -> f64 {
+    let [low, high] = bisect([-limit, limit], halvings, is_below);
     0.5 * (low + high)
 }

@@ -1,12 +1,11 @@
 //! Isotropic correlation families, as functions of u = distance / phi.
 //!
-//! They give `gamma = 1 - correlation`, never the correlation itself: at a long range the
+//! They give the semivariance `gamma = 1 - correlation`, never the correlation itself: at a long range the
 //! correlation rounds to 1, while gamma keeps its relative accuracy.
 
 use super::matern::{MaternMixture, FAR};
 use super::piecewise::Piecewise;
 use crate::linalg::simd::{decay, exponential_tail, vectorised};
-use faer::Mat;
 use std::f64::consts::FRAC_2_PI;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,6 +28,11 @@ impl Family {
             Self::Matern(kappa) => (2.0 * kappa).min(2.0),
             Self::PowerExponential(kappa) => kappa,
         }
+    }
+
+    /// Whether the field is nearer to having a slope than to being as rough as a random walk.
+    pub fn is_smooth(self) -> bool {
+        self.exponent() >= 1.5
     }
 
     /// Whether the correlation reaches zero at u = 1, which puts kinks in the likelihood.
@@ -98,16 +102,13 @@ impl Correlation {
         }
     }
 
-    /// Turns a matrix of distances into one of gamma.
-    pub fn gamma(&self, phi: f64, mut distances: Mat<f64>) -> Mat<f64> {
-        for j in 0..distances.ncols() {
-            self.apply(phi, distances.col_as_slice_mut(j), None);
-        }
-        distances
+    /// The practical range when phi is 1: the distance at which the correlation is 0.05.
+    pub fn practical_range(&self) -> f64 {
+        self.ratio_at(0.95)
     }
 
     /// The u at which gamma reaches `level`, kept within [1e-130, 1e130].
-    pub fn reach(&self, level: f64) -> f64 {
+    pub fn ratio_at(&self, level: f64) -> f64 {
         let (mut low, mut high) = (-300.0_f64, 300.0_f64);
         for _ in 0..60 {
             let middle = 0.5 * (low + high);
@@ -230,7 +231,7 @@ mod tests {
     }
 
     #[test]
-    fn slopes_are_derivatives_and_reach_is_the_inverse() {
+    fn slopes_are_derivatives_and_ratio_at_is_the_inverse() {
         use Family::*;
         for family in [
             Exponential,
@@ -252,7 +253,7 @@ mod tests {
                     - at(&correlation, u * (-1e-5_f64).exp()).0;
                 assert!((difference / 2e-5 - slope).abs() < 1e-8 * gamma, "{family:?} at {u}");
             }
-            assert!((at(&correlation, correlation.reach(0.95)).0 - 0.95).abs() < 1e-12);
+            assert!((at(&correlation, correlation.ratio_at(0.95)).0 - 0.95).abs() < 1e-12);
         }
     }
 }

@@ -1,7 +1,9 @@
-//! The covariance of the field.
+//! The covariance of the field ("The model" in the methods vignette). It knows no data.
 
 mod correlation;
 mod matern;
+mod parameters;
 mod piecewise;
 
 pub use correlation::{Correlation, Family};
+pub use parameters::{Covariance, Kernel, Nugget};

@@ -8,9 +8,9 @@ use crate::{Error, Result};
 pub trait Sample {
     fn log_density(&self) -> f64;
 
-    /// Other quantities that must interpolate well, scaled so that an error in one counts like
+    /// Quantities that the nodes carry beside the density, and that must interpolate well, scaled so that an error in one counts like
     /// the same error in the log density.
-    fn watched(&self) -> &[f64] {
+    fn carried(&self) -> &[f64] {
         &[]
     }
 }
@@ -99,7 +99,7 @@ struct State<'a> {
     x: Vec<f64>,
     f: Vec<f64>,
     /// The nearest point on each side that could not be computed.
-    walls: [Option<f64>; 2],
+    barriers: [Option<f64>; 2],
     log_mass: f64,
     errors: Vec<f64>,
 }
@@ -116,7 +116,8 @@ impl<'a> State<'a> {
         let end = first + samples.len();
         let x: Vec<f64> = nodes[first..end].iter().map(|node| node.0).collect();
         let f: Vec<f64> = samples.iter().map(|sample| sample.log_density()).collect();
-        let walls = [first.checked_sub(1).map(|i| nodes[i].0), nodes.get(end).map(|node| node.0)];
+        let barriers =
+            [first.checked_sub(1).map(|i| nodes[i].0), nodes.get(end).map(|node| node.0)];
 
         let (masses, mut errors): (Vec<f64>, Vec<f64>) =
             (0..x.len() - 1).map(|k| mass_and_error(&x, &f, &samples, k, top)).unzip();
@@ -128,7 +129,7 @@ impl<'a> State<'a> {
             *error /= total * (2.0 * (below * (1.0 - below)).max(0.0).sqrt()).max(0.1);
             before += mass;
         }
-        Some(Self { plan, first, x, f, walls, log_mass: top + total.ln(), errors })
+        Some(Self { plan, first, x, f, barriers, log_mass: top + total.ln(), errors })
     }
 
     /// The share of mass beyond the end on `side`, and the node that would follow it further.
@@ -151,10 +152,10 @@ impl<'a> State<'a> {
             is_spent = excess < 0.0;
             step = ((excess + 1.0) / fall).clamp(0.7 * gap, 2.3 * gap);
         }
-        let next = match self.walls[side] {
+        let next = match self.barriers[side] {
             _ if is_spent => None,
-            Some(wall) if (wall - x).abs() < 0.02 && last >= 3 => None,
-            Some(wall) => Some(x + direction * step.min(0.5 * (wall - x).abs())),
+            Some(barrier) if (barrier - x).abs() < 0.02 && last >= 3 => None,
+            Some(barrier) => Some(x + direction * step.min(0.5 * (barrier - x).abs())),
             None if 1.2 * step >= (limit - x).abs() => Some(limit),
             None => Some(x + direction * step),
         };
@@ -200,9 +201,9 @@ fn mass_and_error<S: Sample>(
     let mass = width * (0.2 * heights.iter().map(|h| h.exp()).sum::<f64>()).max(0.5 * at_peak);
 
     let mut doubt = piece.doubt;
-    if !samples[k].watched().is_empty() {
+    if !samples[k].carried().is_empty() {
         let [fine, coarse] = Stencil::stable_runs(x, k).map(|run| {
-            Stencil::lagrange(x, run, x[k] + 0.5 * width).blend(|i| samples[i].watched())
+            Stencil::lagrange(x, run, x[k] + 0.5 * width).blend(|i| samples[i].carried())
         });
         doubt += fine.iter().zip(&coarse).map(|(a, b)| (a - b).abs()).sum::<f64>().min(0.1);
     }
@@ -248,7 +249,7 @@ mod tests {
     }
 
     #[test]
-    fn reports_the_mass_behind_a_wall() -> Result<()> {
+    fn reports_the_mass_behind_a_barrier() -> Result<()> {
         let plan = Plan::cheap(spaced(0.0, 2.0, 5), [0.0, f64::INFINITY]);
         let integral =
             integrate(&plan, |x| Ok(x.iter().map(|&x| (x < 3.0).then_some(-x)).collect()))?;

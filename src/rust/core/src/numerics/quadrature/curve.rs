@@ -122,8 +122,8 @@ fn add_panels(
         add_panels(table, height, [middle, b], [at_middle, at_b], depth - 1);
         return;
     }
-    let reach = 0.387_298_334_620_741_7 * (b - a);
-    let sides = height(middle - reach).exp() + height(middle + reach).exp();
+    let offset = 0.387_298_334_620_741_7 * (b - a);
+    let sides = height(middle - offset).exp() + height(middle + offset).exp();
     let mass = (b - a) * (8.0 * at_middle.exp() + 5.0 * sides) / 18.0;
     let so_far = table.probability[table.probability.len() - 1];
     table.push(b, so_far + mass, at_b.exp());

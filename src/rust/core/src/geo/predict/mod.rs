@@ -1,0 +1,142 @@
+//! Predictive laws at new sites, from one model or an average of several.
+//!
+//! At each node a new site's law is a t or a normal about the universal-kriging mean ("The
+//! posterior" in the methods vignette). The nodes come in batches, so that only one batch's
+//! matrices are in memory at a time.
+
+mod request;
+
+pub(super) use request::Reader;
+pub use request::Request;
+
+use super::model::{Model, Problem};
+use super::rule::{Batch, Node, Rule, SharedFit};
+use crate::geometry::distance::Point;
+use crate::laws::mixture::{Component, Mixture, Standard};
+use crate::linalg::Table;
+use crate::{Monitor, Result};
+use faer::Mat;
+use rayon::prelude::*;
+use std::ops::Range;
+
+/// New sites that one thread takes together: enough for fast matrix products, and few enough for
+/// their covariances to stay in cache.
+const BLOCK: usize = 128;
+
+/// The laws that wait for later batches hold up to this many bytes, or as many as four n x n
+/// matrices. Further sites repeat the factorisations, which then costs a few percent.
+const WAITING_BYTES: usize = 64 << 20;
+
+/// A fitted model, its weight in an average, and the new rows as its formula reads them.
+pub struct WeightedFit {
+    pub model: Model,
+    pub rule: Rule,
+    pub weight: f64,
+    pub sites: Vec<Point>,
+    pub x: Mat<f64>,
+    pub offset: Vec<f64>,
+}
+
+/// One node's law at each site of a block.
+struct Laws<'a> {
+    shape: &'a Standard,
+    weight: f64,
+    location: Vec<f64>,
+    scale: Vec<f64>,
+}
+
+impl WeightedFit {
+    fn laws<'a>(
+        &self,
+        batch: &Batch,
+        shape: &'a Standard,
+        rows: Range<usize>,
+        with_nugget: bool,
+    ) -> Vec<Laws<'a>> {
+        let (sites, x) = (&self.sites[rows.clone()], self.x.get(rows.clone(), ..));
+        let kriged = batch.kriging.predict(sites, x, !self.rule.coefficient_prior.is_flat());
+        let mut laws = Vec::new();
+        for (SharedFit { nodes, gls, shrinkage }, kriged) in batch.fits.iter().zip(kriged) {
+            let shrunk = shrinkage.as_ref().zip(kriged.cross);
+            let shrunk =
+                shrunk.map(|(shrinkage, cross)| (shrinkage, shrinkage.turn(cross.as_ref())));
+            for node in *nodes {
+                let sigma2 = self.rule.sigma2(node, gls);
+                let nugget = if with_nugget { node.covariance.eta } else { 0.0 };
+                let (mut location, mut scale) = (kriged.mean.clone(), kriged.variance.clone());
+                if let Some((shrinkage, turned)) = &shrunk {
+                    for i in 0..rows.len() {
+                        let (shift, loss) =
+                            shrinkage.correct_prediction(turned.as_ref(), i, sigma2);
+                        (location[i], scale[i]) = (location[i] + shift, (scale[i] - loss).max(0.0));
+                    }
+                }
+                location
+                    .iter_mut()
+                    .zip(&self.offset[rows.clone()])
+                    .for_each(|(location, offset)| *location += offset);
+                scale
+                    .iter_mut()
+                    .for_each(|variance| *variance = (sigma2 * (*variance + nugget)).sqrt());
+                laws.push(Laws { shape, weight: self.weight * node.weight, location, scale });
+            }
+        }
+        laws
+    }
+}
+
+fn read_block(reader: &Reader, laws: &[Laws], first: usize, rows: &mut [f64]) {
+    let mut components = Vec::with_capacity(laws.len());
+    for (i, row) in rows.chunks_mut(reader.width()).enumerate() {
+        components.clear();
+        components.extend(laws.iter().map(|law| Component {
+            shape: law.shape,
+            weight: law.weight,
+            location: law.location[i],
+            scale: law.scale[i],
+        }));
+        reader.read(Mixture(&components), first + i, row);
+    }
+}
+
+/// How many new sites go through all the batches together.
+fn sites_at_once(fits: &[WeightedFit], batches: usize) -> usize {
+    let nodes: usize = fits.iter().map(|fit| fit.rule.nodes.len()).sum();
+    let bytes = WAITING_BYTES.max(32 * fits[0].model.data.y.len().pow(2));
+    let sites = if batches == 1 { fits[0].sites.len() } else { bytes / (16 * nodes) };
+    sites.max(1).next_multiple_of(BLOCK)
+}
+
+/// A row for each site.
+pub fn predict(fits: &[WeightedFit], request: &Request, monitor: &Monitor) -> Result<Table> {
+    let problems: Vec<Problem> =
+        fits.iter().map(|fit| Problem::new(&fit.model, monitor)).collect::<Result<_>>()?;
+    let shapes: Vec<Standard> = fits.iter().map(|fit| Standard::new(fit.rule.df)).collect();
+    let mut batches: Vec<(usize, Vec<&[Node]>)> = Vec::new();
+    for (k, (fit, problem)) in fits.iter().zip(&problems).enumerate() {
+        let runs = fit.rule.by_factorisation();
+        batches.extend(runs.chunks(problem.solver.tasks_at_once()).map(|runs| (k, runs.to_vec())));
+    }
+    let reader = Reader::new(request, shapes.iter().collect());
+    let (count, width, tile) =
+        (fits[0].sites.len(), reader.width(), sites_at_once(fits, batches.len()));
+    let mut table = vec![0.0; count * width];
+    monitor.expect_steps(count.div_ceil(BLOCK) * batches.len());
+    for (start, table) in (0..).step_by(tile).zip(table.chunks_mut(tile * width)) {
+        let mut waiting: Vec<Vec<Laws>> = table.chunks(BLOCK * width).map(|_| Vec::new()).collect();
+        for (number, (k, runs)) in batches.iter().enumerate() {
+            let batch = fits[*k].rule.batch(runs, &problems[*k])?;
+            let blocks = table.par_chunks_mut(BLOCK * width).zip(&mut waiting).enumerate();
+            blocks.try_for_each(|(block, (rows, laws))| {
+                let first = start + block * BLOCK;
+                let sites = first..first + rows.len() / width;
+                laws.extend(fits[*k].laws(&batch, &shapes[*k], sites, request.with_nugget));
+                if number + 1 == batches.len() {
+                    read_block(&reader, &std::mem::take(laws), first, rows);
+                }
+                monitor.step()
+            })?;
+        }
+    }
+    Ok(reader.table(&table))
+}

@@ -1,0 +1,9 @@
+//! The priors ("Priors" in the methods vignette): densities of named parameters.
+
+mod degrees;
+mod proper;
+mod spec;
+
+pub(super) use degrees::{coupled, Coupling, Degrees};
+pub use proper::Proper;
+pub use spec::{Errors, Prior, Spec};

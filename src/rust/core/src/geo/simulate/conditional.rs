@@ -1,0 +1,124 @@
+//! Joint draws at new sites, given the data.
+//!
+//! Each replicate draws a node of the rule, then sigma2 and the coefficients, and then conditions
+//! an unconditional field on the data by kriging.
+
+use super::field::Sampler;
+use crate::geo::coefficients::coefficients;
+use crate::geo::model::Problem;
+use crate::geo::predict::WeightedFit;
+use crate::geo::rule::Node;
+use crate::geo::solver::Approx;
+use crate::geometry::distance::Point;
+use crate::laws::random::Stream;
+use crate::linalg::{add_product, product, times};
+use crate::{Error, Monitor, Result};
+use faer::Mat;
+use rayon::prelude::*;
+use std::ops::Range;
+
+pub struct Simulation {
+    pub fit: WeightedFit,
+    pub with_nugget: bool,
+    /// How to draw the unconditional fields.
+    pub approx: Approx,
+    pub seed: u64,
+    pub replicates: Range<usize>,
+}
+
+fn pick(nodes: &[Node], mut share: f64) -> usize {
+    let reaches = |node: &Node| {
+        share -= node.weight;
+        share < 0.0
+    };
+    nodes.iter().position(reaches).unwrap_or(nodes.len() - 1)
+}
+
+impl Simulation {
+    /// A row for each site and a column for each replicate.
+    pub fn run(&self, monitor: &Monitor) -> Result<Mat<f64>> {
+        let WeightedFit { model, rule, sites, x, offset, .. } = &self.fit;
+        let problem = Problem::new(model, monitor)?;
+        let (design, middle) =
+            (problem.solver.design(), &rule.nodes[rule.nodes.len() / 2].covariance);
+        let interpolator = problem.solver.interpolator(sites, &problem.kernel(middle), middle.eta);
+        let (trend, system) = (&design.trend, problem.solver.system(&model.data.y));
+        let sources = interpolator.sources();
+        let all: Vec<Point> =
+            sources.iter().map(|&row| model.data.sites[row]).chain(sites.iter().copied()).collect();
+        let sampler = Sampler::new(&all, self.approx, monitor)?;
+        let source_trend = Mat::from_fn(sources.len(), trend.columns(), |i, j| {
+            trend.basis[(sources[i], j)] / trend.scales[sources[i]]
+        });
+        let new_trend = trend.express(x.as_ref());
+
+        // Stream 2 r chooses the node of replicate r, and stream 2 r + 1 draws the rest.
+        let mut chosen: Vec<(usize, usize)> = self
+            .replicates
+            .clone()
+            .map(|r| (pick(&rule.nodes, Stream::new(self.seed, 2 * r).uniform()), r))
+            .collect();
+        chosen.sort_unstable();
+        let node = |choice: &(usize, usize)| &rule.nodes[choice.0];
+        let batches: Vec<&[(usize, usize)]> =
+            chosen.chunk_by(|a, b| node(a).shares_factorisation(node(b))).collect();
+        monitor.expect_steps(batches.len());
+
+        let draw_batch = |batch: &&[(usize, usize)]| {
+            let kernel = problem.kernel(&node(&batch[0]).covariance);
+            let mut streams: Vec<Stream> =
+                batch.iter().map(|choice| Stream::new(self.seed, 2 * choice.1 + 1)).collect();
+            let mut fields = sampler.draw(&kernel, &mut streams, monitor)?;
+            let runs: Vec<&[(usize, usize)]> =
+                batch.chunk_by(|a, b| node(a).covariance == node(b).covariance).collect();
+            let etas: Vec<f64> = runs.iter().map(|run| node(&run[0]).covariance.eta).collect();
+            let fits =
+                system.factorise(&kernel, model.nugget, None).ok_or(Error::Singular)?.at(&etas);
+            monitor.check()?;
+            let mut first = 0;
+            for ((run, eta), gls) in runs.into_iter().zip(etas).zip(fits) {
+                let gls = gls.ok_or(Error::Singular)?;
+                let shrinkage = rule.coefficient_prior.shrinkage(&gls, trend)?;
+                let mut thetas = Mat::zeros(trend.columns(), run.len());
+                let mut gaps = Mat::zeros(sources.len(), run.len());
+                for (k, choice) in run.iter().enumerate() {
+                    let stream = &mut streams[first + k];
+                    let sigma2 = rule.sigma2(node(choice), &gls) * stream.student_variance(rule.df);
+                    let (mean, root) = coefficients(&gls, shrinkage.as_ref(), sigma2);
+                    for (j, error) in
+                        times(root.as_ref(), &stream.normals(mean.len())).into_iter().enumerate()
+                    {
+                        thetas[(j, k)] = mean[j] + error;
+                    }
+                    let (signal, noise) = (sigma2.sqrt(), (sigma2 * eta).sqrt());
+                    let (at_sources, at_sites) =
+                        fields.col_as_slice_mut(first + k).split_at_mut(sources.len());
+                    for (i, value) in at_sources.iter().enumerate() {
+                        let error = noise / trend.scales[sources[i]] * stream.normal();
+                        gaps[(i, k)] = model.data.y[sources[i]] - signal * value - error;
+                    }
+                    for (value, offset) in at_sites.iter_mut().zip(offset) {
+                        *value = offset
+                            + signal * *value
+                            + if self.with_nugget { noise * stream.normal() } else { 0.0 };
+                    }
+                }
+                add_product(gaps.as_mut(), -1.0, source_trend.as_ref(), thetas.as_ref());
+                let mut result = fields.get_mut(sources.len().., first..first + run.len());
+                result += interpolator.apply(&kernel, eta, gaps.as_ref()).ok_or(Error::Singular)?
+                    + product(new_trend.as_ref(), thetas.as_ref());
+                first += run.len();
+            }
+            monitor.step()?;
+            Ok(fields)
+        };
+        let drawn: Vec<Mat<f64>> = batches.par_iter().map(draw_batch).collect::<Result<_>>()?;
+        let mut result = Mat::zeros(sites.len(), self.replicates.len());
+        for (column, choice) in
+            drawn.iter().flat_map(|fields| fields.get(sources.len().., ..).col_iter()).zip(&chosen)
+        {
+            result.col_mut(choice.1 - self.replicates.start).copy_from(column);
+        }
+        Ok(result)
+    }
+}

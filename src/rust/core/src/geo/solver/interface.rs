@@ -1,0 +1,167 @@
+//! What the exact and the Vecchia solvers both provide.
+//!
+//! The data have covariance sigma2 S, with S = R + eta D and D diagonal. Variances are in units of
+//! sigma2, and coefficients in the basis of the `Trend`. The work comes in stages, each shared by
+//! many of the next: a `Solver` for the design, a `System` for a response, a `Factorisation` for
+//! a kernel, and a `Gls` for an eta.
+
+use super::information::Information;
+use crate::geo::covariance::{Kernel, Nugget};
+use crate::geometry::distance::Point;
+use crate::linalg::log_det_of_root;
+use crate::linalg::trend::Trend;
+use faer::{Mat, MatRef};
+
+/// All that is known of the rows before their response.
+#[derive(Clone)]
+pub struct Design {
+    pub sites: Vec<Point>,
+    pub trend: Trend,
+    /// log |D|.
+    pub log_det_of_noise: f64,
+}
+
+impl Design {
+    /// `noise` is the diagonal of D.
+    pub fn new(sites: Vec<Point>, x: MatRef<f64>, noise: &[f64]) -> Self {
+        let scales: Vec<f64> = noise.iter().map(|variance| variance.sqrt().recip()).collect();
+        let scaled = Mat::from_fn(x.nrows(), x.ncols(), |i, j| x[(i, j)] * scales[i]);
+        let trend = Trend::of_scaled(scaled.as_ref(), scales);
+        Self { sites, trend, log_det_of_noise: noise.iter().map(|variance| variance.ln()).sum() }
+    }
+
+    /// D_ii.
+    pub fn noise(&self, row: usize) -> f64 {
+        self.trend.scales[row].powi(-2)
+    }
+}
+
+/// Whose Fisher information to compute: that of the contrasts K'y, or that of y.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Measure {
+    Restricted,
+    Full,
+}
+
+/// Generalised least squares at one S.
+#[derive(Clone)]
+pub struct Gls {
+    /// log |S| - log |V|, which for D = I is log |K'SK|.
+    pub log_det: f64,
+    pub rss: f64,
+    pub coefficients: Vec<f64>,
+    /// The Cholesky factor of V, the variance of the coefficients.
+    pub root: Mat<f64>,
+    pub information: Option<Information>,
+}
+
+impl Gls {
+    /// log |V|.
+    pub fn log_det_of_variance(&self) -> f64 {
+        log_det_of_root(self.root.as_ref())
+    }
+}
+
+pub trait Solver: Send + Sync {
+    fn design(&self) -> &Design;
+
+    /// How many values of the field it works with. A solver that pools repeats has fewer than rows.
+    fn size(&self) -> usize;
+
+    fn system(&self, y: &[f64]) -> Box<dyn System + '_>;
+
+    /// `None` means a numerically singular matrix.
+    fn kriging(&self, tasks: &[KrigingTask]) -> Option<Box<dyn Kriging + '_>>;
+
+    /// How many tasks one `Kriging` should hold, to keep its memory in bounds.
+    fn tasks_at_once(&self) -> usize;
+
+    /// It will serve kernels and etas near these.
+    fn interpolator<'a>(
+        &'a self,
+        sites: &'a [Point],
+        kernel: &Kernel,
+        eta: f64,
+    ) -> Box<dyn Interpolator + 'a>;
+
+    /// The same likelihood from a weighted sample of its terms, if that is much cheaper.
+    fn thinned(&self) -> Option<CoarseLikelihood<'_>> {
+        None
+    }
+}
+
+/// A cheap stand-in for a solver, which shows where the real likelihood is high.
+pub struct CoarseLikelihood<'a> {
+    pub solver: Box<dyn Solver + 'a>,
+    /// For a sample of the same likelihood's terms, the factor by which its variance grows. The
+    /// information is then the same. `None` for another approximation.
+    pub thinning: Option<f64>,
+}
+
+/// A solver with one response.
+pub trait System: Sync {
+    /// Does the work that every eta shares. With a fixed nugget it serves only that eta, and
+    /// costs less. `None` means a numerically singular matrix.
+    fn factorise(
+        &self,
+        kernel: &Kernel,
+        nugget: Nugget,
+        measure: Option<Measure>,
+    ) -> Option<Box<dyn Factorisation + '_>>;
+
+    /// The fit at one S, without its information.
+    fn gls(&self, kernel: &Kernel, eta: f64) -> Option<Gls> {
+        self.factorise(kernel, Nugget::Fixed(eta), None)?.at(&[eta]).pop()?
+    }
+}
+
+pub trait Factorisation {
+    fn at(&self, etas: &[f64]) -> Vec<Option<Gls>>;
+
+    /// The etas between which the likelihood does most of its changing.
+    fn eta_range(&self) -> [f64; 2];
+}
+
+/// Simple kriging of many fields at once.
+pub trait Interpolator: Sync {
+    /// The rows of the data that it reads.
+    fn sources(&self) -> &[usize];
+
+    /// Takes a row for each source and a column for each field, and gives a row for each site.
+    fn apply(&self, kernel: &Kernel, eta: f64, fields: MatRef<f64>) -> Option<Mat<f64>>;
+}
+
+/// One response and one R, at several etas.
+pub struct KrigingTask<'a> {
+    pub y: &'a [f64],
+    pub kernel: Kernel,
+    pub etas: Vec<f64>,
+}
+
+/// Universal kriging of the signal.
+pub struct Kriged {
+    pub mean: Vec<f64>,
+    pub variance: Vec<f64>,
+    /// On request, the covariance of each error with the whitened errors of the coefficients.
+    pub cross: Option<Mat<f64>>,
+}
+
+/// What leaving out each row in turn needs.
+pub struct Precision {
+    /// Q_ii.
+    pub diagonal: Vec<f64>,
+    /// (Qy)_i.
+    pub gradient: Vec<f64>,
+    /// On request, the weight of each y_i in the whitened coefficients.
+    pub cross: Option<Mat<f64>>,
+}
+
+/// Each method gives one result for each eta of each task, in their order.
+pub trait Kriging: Send + Sync {
+    fn gls(&self) -> Vec<&Gls>;
+
+    /// `x` has the new sites' rows of the model matrix.
+    fn predict(&self, sites: &[Point], x: MatRef<f64>, with_cross: bool) -> Vec<Kriged>;
+
+    fn precision(&self, with_cross: bool) -> Vec<Precision>;
+}

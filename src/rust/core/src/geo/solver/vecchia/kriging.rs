@@ -1,0 +1,200 @@
+//! Prediction from nearby data, with the trend and the variance from all of it.
+
+use super::likelihood::{Likelihood, Regression};
+use super::pool::{Pool, Response};
+use super::predictors::{Chosen, Sources};
+use crate::geo::covariance::Kernel;
+use crate::geo::solver::interface::{Gls, Kriged, Kriging, KrigingTask, Precision};
+use crate::geometry::distance::Point;
+use crate::geometry::neighbours::NOBODY;
+use crate::linalg::simd::LANES;
+use crate::linalg::{product, times};
+use faer::{Mat, MatRef};
+use rayon::prelude::*;
+use std::sync::OnceLock;
+
+/// A variance of the trend below this is the square of a rounding error: the site is a datum's.
+const ZERO_VARIANCE: f64 = 1e-24;
+
+pub struct LocalKriging<'a, S> {
+    likelihood: Likelihood<'a>,
+    /// Gives the sources, which leaving out never needs.
+    sources: S,
+    /// Each distinct response, with its means at the sources.
+    responses: Vec<(Response, OnceLock<Vec<f64>>)>,
+    tasks: Vec<Task>,
+}
+
+struct Task {
+    response: usize,
+    kernel: Kernel,
+    etas: Vec<f64>,
+    gls: Vec<Gls>,
+}
+
+/// The fitted coefficients less those of least squares.
+fn correction(gls: &Gls, response: &Response) -> Vec<f64> {
+    gls.coefficients.iter().zip(&response.least_squares).map(|(a, b)| a - b).collect()
+}
+
+impl<'a, S: Fn() -> &'a Sources + Send + Sync> LocalKriging<'a, S> {
+    pub fn new(likelihood: Likelihood<'a>, sources: S, tasks: &[KrigingTask]) -> Option<Self> {
+        let (mut responses, mut done) = (Vec::new(), Vec::new());
+        for run in tasks.chunk_by(|a, b| std::ptr::eq(a.y, b.y)) {
+            let response = likelihood.pool.response(run[0].y);
+            let fit = |KrigingTask { kernel, etas, .. }: &KrigingTask| {
+                let gls =
+                    likelihood.fit(&response, kernel, etas).into_iter().collect::<Option<_>>()?;
+                Some(Task {
+                    response: responses.len(),
+                    kernel: kernel.clone(),
+                    etas: etas.clone(),
+                    gls,
+                })
+            };
+            done.extend(run.par_iter().map(fit).collect::<Option<Vec<_>>>()?);
+            responses.push((response, OnceLock::new()));
+        }
+        Some(Self { likelihood, sources, responses, tasks: done })
+    }
+
+    /// Takes the new sites, their sources and their rows of F.
+    fn krige(
+        &self,
+        task: &Task,
+        sites: &[Point],
+        around: &Chosen,
+        rows: &Mat<f64>,
+        with_cross: bool,
+    ) -> Vec<Kriged> {
+        let (sources, (count, p)) = ((self.sources)(), rows.shape());
+        let (response, means) = &self.responses[task.response];
+        let means = means.get_or_init(|| sources.means(response.means.clone()));
+        let mut regression = Regression::new(self.likelihood.pool, around.width);
+        // The kriging errors of F, then minus the kriged residual, then the variance.
+        let mut results = vec![Mat::zeros(count, p + 2); task.etas.len()];
+        for first in (0..count).step_by(LANES) {
+            let site = |lane: usize| (first + lane).min(count - 1);
+            let chosen = |lane: usize| around.of(site(lane));
+            for lane in 0..LANES {
+                regression.gather(&sources.basis, means, lane, chosen(lane).iter().copied());
+            }
+            sources.load(&mut regression.block, &task.kernel, |lane| {
+                (sites[site(lane)], chosen(lane))
+            });
+            for (&eta, result) in task.etas.iter().zip(&mut results) {
+                regression.regress(eta);
+                for (lane, i) in (first..count).take(LANES).enumerate() {
+                    (0..p)
+                        .for_each(|j| result[(i, j)] = rows[(i, j)] + regression.errors[j].0[lane]);
+                    result[(i, p)] = regression.errors[p].0[lane];
+                    result[(i, p + 1)] = regression.block.variance.0[lane];
+                }
+            }
+        }
+        let least_squares = times(rows.as_ref(), &response.least_squares);
+        let finish = |(result, gls): (&Mat<f64>, &Gls)| {
+            let corrected = times(result.get(.., ..p), &correction(gls, response));
+            let cross = -product(result.get(.., ..p), gls.root.as_ref());
+            let of_trend = |i: usize| {
+                Some(cross.row(i).squared_norm_l2())
+                    .filter(|&variance| variance > ZERO_VARIANCE)
+                    .unwrap_or(0.0)
+            };
+            Kriged {
+                mean: (0..count)
+                    .map(|i| least_squares[i] + corrected[i] - result[(i, p)])
+                    .collect(),
+                variance: (0..count).map(|i| result[(i, p + 1)] + of_trend(i)).collect(),
+                cross: with_cross.then_some(cross),
+            }
+        };
+        results.iter().zip(&task.gls).map(finish).collect()
+    }
+
+    /// For the sites' means: S^-1 [F r] and then the diagonal of S^-1, site after site.
+    fn invert(&self, task: &Task, eta: f64) -> Vec<f64> {
+        let Likelihood { pool, terms, monitor } = self.likelihood;
+        let mut regression = Regression::new(pool, pool.graph.width);
+        let width = regression.errors.len() + 1;
+        let mut sums = vec![0.0; pool.sites.len() * width];
+        for terms in terms.chunks(LANES).take_while(|_| monitor.check().is_ok()) {
+            regression.load(pool, &self.responses[task.response].0, terms, &task.kernel);
+            regression.regress(eta);
+            for (lane, term) in terms.iter().enumerate() {
+                let precision = 1.0 / regression.block.variance.0[lane];
+                let members = term.members(&pool.graph).zip(&regression.block.weights);
+                for (site, weight) in members.filter(|&(site, _)| site != NOBODY) {
+                    let row = &mut sums[site as usize * width..][..width];
+                    for (sum, factor) in
+                        row.iter_mut().zip(regression.errors.iter().chain([weight]))
+                    {
+                        *sum += precision * weight.0[lane] * factor.0[lane];
+                    }
+                }
+            }
+        }
+        sums
+    }
+}
+
+/// The same for the rows. Each takes its share of its site's terms, and adds its own deviation's.
+fn unpool(pool: &Pool, response: &Response, eta: f64, of_sites: &[f64]) -> Mat<f64> {
+    let (n, p) = pool.design.trend.basis.shape();
+    let mut rows = Mat::from_fn(n, p + 2, |row, j| {
+        of_sites[pool.site(row) * (p + 2) + j] * pool.share(row).powi(if j > p { 2 } else { 1 })
+    });
+    for (k, &row) in pool.repeated.iter().enumerate() {
+        let rate = pool.design.trend.scales[row] / eta;
+        (0..p).for_each(|j| rows[(row, j)] += rate * pool.basis_deviations[(k, j)]);
+        rows[(row, p)] += rate * response.deviations[k];
+        rows[(row, p + 1)] += (1.0 - pool.share(row)) / (eta * pool.design.noise(row));
+    }
+    rows
+}
+
+impl<'a, S: Fn() -> &'a Sources + Send + Sync> Kriging for LocalKriging<'a, S> {
+    fn gls(&self) -> Vec<&Gls> {
+        self.tasks.iter().flat_map(|task| &task.gls).collect()
+    }
+
+    fn predict(&self, sites: &[Point], x: MatRef<f64>, with_cross: bool) -> Vec<Kriged> {
+        let (pool, middle) = (self.likelihood.pool, &self.tasks[self.tasks.len() / 2]);
+        let around = (self.sources)().around(
+            pool,
+            &middle.kernel,
+            middle.etas[middle.etas.len() / 2],
+            sites,
+        );
+        let rows = pool.design.trend.express(x);
+        self.tasks
+            .iter()
+            .flat_map(|task| self.krige(task, sites, &around, &rows, with_cross))
+            .collect()
+    }
+
+    /// Q = S^-1 - S^-1 F V F' S^-1.
+    fn precision(&self, with_cross: bool) -> Vec<Precision> {
+        let pool = self.likelihood.pool;
+        let (n, p) = pool.design.trend.basis.shape();
+        let at = |task: &Task, eta: f64, gls: &Gls| {
+            let response = &self.responses[task.response].0;
+            let solved = unpool(pool, response, eta, &self.invert(task, eta));
+            let cross = product(solved.get(.., ..p), gls.root.as_ref());
+            let corrected = times(solved.get(.., ..p), &correction(gls, response));
+            Precision {
+                diagonal: (0..n)
+                    .map(|i| solved[(i, p + 1)] - cross.row(i).squared_norm_l2())
+                    .collect(),
+                gradient: (0..n).map(|i| solved[(i, p)] - corrected[i]).collect(),
+                cross: with_cross.then_some(cross),
+            }
+        };
+        self.tasks
+            .par_iter()
+            .flat_map(|task| {
+                task.etas.par_iter().zip(&task.gls).map(|(&eta, gls)| at(task, eta, gls))
+            })
+            .collect()
+    }
+}

@@ -1,0 +1,184 @@
+//! The approximation of Vecchia (1988): each site's mean is conditioned on its nearest earlier
+//! ones ("The Vecchia approximation" in the methods vignette). The order and the neighbours depend
+//! on the sites alone.
+
+mod block;
+mod information;
+mod interpolate;
+mod kriging;
+mod likelihood;
+mod pool;
+mod predictors;
+mod terms;
+mod weights;
+
+pub use predictors::Predictors;
+pub use weights::Weights;
+
+use super::interface::{
+    CoarseLikelihood, Design, Factorisation, Gls, Interpolator, Kriging, KrigingTask, Measure,
+    Solver, System,
+};
+use crate::geo::covariance::{Kernel, Nugget};
+use crate::geometry::distance::Point;
+use crate::geometry::neighbours::Graph;
+use crate::{Monitor, Result};
+use information::InformationSample;
+use likelihood::Likelihood;
+use pool::{Pool, Response};
+use predictors::Sources;
+use std::sync::{Arc, OnceLock};
+use terms::{thin, Term};
+
+/// Terms that a thinned likelihood keeps from each doubling of rank. They place its peak to about
+/// a tenth in log phi.
+const THINNED_TERMS: usize = 256;
+
+/// What a solver shares with its thinned copy.
+struct Shared {
+    pool: Pool,
+    sample: InformationSample,
+    predictors: Predictors,
+    /// Built for the first prediction.
+    sources: OnceLock<Sources>,
+}
+
+pub struct Vecchia<'a> {
+    shared: Arc<Shared>,
+    terms: Vec<Term>,
+    monitor: &'a Monitor,
+}
+
+impl<'a> Vecchia<'a> {
+    /// `exact` makes the solver for the first sites, whose information counts in full.
+    pub fn new(
+        design: Design,
+        neighbours: usize,
+        predictors: Predictors,
+        exact: impl Fn(Design) -> Box<dyn Solver>,
+        monitor: &'a Monitor,
+    ) -> Result<Self> {
+        let graph = Graph::new(&design.sites, neighbours, monitor)?;
+        let pool = Pool::new(design, graph);
+        let sample = InformationSample::new(&pool, exact);
+        let terms = (0..pool.sites.len() as u32).map(|site| Term { site, weight: 1.0 }).collect();
+        let shared = Arc::new(Shared { pool, sample, predictors, sources: OnceLock::new() });
+        Ok(Self { shared, terms, monitor })
+    }
+
+    fn likelihood(&self) -> Likelihood<'_> {
+        Likelihood { pool: &self.shared.pool, terms: &self.terms, monitor: self.monitor }
+    }
+
+    fn sources(&self) -> &Sources {
+        let Shared { pool, predictors, sources, .. } = &*self.shared;
+        sources.get_or_init(|| Sources::new(pool, *predictors))
+    }
+}
+
+struct VecchiaSystem<'a> {
+    likelihood: Likelihood<'a>,
+    response: Response,
+    sample: &'a InformationSample,
+    head: Box<dyn System + 'a>,
+}
+
+/// Only the first sites have work that every eta shares.
+struct VecchiaFactorisation<'a> {
+    system: &'a VecchiaSystem<'a>,
+    kernel: Kernel,
+    nugget: Nugget,
+    head: Option<Box<dyn Factorisation + 'a>>,
+}
+
+impl System for VecchiaSystem<'_> {
+    fn factorise(
+        &self,
+        kernel: &Kernel,
+        nugget: Nugget,
+        measure: Option<Measure>,
+    ) -> Option<Box<dyn Factorisation + '_>> {
+        let head = match measure {
+            Some(_) => Some(self.head.factorise(kernel, nugget, measure)?),
+            None => None,
+        };
+        Some(Box::new(VecchiaFactorisation { system: self, kernel: kernel.clone(), nugget, head }))
+    }
+}
+
+impl Factorisation for VecchiaFactorisation<'_> {
+    fn at(&self, etas: &[f64]) -> Vec<Option<Gls>> {
+        let VecchiaSystem { likelihood, response, sample, .. } = self.system;
+        let fits = likelihood.fit(response, &self.kernel, etas);
+        let Some(head) = &self.head else {
+            return fits;
+        };
+        fits.into_iter()
+            .zip(sample.information(
+                likelihood.pool,
+                head.as_ref(),
+                &self.kernel,
+                self.nugget,
+                etas,
+            ))
+            .map(|(fit, information)| Some(Gls { information: Some(information?), ..fit? }))
+            .collect()
+    }
+
+    /// From well below the semivariance between neighbours to that across the region.
+    fn eta_range(&self) -> [f64; 2] {
+        let pool = self.system.likelihood.pool;
+        [0.05 * self.kernel.gamma_at(pool.spacing(0.5)), self.kernel.gamma_at(pool.diameter)]
+    }
+}
+
+impl Solver for Vecchia<'_> {
+    fn design(&self) -> &Design {
+        &self.shared.pool.design
+    }
+
+    fn size(&self) -> usize {
+        self.shared.pool.sites.len()
+    }
+
+    fn system(&self, y: &[f64]) -> Box<dyn System + '_> {
+        let Shared { pool, sample, .. } = &*self.shared;
+        let (response, head) = (pool.response(y), sample.head_system());
+        Box::new(VecchiaSystem { likelihood: self.likelihood(), response, sample, head })
+    }
+
+    fn kriging(&self, tasks: &[KrigingTask]) -> Option<Box<dyn Kriging + '_>> {
+        Some(Box::new(kriging::LocalKriging::new(self.likelihood(), || self.sources(), tasks)?))
+    }
+
+    /// A task holds only vectors, and one batch searches for each new site's neighbours once.
+    fn tasks_at_once(&self) -> usize {
+        usize::MAX
+    }
+
+    fn interpolator<'a>(
+        &'a self,
+        sites: &'a [Point],
+        kernel: &Kernel,
+        eta: f64,
+    ) -> Box<dyn Interpolator + 'a> {
+        let (pool, sources) = (&self.shared.pool, self.sources());
+        Box::new(interpolate::Local::new(
+            pool,
+            sources,
+            sites,
+            sources.around(pool, kernel, eta, sites),
+        ))
+    }
+
+    fn thinned(&self) -> Option<CoarseLikelihood<'_>> {
+        let terms = thin(&self.shared.pool.graph, 0, THINNED_TERMS);
+        let thinning = terms.iter().map(|term| f64::from(term.weight).powi(2)).sum::<f64>()
+            / self.terms.len() as f64;
+        // A smaller saving would not repay a second search.
+        (3 * terms.len() < self.terms.len()).then(|| CoarseLikelihood {
+            solver: Box::new(Vecchia { shared: self.shared.clone(), terms, monitor: self.monitor }),
+            thinning: Some(thinning),
+        })
+    }
+}

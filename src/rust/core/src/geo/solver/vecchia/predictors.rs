@@ -1,0 +1,154 @@
+//! Which data predict a new site.
+
+use super::block::Block;
+use super::pool::Pool;
+use crate::geo::covariance::Kernel;
+use crate::geometry::cells::{Cells, Pass};
+use crate::geometry::distance::Point;
+use crate::geometry::neighbours::{Grid, SearchTree};
+use crate::linalg::simd::{Lanes, LANES};
+
+/// A saved fit's predictions depend on this choice, so the fit records it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Predictors {
+    /// Single sites: the nearest, and then the nearest of ever coarser subsets. In a gap the
+    /// nearest all lie on one side, and the coarse ones see the other sides.
+    Sites,
+    /// Near sites, and the means of groups farther off. A cluster then counts with all its readings,
+    /// and noise averages out over many more sites than there are sources. A group's mean stands in for the field at its centre. It
+    /// really varies less than that, so the predictions err on the wide side.
+    Cells,
+}
+
+/// These gave the least worst error over the layouts of `bench/vecchia.R`. Among clumps, the first
+/// pass resolves the nearest one, and the second parts the others from each other.
+const AMONG_EVEN: &[Pass] = &[Pass { power: 2, percent: 130 }];
+const AMONG_CLUMPS: &[Pass] = &[Pass { power: 3, percent: 75 }, Pass { power: 1, percent: 120 }];
+
+enum Search {
+    Sites(Grid, Vec<SearchTree>),
+    Cells(Cells),
+}
+
+/// The sites, and after them any groups of sites, that predictions read.
+pub struct Sources {
+    search: Search,
+    pub places: Vec<Point>,
+    /// Their means of the unscaled F, source after source.
+    pub basis: Vec<f64>,
+    noise: Vec<f64>,
+}
+
+/// Whether most sites, or a tenth of them, lie far closer together than an even spread over the
+/// region would put them. Scattered sites in a square give ratios of 0.4 and 0.15.
+fn is_clumped(pool: &Pool) -> bool {
+    let even = pool.diameter / (pool.sites.len() as f64).sqrt();
+    pool.spacing(0.5) < 0.2 * even || pool.spacing(0.1) < 0.05 * even
+}
+
+/// Whether the noise so swamps the difference between neighbours that kriging averages over
+/// hundreds of sites. Past these ratios, twice the neighbours err by about a tenth of an sd.
+fn is_noisy(pool: &Pool, kernel: &Kernel, eta: f64) -> bool {
+    let limit = if kernel.is_smooth() { 8.0 } else { 40.0 };
+    eta > limit * kernel.gamma_at(pool.spacing(0.5))
+}
+
+/// The same number of sources for each of some new sites.
+pub struct Chosen {
+    pub width: usize,
+    pub sources: Vec<u32>,
+}
+
+impl Chosen {
+    pub fn of(&self, site: usize) -> &[u32] {
+        &self.sources[site * self.width..][..self.width]
+    }
+}
+
+impl Sources {
+    pub fn new(pool: &Pool, predictors: Predictors) -> Self {
+        let (places, basis, noise) = (pool.sites.clone(), pool.basis.clone(), pool.noise.clone());
+        if predictors == Predictors::Sites {
+            let width = (2 * pool.graph.width).min(places.len());
+            let coarser = |size: &usize| Some(size / 8).filter(|&size| size >= width);
+            let sizes = std::iter::successors(Some(places.len()), coarser);
+            let trees = sizes.filter_map(|size| pool.graph.tree(size).ok()).collect();
+            let search = Search::Sites(pool.graph.grid.clone(), trees);
+            return Self { search, places, basis, noise };
+        }
+        let cells = Cells::new(&places, noise.iter().map(|noise| noise.recip()).collect());
+        Self {
+            places: cells.centres.clone(),
+            basis: cells.with_means(basis, pool.design.trend.columns()),
+            noise: cells.weights.iter().map(|weight| weight.recip()).collect(),
+            search: Search::Cells(cells),
+        }
+    }
+
+    /// For each site, whether it is part of one of these sources. Later entries are for groups.
+    pub fn sites_within(&self, sources: &[u32]) -> Vec<bool> {
+        let mut marks = vec![false; self.places.len()];
+        sources.iter().for_each(|&source| marks[source as usize] = true);
+        if let Search::Cells(cells) = &self.search {
+            cells.pass_down(&mut marks);
+        }
+        marks
+    }
+
+    /// Extends a value for each site to one for each source.
+    pub fn means(&self, values: Vec<f64>) -> Vec<f64> {
+        match &self.search {
+            Search::Sites(..) => values,
+            Search::Cells(cells) => cells.with_means(values, 1),
+        }
+    }
+
+    /// The sources of each new site, for kriging at parameters near these.
+    pub fn around(&self, pool: &Pool, kernel: &Kernel, eta: f64, sites: &[Point]) -> Chosen {
+        // A prediction is not repeated at many nodes as the likelihood is, so it can afford more.
+        let (multiple, passes) = match self.search {
+            Search::Sites(..) => (2, AMONG_EVEN),
+            _ if is_clumped(pool) => (if kernel.is_smooth() { 4 } else { 3 }, AMONG_CLUMPS),
+            _ => (if is_noisy(pool, kernel, eta) { 4 } else { 2 }, AMONG_EVEN),
+        };
+        let width = (multiple * pool.graph.width).min(pool.sites.len());
+        let of_site = |&site: &Point| match &self.search {
+            Search::Sites(grid, trees) => nearest_at_each_scale(trees, grid.round(site), width),
+            Search::Cells(cells) => cells.around(site, width, passes),
+        };
+        Chosen { width, sources: sites.iter().flat_map(of_site).collect() }
+    }
+
+    /// Loads eight new sites, each with its sources. Their own noise is left out.
+    pub fn load<'a>(
+        &self,
+        block: &mut Block,
+        kernel: &Kernel,
+        member: impl Fn(usize) -> (Point, &'a [u32]),
+    ) {
+        block.place(&self.places, &member);
+        block.correlate(kernel, false);
+        block.noise[block.size - 1] = Lanes::ZERO;
+        (0..LANES)
+            .for_each(|lane| block.read_noise(lane, &self.noise, member(lane).1.iter().copied()));
+    }
+}
+
+/// Each coarser tree gives up to a sixth of the sites, and together they give at most half.
+fn nearest_at_each_scale(trees: &[SearchTree], cell: Point, width: usize) -> Vec<u32> {
+    let coarse = &trees[1..];
+    let quota = if coarse.is_empty() { 0 } else { (width / 6).min(width / (2 * coarse.len())) };
+    let nearest = trees[0].nearest(cell, width);
+    let mut chosen = nearest[..width - quota * coarse.len()].to_vec();
+    let offers =
+        coarse.iter().filter(|_| quota > 0).map(|tree| (tree.nearest(cell, 2 * quota), quota));
+    for (candidates, most) in offers.chain([(nearest, width)]) {
+        let end = (chosen.len() + most).min(width);
+        for candidate in candidates {
+            if chosen.len() < end && !chosen.contains(&candidate) {
+                chosen.push(candidate);
+            }
+        }
+    }
+    chosen
+}

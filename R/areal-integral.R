@@ -15,7 +15,7 @@ dependence_nodes <- function(fit) {
   axis <- function(k, count, sign = 1) {
     dependence_axis(sign * fit$dependence[[k]], errors[k], limits, count)
   }
-  fixed <- function(...) list(values = 0, log_widths = 0)
+  fixed <- function(...) list(values = 0, log_masses = 0)
   rho <- (if (model$has_lag) axis else fixed)(1, 41)
   lambda <- (if (model$errors == "independent") fixed else axis)(
     length(errors), 31, if (model$kind == "ma") -1 else 1
@@ -29,7 +29,7 @@ dependence_nodes <- function(fit) {
   kept <- which(lengths(parts) > 0)
   stack <- function(name) do.call(rbind, lapply(parts[kept], `[[`, name))
   slice <- rep(seq_along(kept), each = length(lags$values))
-  heights <- drop(stack("heights")) + lags$heights + lambda$log_widths[kept][slice]
+  heights <- drop(stack("heights")) + lags$heights + lambda$log_masses[kept][slice]
   weights <- exp(heights - max(heights))
   used <- which(weights > 1e-6)
   list(weights = weights[used] / sum(weights[used]), df = n - p, slice = slice[used],
@@ -39,8 +39,9 @@ dependence_nodes <- function(fit) {
        shapes = array(unlist(lapply(parts[kept], `[[`, "shape")), c(p, p, length(kept))))
 }
 
-# Values that crowd around the estimate and reach almost to the limits, with the logs of the widths
-# that they stand for. `z` is the inverse tanh of their place between the limits.
+# Values that crowd around the estimate and reach almost to the limits, with the logs of their
+# masses under an arcsine prior. Like Jeffreys's, it rises at the limits, which evens out an
+# interval's two tails. `z` is the inverse tanh of their place between the limits.
 dependence_axis <- function(estimate, error, limits, count) {
   half <- diff(limits) / 2
   place <- max(-1 + 1e-6, min(1 - 1e-6, (estimate - mean(limits)) / half))
@@ -51,7 +52,7 @@ dependence_axis <- function(estimate, error, limits, count) {
   steps <- seq(ends[1], ends[2], length.out = count)
   z <- centre + spread * sinh(steps)
   list(z = z, values = mean(limits) + half * tanh(z), slopes = half / cosh(z)^2,
-       log_widths = log(cosh(steps)) - 2 * log(cosh(z)))
+       log_masses = log(cosh(steps)) - log(cosh(z)))
 }
 
 # The `values` of rho, their own share of the log weights, and the impacts' `multipliers`, which
@@ -69,9 +70,7 @@ lag_table <- function(lags, rho, fine, n) {
   sums <- curve(lags[, 2] * rho$slopes)(fine$z) / fine$slopes
   pulls <- curve(lags[, 3] * rho$slopes)(fine$z)
   adjustment <- cumsum(c(0, diff(fine$z) * (pulls[-1] + pulls[-length(pulls)]) / 2))
-  # An arcsine prior, since data tell most of rho near its limits, evens out the two tails.
-  list(values = fine$values,
-       heights = log_det(fine$z) + adjustment + fine$log_widths - log(fine$slopes) / 2,
+  list(values = fine$values, heights = log_det(fine$z) + adjustment + fine$log_masses,
        multipliers = cbind(1 + fine$values * trace, trace, 1 + fine$values * sums, sums))
 }
 

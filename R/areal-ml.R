@@ -19,7 +19,8 @@
 #'
 #' `rho` and `lambda` range over the interval around 0 in which `I - rho W` has an inverse. For
 #' nearest-neighbour weights that reaches well below -1. A SAC likelihood often has two peaks, and
-#' the fit is at the higher.
+#' the fit is at the higher. That of a moving average is unbounded at the limits, so the fit is at
+#' its highest peak between them, and says so if there is none.
 #'
 #' A lagged covariate is named `lag.x`. One that adds nothing, such as the intercept's under
 #' row-standardised weights, is left out.

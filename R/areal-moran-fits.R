@@ -150,7 +150,8 @@ posterior_law <- function(w, pearson, count) {
   each <- unlist(lapply(parts, `[[`, "i"))
   values <- unname(Reduce(`+`, lapply(parts, `[[`, "total"))) / count
   independent <- normal_moments(w, matrix(0, nrow(w), 0))[2]
-  # The difference is too noisy to trust below a fifth.
-  variance <- max(independent - stats::var(each), independent / 5)
+  # That difference is noisy, and least where I is largest. Taking off only 85% keeps the level in
+  # the simulations of bench/levels.R.
+  variance <- independent - 0.85 * min(stats::var(each), independent)
   list(values = values, weights = w, observed = mean(each), moments = c(0, variance))
 }

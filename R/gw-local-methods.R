@@ -24,8 +24,8 @@ tidy.gw_t <- function(x, conf.level = 0.95, conf.method = "quantile", ..., conf.
   check_choice(adjust, c("effective", stats::p.adjust.methods))
   table <- coefficient_table(check_fit(x), check_level(conf.level))
   adjusted <- if (adjust == "effective") {
-    p <- 2 * stats::pt(-abs(table$statistic) / sqrt(light_tail_factor(x)), x$locals$sizes[, 2])
-    p * effective_tests(x, p)
+    sizes <- abs(table$statistic) / sqrt(light_tail_factor(x))
+    2 * stats::pt(-sizes, x$locals$sizes[, 2]) * effective_tests(x, sizes)
   } else {
     stats::ave(table$p.value, table$term, FUN = function(p) stats::p.adjust(p, adjust))
   }
@@ -53,13 +53,12 @@ light_tail_factor <- function(fit) {
 }
 
 # How many independent tests would pass a level as often as some site of the map does. A map that
-# uses k times the parameters of a global fit has about k patches, and a smooth Gaussian field in
-# d dimensions passes z somewhere in a patch about (z^2 / 2)^(d / 2) times as often as at one site.
+# uses k times the parameters of a global fit has about k patches, and a smooth t field in
+# d dimensions passes t somewhere in a patch about (t^2 / 2)^(d / 2) times as often as at one site.
 # The 1 added to that is for the edges. The sites themselves bound it, as in Bonferroni's rule.
-effective_tests <- function(fit, p_values) {
+effective_tests <- function(fit, statistics) {
   patches <- max(1, fit$trace / ncol(fit$model$x))
-  z <- stats::qnorm(pmax(p_values, 1e-300) / 2)
-  peaks <- (z^2 / 2)^(ncol(fit$design$coordinates) / 2)
+  peaks <- (statistics^2 / 2)^(ncol(fit$design$coordinates) / 2)
   pmin(nobs(fit), 1 + (patches - 1) * (1 + peaks))
 }
 

@@ -66,7 +66,8 @@ and moving-average dependence, where they use the curvature of the profile likel
 
 \code{rho} and \code{lambda} range over the interval around 0 in which \verb{I - rho W} has an inverse. For
 nearest-neighbour weights that reaches well below -1. A SAC likelihood often has two peaks, and
-the fit is at the higher.
+the fit is at the higher. That of a moving average is unbounded at the limits, so the fit is at
+its highest peak between them, and says so if there is none.
 
 A lagged covariate is named \code{lag.x}. One that adds nothing, such as the intercept's under
 row-standardised weights, is left out.

@@ -41,6 +41,26 @@ test_that("nearest-neighbour weights allow dependence below -1", {
   }
 })
 
+test_that("a moving average is at an inner peak if it has one, and else says it is at a limit", {
+  line <- 1 * (abs(outer(1:25, 1:25, `-`)) == 1)
+  grid <- seq(-1, 1, length.out = 201)[2:200] / (2 * cospi(1 / 26))
+  withr::local_seed(1)
+  has_peak <- replicate(20, {
+    data <- data.frame(x = rnorm(25), y = drop((diag(25) + 0.4 * line) %*% rnorm(25)))
+    heights <- vapply(grid, function(lambda) {
+      white <- solve(diag(25) + lambda * line, cbind(data$y, 1, data$x))
+      -12.5 * log(sum(.lm.fit(white[, -1], white[, 1])$residuals^2)) -
+        log_det(diag(25) + lambda * line)
+    }, 1)
+    peak <- grid[which(diff(sign(diff(heights))) < 0) + 1]
+    fit <- areal_ml(y ~ x, data, line, "ma")
+    expect_length(summary(fit)$notes, 1 - length(peak))
+    if (length(peak) > 0) expect_close(tidy(fit)$estimate[4], peak, diff(grid)[1], 1)
+    length(peak) > 0
+  })
+  expect_setequal(has_peak, c(TRUE, FALSE))
+})
+
 test_that("a change of covariates with the old responses gets a message, and its cure is right", {
   fit <- areal_ml(CRIME ~ INC + HOVAL, map$data, map$nb, "durbin")
   richer <- transform(map$data, INC = INC + 1)

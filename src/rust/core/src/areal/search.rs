@@ -35,13 +35,40 @@ impl Likelihood<'_> {
             || needs_gram.then(|| self.operator.gram()),
             || self.climb(&COARSE, monitor),
         );
-        let summit = summit?;
+        let mut summit = summit?;
         let is_near = |limit: f64| summit.at / limit > 0.98 || summit.sample.at / limit > 0.98;
         if self.operator.widen(self.operator.interval.map(is_near)) {
             // Complex eigenvalues can leave several peaks out there.
-            return self.climb(&scan(), monitor);
+            summit = self.climb(&scan(), monitor)?;
+        }
+        if self.model.errors == Errors::MovingAverage {
+            return self.off_the_spike(summit, monitor);
         }
         Ok(summit)
+    }
+
+    /// Where a moving average is singular, a trend can fit its lost direction exactly, and the
+    /// likelihood is unbounded whatever the data. So the estimate is the highest peak inside. With
+    /// none it is on the edge, also if rounding has left a false peak there.
+    fn off_the_spike(&self, mut summit: Summit, monitor: &Monitor) -> Result<Summit> {
+        const ON_THE_LIMIT: f64 = 6.0;
+        let side = usize::from(summit.at > 0.0);
+        if summit.at / self.value([-ON_THE_LIMIT, ON_THE_LIMIT][side]) > 1.0 {
+            summit.edge = Some(side);
+        }
+        if summit.edge.is_none() {
+            return Ok(summit);
+        }
+        let height = |&z: &f64| {
+            monitor.check().ok()?;
+            self.profile(&self.whiten(self.value(z))?, 0.0)
+        };
+        let points = scan();
+        let heights: Vec<f64> = points.par_iter().map(|z| height(z).unwrap_or(f64::NAN)).collect();
+        (1..points.len() - 1)
+            .filter(|&k| heights[k] > heights[k - 1] && heights[k] > heights[k + 1])
+            .max_by(|&a, &b| heights[a].total_cmp(&heights[b]))
+            .map_or(Ok(summit), |k| self.climb(&points[k - 1..=k + 1], monitor))
     }
 
     fn climb(&self, start: &[f64], monitor: &Monitor) -> Result<Summit> {

@@ -47,8 +47,8 @@ generics::augment
   for (hook in vapply(spatial_classes, packageEvent, "", "onLoad")) {
     setHook(hook, Filter(function(f) !identical(f, register_prediction), getHook(hook)), "replace")
   }
-  rust_stop_threads()
+  can_unload <- rust_stop_threads()
   # The finaliser of a finished job is code in the library.
   gc()
-  library.dynam.unload("objspatial", libpath)
+  if (can_unload) library.dynam.unload("objspatial", libpath)
 }

@@ -24,9 +24,20 @@ run_rust <- function(task, ..., explain = NULL, most_threads = Inf) {
     outcome$error,
     malformed = abort("The fit is damaged.", i = "Fit the model again, and do not edit it."),
     threads = abort("The system refused to start threads.",
-                    i = "Lower {.code options(objspatial.threads = )}."),
+                    i = "Lower {.code options(objspatial.threads = )}, or free some memory."),
+    memory = ,
+    memory_held = refuse_memory(outcome$error == "memory_held"),
     abort("The computation failed.", i = "This is a bug. Please report it, with the data.")
   )
+}
+
+# Not `abort()`, which takes several megabytes to word a message.
+refuse_memory <- function(is_held) {
+  text <- c("There is not enough memory for this computation.",
+            "Ask for fewer draws or places, or lower `options(objspatial.threads = )`.",
+            "For point data, use `approx = \"vecchia\"`.",
+            if (is_held) "Save your work and restart R, to get back the memory that it took.")
+  stop(errorCondition(paste(text, collapse = "\n"), class = "objspatial_error"))
 }
 
 cache <- new.env(parent = emptyenv())

@@ -42,3 +42,10 @@ meuse_data <- function(name = "meuse") {
   testthat::skip_if_not_installed("sp")
   get(utils::data(list = name, package = "sp", envir = environment()))
 }
+
+# What `code` prints in an R process of its own.
+print_in_child <- function(code) {
+  script <- withr::local_tempfile(fileext = ".R")
+  writeLines(deparse(substitute(code)), script)
+  system2(file.path(R.home("bin"), "Rscript"), shQuote(script), stdout = TRUE)
+}

@@ -75,8 +75,7 @@ test_that("a worker, or a process that is pinned to one core, takes one thread",
 test_that("unloading ends the threads and frees the library, which then loads again", {
   skip_on_cran()
   skip_if_not(dir.exists("/proc/self/task"))
-  script <- withr::local_tempfile(fileext = ".R")
-  writeLines(deparse(quote({
+  printed <- print_in_child({
     fit <- function() coef(objspatial::mvt_lm(mpg ~ wt, mtcars))
     threads <- function() {
       sum(vapply(Sys.glob("/proc/self/task/*/comm"), readLines, "") == "objspatial")
@@ -87,7 +86,6 @@ test_that("unloading ends the threads and frees the library, which then loads ag
     unloadNamespace("objspatial")
     gc()
     cat(had_threads, threads(), "objspatial" %in% names(getLoadedDLLs()), identical(fit(), first))
-  })), script)
-  expect_equal(system2(file.path(R.home("bin"), "Rscript"), shQuote(script), stdout = TRUE),
-               "TRUE 0 FALSE TRUE")
+  })
+  expect_equal(printed, "TRUE 0 FALSE TRUE")
 })

@@ -1,14 +1,26 @@
 //! Reads the fields of an R list into owned values.
 
 use extendr_api::prelude::*;
-use objspatial_core::geometry::distance::{points, Point};
+use objspatial_core::geometry::distance::Point;
 use objspatial_core::Mat;
 
-/// A field that is missing or of the wrong type. R checks its arguments first, so only a fit
-/// that was edited by hand leads here.
-pub struct Malformed;
+pub enum Unread {
+    /// A field is missing or of the wrong type. R checks its arguments first, so only a fit that
+    /// was edited by hand leads here.
+    Malformed,
+    NoMemory,
+}
+pub use Unread::{Malformed, NoMemory};
 
-pub type Read<T> = std::result::Result<T, Malformed>;
+pub type Read<T> = std::result::Result<T, Unread>;
+
+/// For anything as long as the data, since a plain `collect` on R's thread may abort.
+pub fn try_collect<T>(items: impl ExactSizeIterator<Item = T>) -> Read<Vec<T>> {
+    let mut all = Vec::new();
+    all.try_reserve_exact(items.len()).map_err(|_| NoMemory)?;
+    all.extend(items);
+    Ok(all)
+}
 
 pub struct Fields(Vec<(&'static str, Robj)>);
 
@@ -52,12 +64,16 @@ impl Fields {
 
     pub fn numbers(&self, name: &str) -> Read<Vec<f64>> {
         let value = self.get(name)?;
-        let integers = || Some(value.as_integer_slice()?.iter().copied().map(f64::from).collect());
-        value.as_real_slice().map(<[f64]>::to_vec).or_else(integers).ok_or(Malformed)
+        match value.as_real_slice() {
+            Some(reals) => try_collect(reals.iter().copied()),
+            None => {
+                try_collect(value.as_integer_slice().ok_or(Malformed)?.iter().map(|&k| k.into()))
+            }
+        }
     }
 
     pub fn indices(&self, name: &str) -> Read<Vec<usize>> {
-        Ok(self.numbers(name)?.into_iter().map(|index| index as usize).collect())
+        try_collect(self.numbers(name)?.into_iter().map(|index| index as usize))
     }
 
     pub fn pair(&self, name: &str) -> Read<[f64; 2]> {
@@ -79,7 +95,10 @@ impl Fields {
     pub fn matrix(&self, name: &str) -> Read<Mat<f64>> {
         let matrix: RMatrix<f64> = self.get(name)?.as_matrix().ok_or(Malformed)?;
         let (rows, data) = (matrix.nrows(), matrix.data());
-        Ok(Mat::from_fn(rows, matrix.ncols(), |i, j| data[j * rows + i]))
+        let mut copy = Mat::new();
+        copy.try_reserve(rows, matrix.ncols()).map_err(|_| NoMemory)?;
+        copy.resize_with(rows, matrix.ncols(), |i, j| data[j * rows + i]);
+        Ok(copy)
     }
 
     /// The names of all the fields.
@@ -87,7 +106,11 @@ impl Fields {
         self.0.iter().map(|field| field.0)
     }
 
+    /// The rows of a matrix with one to three columns, padded with zeros.
     pub fn sites(&self, name: &str) -> Read<Vec<Point>> {
-        Ok(points(self.matrix(name)?.as_ref()))
+        let matrix: RMatrix<f64> = self.get(name)?.as_matrix().ok_or(Malformed)?;
+        let (rows, data) = (matrix.nrows(), matrix.data());
+        let site = |i| std::array::from_fn(|k| data.get(k * rows + i).copied().unwrap_or(0.0));
+        try_collect((0..rows).map(site))
     }
 }

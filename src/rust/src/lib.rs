@@ -7,6 +7,7 @@ mod gw;
 mod input;
 mod job;
 mod mcmc;
+mod memory;
 mod power;
 mod value;
 

@@ -1,6 +1,6 @@
 //! The tasks for power links.
 
-use crate::input::{Fields, Malformed, Read};
+use crate::input::{try_collect, Fields, Malformed, Read};
 use crate::job::start;
 use crate::mcmc::{report, schedule};
 use crate::value::record;
@@ -26,9 +26,9 @@ fn rows(fields: &Fields) -> Read<Rows> {
     let y = model.optional("y", Fields::numbers)?.unwrap_or_default();
     let outcomes = match model.optional("trials", Fields::numbers)? {
         Some(trials) => {
-            y.iter().zip(trials).map(|(&yes, all)| Outcome::Counts([yes, all - yes])).collect()
+            try_collect(y.iter().zip(trials).map(|(&yes, all)| Outcome::Counts([yes, all - yes])))?
         }
-        None => y.iter().map(|&share| Outcome::Share([share.ln(), (-share).ln_1p()])).collect(),
+        None => try_collect(y.iter().map(|&share| Outcome::Share([share.ln(), (-share).ln_1p()])))?,
     };
     Ok(Rows {
         link: link(fields)?,

@@ -1,7 +1,7 @@
 //! Sites in up to three dimensions, and the distances between them.
 
 use crate::linalg::simd::vectorised;
-use faer::{Mat, MatRef};
+use faer::Mat;
 
 pub type Point = [f64; 3];
 
@@ -13,15 +13,6 @@ pub fn squared_distance(a: Point, b: Point) -> f64 {
 
 pub fn distance(a: Point, b: Point) -> f64 {
     squared_distance(a, b).sqrt()
-}
-
-/// The rows of a matrix with one to three columns, padded with zeros.
-pub fn points(coordinates: MatRef<f64>) -> Vec<Point> {
-    (0..coordinates.nrows())
-        .map(|i| {
-            std::array::from_fn(|k| if k < coordinates.ncols() { coordinates[(i, k)] } else { 0.0 })
-        })
-        .collect()
 }
 
 /// Writes the distance from `origin` to each of `sites`.

@@ -11,6 +11,8 @@
 #'   missing in every layer is skipped. One with a class that the fit has not seen, or with a term
 #'   such as `log(0)`, is `NA`, with a message. Units and time differences are converted to those of
 #'   the data. `NULL` predicts at the data's own sites. `terra::interpolate()` takes a fit too.
+#'   After a fit to a geometry, a data frame needs one column for each axis, in the data's reference
+#'   system: `x` and `y`, `east` and `north`, `lon` and `lat`, or the names of an sp object's axes.
 #' @param level A probability, the level of the equal-tailed intervals.
 #' @param type `"response"` for a new observation, or `"signal"` to leave the nugget out.
 #' @param threshold `NULL`, or a number, or one for each row, whose probability of being exceeded is
@@ -86,14 +88,15 @@ predict_views <- function(fits, weights, views, request) {
   }
   # Only as many tiles exist at a time as there are workers.
   batches <- split(tiles, ceiling(seq_along(tiles) / worker_count()))
-  cli::cli_progress_bar("Predicting", total = length(batches))
+  # A bar takes longer to start than a few rows take to predict.
+  if (length(batches) > 1) cli::cli_progress_bar("Predicting", total = length(batches))
   for (batch in batches) {
     table <- do.call(rbind, spread(lapply(batch, new_tile), predict_tile, label = "Predicting"))
     for (name in colnames(table)) {
       if (is.null(columns[[name]])) columns[[name]] <- rep(NA_real_, views[[1]]$total_rows)
       columns[[name]][rows[unlist(batch)]] <- table[, name]
     }
-    cli::cli_progress_update()
+    if (length(batches) > 1) cli::cli_progress_update()
   }
   columns
 }

@@ -58,7 +58,7 @@ read_locations <- function(locations, coords, lonlat) {
     places <- read_places(locations, space, "locations")
   } else {
     if (is.numeric(locations)) locations <- as.data.frame(locations)
-    places <- read_places(locations, NULL, "locations")
+    places <- add_sp_axes(read_places(locations, NULL, "locations"), coords_names(coords))
     if (is.null(places$geometry)) coords <- coords %||% names(places$columns)
     space <- read_space(places, coords, lonlat, "locations")
   }

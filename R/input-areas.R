@@ -63,13 +63,19 @@ read_areal_design <- function(formula, data, neighbours, style, default_style, a
   }
   areas <- reading$areas[design$rows]
   if (anyDuplicated(areas) > 0) abort("{.arg subset} repeats a row.", i = "An area counts once.")
-  design$geometry <- source$geometry[design$rows] %||% graph$geometry[areas]
+  design$geometry <- take_shapes(source$geometry, design$rows) %||%
+    take_shapes(graph$geometry, areas)
   design$ids <- if (!is.null(reading$column)) {
     list(values = reading$values[design$rows], column = reading$column,
          is_optional = is.null(area) || is.null(neighbours))
   }
   design$weights <- select_weights(graph, areas)
   design
+}
+
+# Subsetting a geometry looks at every shape again.
+take_shapes <- function(geometry, rows) {
+  if (identical(rows, seq_along(geometry))) geometry else geometry[rows]
 }
 
 own_id_column <- function(design, places) {

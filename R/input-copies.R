@@ -47,13 +47,19 @@ adopt_units <- function(space, own, copies, lonlat) {
   space
 }
 
-# Notes the copies among the `names` that a trend uses.
-add_trend_copies <- function(space, source, names, coordinates) {
-  names <- intersect(names, names(source$columns))
-  if (is.null(space$axes) && length(names) > 0 && !all(is.na(coordinates))) {
+# Notes, for a geometry's space, the copies among the `names` that a trend uses and among the
+# columns that are named like coordinates. Those that are named so and are no copies are `decoys`.
+add_copies <- function(space, source, names, coordinates) {
+  source <- add_sp_axes(source, names(source$axes))
+  titles <- names(source$columns)
+  named <- union(titles, names)
+  named <- named[!is.na(axis_by_name(named, space))]
+  names <- intersect(c(names, names(source$axes), named), titles)
+  if (length(names) > 0 && !all(is.na(coordinates))) {
     copies <- find_copies(source, names, coordinates)
     if (length(copies) > 0) space$copies <- copies
   }
+  space$decoys <- setdiff(named, names(space$copies))
   space
 }
 

@@ -19,15 +19,19 @@ read_design <- function(formula, data, coords, lonlat, subset, na_action,
   check_no_bars(terms, source$columns)
   found <- gather_variables(attr(terms, "variables"), env, source$columns)
   units <- choose_units(terms, unclass(found$table)[found$names])
-  table <- clean_columns(found$table, union(found$names, keys), units)
+  table <- clean_columns(found$table, c(found$names, keys[!keys %in% found$names]), units) |>
+    restore_units(names_with_units(attr(terms, "variables")), units)
   check_bound_columns(terms[[2]], table)
   coordinates <- read_coordinates(source, space, "data")
   space$dimensions <- ncol(coordinates)
-  space <- add_trend_copies(space, source, found$names, coordinates)
+  if (is.null(space$axes)) space <- add_copies(space, source, found$names, coordinates)
 
   frame <- read_frame(terms, table)
   rows <- read_subset(subset, source$columns)
-  frame[[1]] <- check_response(frame[[1]], names(frame)[1])
+  response <- .subset2(frame, 1)
+  if (inherits(response, "units")) units[[names(frame)[1]]] <- unit_of(response)
+  checked <- check_response(response, names(frame)[1])
+  if (!identical(checked, response)) frame[[1]] <- checked
   check_frame(if (keeps_gaps) excuse_empty_rows(frame, terms) else frame, rows)
   needed <- c(unclass(frame)[seq_along(frame) > keeps_gaps], unclass(table)[keys])
   is_complete <- (stats::complete.cases(c(needed, list(logical(nrow(table))))) &
@@ -41,7 +45,7 @@ read_design <- function(formula, data, coords, lonlat, subset, na_action,
   frame <- take_rows(frame, rows)
   coordinates <- coordinates[rows, , drop = FALSE]
   c(
-    read_trend(terms, frame, if (takes_several) NCOL(frame[[1]]) else 1),
+    read_trend(terms, frame, if (takes_several) NCOL(checked) else 1),
     list(terms = terms, response = names(frame)[1], space = space, coordinates = coordinates,
          sites = as_sites(coordinates, space, rows), rows = rows, total_rows = nrow(table),
          na_action = omitted, variables = take_rows(table, rows),
@@ -80,7 +84,9 @@ has_gap <- function(values) {
 
 # `poly()` refuses missing values, so it gets the complete rows and the others are padded.
 read_frame <- function(terms, table) {
-  for (name in names(Filter(is.list, table))) check_type(table[[name]], name)
+  for (k in seq_along(table)) {
+    if (is.list(.subset2(table, k))) check_type(table[[k]], names(table)[k])
+  }
   is_complete <- if (ncol(table) > 0) stats::complete.cases(table) else TRUE
   if (all(is_complete) || !any(is_complete)) {
     return(evaluate_terms(terms, table))
@@ -168,7 +174,8 @@ report_missing <- function(rows, is_complete, table, action) {
 }
 
 read_trend <- function(terms, frame, responses) {
-  for (name in names(Filter(is_text, unclass(frame)[-1]))) {
+  factors <- names(frame)[-1][vapply(unclass(frame)[-1], is_text, TRUE)]
+  for (name in factors) {
     frame[[name]] <- used_levels(frame[[name]], name)
     if (nlevels(frame[[name]]) < 2) {
       abort("{.field {name}} has only one level, {.val {levels(frame[[name]])}}.",
@@ -177,8 +184,8 @@ read_trend <- function(terms, frame, responses) {
   }
   attr(frame, "terms") <- terms
   x <- stats::model.matrix(terms, frame)
-  list(y = frame[[1]], x = bare_matrix(x), offset = read_offset(frame, responses),
-       levels = lapply(Filter(is.factor, unclass(frame)[-1]), levels),
+  list(y = .subset2(frame, 1), x = bare_matrix(x), offset = read_offset(frame, responses),
+       levels = lapply(unclass(frame)[factors], levels),
        contrasts = attr(x, "contrasts"),
        assign = attr(x, "assign"))
 }

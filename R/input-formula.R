@@ -27,15 +27,19 @@ calling_frame <- function() {
   globalenv()
 }
 
-# The names that `expression` reads as variables. In `a$b` and `pkg::f` only `a` is one.
+# The names that `expression` reads as variables. In `a$b` and `pkg::f` only `a` is one, and in
+# `set_units(a, km)` too.
 variable_names <- function(expression) {
-  if (!any(all.names(expression) %in% c("::", ":::", "function", "$", "@"))) {
+  if (!any(all.names(expression) %in% c("::", ":::", "function", "$", "@", "set_units"))) {
     return(all.vars(expression))
   }
   if (!is.call(expression) || rlang::is_call(expression, c("::", ":::", "function"))) {
     return(character())
   }
   parts <- if (rlang::is_call(expression, c("$", "@"))) expression[2] else expression[-1]
+  if (rlang::is_call(expression, "set_units") && !identical(expression$mode, "standard")) {
+    parts <- match.call(function(x, ...) NULL, expression)["x"]
+  }
   unique(unlist(lapply(as.list(parts), variable_names)))
 }
 
@@ -45,14 +49,14 @@ variable_names <- function(expression) {
 gather_variables <- function(expression, env, table) {
   names <- as.character(variable_names(expression))
   outside <- list()
-  for (name in setdiff(names, names(table))) {
+  for (name in names[!names %in% names(table)]) {
     is_term <- name %in% as.character(as.list(expression)[-1])
     column <- outside_column(name, env, table, is_term)
     if (!is.null(column)) table[[name]] <- column
     home <- rlang::env_label(home_of(name, env))
     outside[[name]] <- list(home = home, column = if (home != "global") column)
   }
-  list(table = table, names = intersect(names, names(table)), outside = outside)
+  list(table = table, names = names[names %in% names(table)], outside = outside)
 }
 
 # NULL for a constant or a function.
@@ -72,8 +76,9 @@ outside_column <- function(name, env, table, is_term) {
 
 # A small environment with copies of the constants and user functions that an expression needs.
 portable_environment <- function(expression, env, columns, kept = new.env(parent = globalenv())) {
-  for (name in setdiff(all.names(expression), c(columns, names(kept), "..."))) {
-    if (name %in% c("+", "list") || !is_users_own(name, env)) next
+  names <- all.names(expression, unique = TRUE)
+  for (name in names[!names %in% c(columns, names(kept), "...", "+", "list")]) {
+    if (!is_users_own(name, env)) next
     value <- get(name, env)
     assign(name, value, kept)
     if (rlang::is_closure(value) && !isNamespace(environment(value))) {

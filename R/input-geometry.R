@@ -20,8 +20,8 @@ sp_axes <- function(data) {
 }
 
 add_sp_axes <- function(source, names) {
-  for (name in setdiff(intersect(names, names(source$axes)), names(source$columns))) {
-    source$columns[[name]] <- source$axes[[name]]
+  for (name in names(source$axes)) {
+    if (name %in% names) source$columns[[name]] <- source$columns[[name]] %||% source$axes[[name]]
   }
   source
 }

@@ -3,6 +3,7 @@
 # Gives the sites, model matrix and offset of the complete rows, whose numbers are `rows`. With
 # `with_response` it gives their response too.
 read_newdata <- function(design, source, with_response = FALSE) {
+  source <- locate_table(source, design$space)
   coordinates <- read_coordinates(source, design$space, "newdata")
   terms <- if (with_response) design$terms else stats::delete.response(design$terms)
   names <- intersect(variable_names(attr(terms, "predvars")), names(design$variables))
@@ -16,14 +17,16 @@ read_newdata <- function(design, source, with_response = FALSE) {
   frame <- conform_levels(frame, design$levels)
   all_rows <- seq_len(nrow(table))
   checked <- if (is.null(design$area_of_row)) frame else excuse_empty_rows(frame, terms)
-  for (name in names(frame)) check_finite(checked[[name]], name, all_rows)
+  for (name in names(frame)) check_finite(.subset2(checked, name), name, all_rows)
   is_complete <- !has_gap(coordinates)
-  if (ncol(frame) > 0) is_complete <- is_complete & stats::complete.cases(frame)
-  rows <- all_rows[is_complete]
+  if (anyNA(unclass(frame), recursive = TRUE)) {
+    is_complete <- is_complete & stats::complete.cases(frame)
+  }
+  rows <- if (all(is_complete)) all_rows else which(is_complete)
   frame <- take_rows(frame, rows)
   attr(frame, "terms") <- terms
   x <- stats::model.matrix(terms, frame, contrasts.arg = design$contrasts)
-  sites <- as_sites(coordinates[rows, , drop = FALSE], design$space, rows)
+  sites <- as_sites(take_rows(coordinates, rows), design$space, rows)
   report_far_sites(sites, design, rows)
   list(sites = sites, x = bare_matrix(x),
        offset = read_offset(frame, length(design$responses)), y = if (with_response) frame[[1]],
@@ -32,13 +35,14 @@ read_newdata <- function(design, source, with_response = FALSE) {
 
 # Gives each column the type that it had in the data.
 conform_columns <- function(table, names, design) {
-  for (name in setdiff(names, names(table))) refuse_missing_column(name, table, "newdata")
+  for (name in names[!names %in% names(table)]) refuse_missing_column(name, table, "newdata")
   units <- lapply(stats::setNames(nm = names), function(name) {
     design$units[[name]] %||% unit_of(design$variables[[name]])
   })
   table <- clean_columns(table, names, units)
   for (name in names) table[[name]] <- conform_column(table[[name]], design$variables[[name]], name)
-  table
+  restore_units(table, names[vapply(unclass(design$variables)[names], inherits, TRUE, "units")],
+                units)
 }
 
 conform_column <- function(new, old, name) {
@@ -108,7 +112,7 @@ new_frame <- function(terms, table, design) {
 }
 
 conform_levels <- function(frame, levels) {
-  for (name in intersect(names(levels), names(frame))) {
+  for (name in names(levels)[names(levels) %in% names(frame)]) {
     unseen <- unique(as.character(frame[[name]][is_unseen(frame[[name]], levels[[name]])]))
     if (length(unseen) > 0) {
       abort("{.field {name}} has {cli::qty(unseen)}{?a level/levels} that the fit has not seen:

@@ -22,7 +22,7 @@ read_polygons <- function(geometry) {
   if (length(kinds) != 1 || !kinds[[1]][2] %in% c("POLYGON", "MULTIPOLYGON")) {
     polygons <- only_polygons(sf::st_sfc(lapply(polygons, identity)))
   }
-  empty <- which(lengths(polygons) == 0)
+  empty <- which(lengths(unclass(polygons)) == 0)
   if (length(empty) > 0) {
     inform("The geometry is empty in {name_rows(empty)}, and so touches no other.")
   }

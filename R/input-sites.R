@@ -48,6 +48,7 @@ read_space <- function(source, coords, lonlat, arg = "data") {
   space <- list(axes = axes, columns = names, env = portable_environment(code, env, names),
                 lonlat = isTRUE(lonlat), column_unit = unit,
                 unit = if (isTRUE(lonlat)) "km" else if (is.symbol(axes[[1]])) unit)
+  space$measured <- names_with_units(code)
   if (!is.null(source$geometry)) space <- attach_geometry(space, source, lonlat)
   if (is.null(lonlat)) report_planar(space)
   space
@@ -71,22 +72,22 @@ looks_geographic <- function(names) {
 
 # A matrix with a row for each row of the source, and NA where a place is missing.
 read_coordinates <- function(source, space, arg) {
-  if (is.null(space$axes) && is_located(source)) {
+  if (is.null(space$axes)) {
     return(locate(source, space, arg))
+  }
+  if (length(space$axes) == 0) {
+    return(matrix(0, nrow(source$columns), 0, dimnames = list(NULL, NULL)))
   }
   if (needs_geometry(source, space, space$columns)) {
     source <- list(columns = as.data.frame(locate(source, space, arg)))
   }
-  if (is.null(space$axes)) {
-    abort("{.arg {arg}} has no geometry, but the model was fitted to an sf object.",
-          i = "Convert it with {.fn sf::st_as_sf}.")
-  }
-  for (name in setdiff(space$columns, names(source$columns))) {
+  for (name in space$columns[!space$columns %in% names(source$columns)]) {
     refuse_missing_column(name, source$columns, arg)
   }
   units <- lapply(stats::setNames(nm = as.character(space$columns)),
                   function(name) space$column_unit)
-  table <- clean_columns(source$columns, space$columns, units)
+  table <- clean_columns(source$columns, space$columns, units) |>
+    restore_units(space$measured, units)
   for (name in space$columns) check_numeric_column(.subset2(table, name), name)
   values <- lapply(names(space$axes), function(name) {
     value <- withCallingHandlers(eval(space$axes[[name]], table, space$env), error = function(e) {
@@ -94,14 +95,18 @@ read_coordinates <- function(source, space, arg) {
     })
     check_numeric_column(value, name)
   })
-  matrix(as.numeric(unlist(values)), nrow(table), length(values),
-         dimnames = list(NULL, names(space$axes)))
+  coordinates <- as.numeric(unlist(values))
+  dim(coordinates) <- c(nrow(table), length(values))
+  dimnames(coordinates) <- list(NULL, names(space$axes))
+  coordinates
 }
 
 # Points whose Euclidean distances are the model's. On the globe those are chords, in km.
 as_sites <- function(coordinates, space, rows) {
-  for (k in seq_len(ncol(coordinates))) {
-    check_finite(coordinates[, k], colnames(coordinates)[k], rows)
+  if (!is_moderate(coordinates)) {
+    for (k in seq_len(ncol(coordinates))) {
+      check_finite(coordinates[, k], colnames(coordinates)[k], rows)
+    }
   }
   if (!space$lonlat) {
     return(unname(coordinates))
@@ -124,13 +129,14 @@ as_sites <- function(coordinates, space, rows) {
 # swapped. `rows` are the numbers that messages give to them.
 report_far_sites <- function(sites, design, rows) {
   known <- as_sites(design$coordinates, design$space, design$rows)
-  squares <- numeric(nrow(sites))
-  width <- 0
-  for (k in seq_len(ncol(sites))) {
-    ends <- range(known[, k])
-    width <- width + diff(ends)^2
-    squares <- squares + pmax.int(ends[1] - sites[, k], sites[, k] - ends[2], 0)^2
+  ends <- vapply(seq_len(ncol(sites)), function(k) c(min(known[, k]), max(known[, k])), c(0, 0))
+  width <- sum((ends[2, ] - ends[1, ])^2)
+  square <- function(k, low, high = low) pmax.int(ends[1, k] - low, high - ends[2, k], 0)^2
+  farthest <- function(k, values = sites[, k]) square(k, min(values, Inf), max(values, -Inf))
+  if (sum(vapply(seq_len(ncol(sites)), farthest, 0)) <= width) {
+    return(invisible())
   }
+  squares <- Reduce(`+`, lapply(seq_len(ncol(sites)), function(k) square(k, sites[, k])))
   if (any(squares > width)) {
     inform("{.arg newdata} is far outside the data in {name_rows(rows[squares > width])}.",
            i = "Check that its coordinates have the data's order, units and reference system, and

@@ -30,7 +30,7 @@ plain_table <- function(data, row_names = .row_names_info(data, 0L)) {
 
 # The named columns, cleaned. Those that `units` names are converted.
 clean_columns <- function(table, names, units = list()) {
-  repeated <- names[names %in% names(table)[duplicated(names(table))]]
+  repeated <- names[names %in% names(table)[duplicated.default(names(table))]]
   if (length(repeated) > 0) {
     abort("More than one column is named {.field {repeated}}.", i = "Rename all but one.")
   }
@@ -176,10 +176,15 @@ check_numeric_column <- function(column, name) {
   as.numeric(column)
 }
 
+# Whether numbers are all present and within 1e50. This copies nothing, so it goes first.
+is_moderate <- function(values) {
+  !anyNA(values) && max(values, 0) <= 1e50 && min(values, 0) >= -1e50
+}
+
 # `rows` are the numbers that messages give to the rows of `values`.
 check_finite <- function(values, name, rows) {
   values <- without_unit(values)
-  if (!is.numeric(values)) {
+  if (!is.numeric(values) || is_moderate(values)) {
     return(invisible())
   }
   is_bad <- is.infinite(values) | is.nan(values)

@@ -44,14 +44,18 @@ try_units <- function(column, unit) {
     return(NULL)
   }
   need_package("units", "to convert units")
-  spell <- function(unit) unname(c(time_units, `us-ft` = "US_survey_foot")[unit]) %|% unit
   if (inherits(column, "difftime")) {
-    column <- units::set_units(without_unit(column), spell(units(column)), mode = "standard")
+    column <- units::set_units(without_unit(column), spell_unit(units(column)), mode = "standard")
   }
-  column <- tryCatch(units::set_units(column, spell(unit), mode = "standard"),
+  column <- tryCatch(units::set_units(column, spell_unit(unit), mode = "standard"),
                      error = function(error) NULL)
   is_duration <- !is.null(column) && unit %in% names(time_units)
   if (is_duration) .difftime(as.numeric(column), unit) else column
+}
+
+# As the units package writes it.
+spell_unit <- function(unit) {
+  unname(c(time_units, `us-ft` = "US_survey_foot")[unit]) %|% unit
 }
 
 without_unit <- function(x) {
@@ -73,6 +77,22 @@ in_unit <- function(x, unit, arg = rlang::caller_arg(x)) {
 # An argument as plain numbers in its own unit.
 as_plain <- function(x) {
   if (is.atomic(x)) without_unit(clean_column(x)) else x
+}
+
+# The names in those terms of `code` that handle units themselves, as `set_units(depth, km)` does.
+names_with_units <- function(code) {
+  handles_units <- function(code) any(c("set_units", "drop_units") %in% all.names(code))
+  if (handles_units(code)) unlist(lapply(Filter(handles_units, as.list(code)), variable_names))
+}
+
+# Gives the named columns of a clean table their `units` back.
+restore_units <- function(table, names, units) {
+  for (name in names[names %in% names(table)]) {
+    if (is.null(units[[name]]) || !is.numeric(table[[name]])) next
+    need_package("units", "to read units")
+    table[[name]] <- units::set_units(table[[name]], spell_unit(units[[name]]), mode = "standard")
+  }
+  table
 }
 
 # The unit of each column. Columns that meet in one term, or as response and offset, get the unit

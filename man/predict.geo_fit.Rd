@@ -20,7 +20,9 @@
 coordinates and covariates. Another reference system is transformed. A grid cell that is
 missing in every layer is skipped. One with a class that the fit has not seen, or with a term
 such as \code{log(0)}, is \code{NA}, with a message. Units and time differences are converted to those of
-the data. \code{NULL} predicts at the data's own sites. \code{terra::interpolate()} takes a fit too.}
+the data. \code{NULL} predicts at the data's own sites. \code{terra::interpolate()} takes a fit too.
+After a fit to a geometry, a data frame needs one column for each axis, in the data's reference
+system: \code{x} and \code{y}, \code{east} and \code{north}, \code{lon} and \code{lat}, or the names of an sp object's axes.}
 
 \item{level}{A probability, the level of the equal-tailed intervals.}
 

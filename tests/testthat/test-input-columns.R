@@ -159,3 +159,24 @@ test_that("spoilt tables and formulas are named", {
   expect_refusal(mvt_lm("calcium ~", few))
   expect_refusal(mvt_lm(calcium ~ parts, transform(few, parts = I(as.list(altitude)))))
 })
+
+test_that("a term can set or drop a unit, as in lm()", {
+  skip_if_not_installed("units")
+  metres <- transform(few, altitude = units::set_units(altitude, "m"), plain = north)
+  for (formula in c(calcium ~ units::set_units(altitude, km) + plain,
+                    calcium ~ units::set_units(value = "cm", x = altitude),
+                    calcium ~ units::set_units(plain, m) + units::drop_units(altitude),
+                    units::set_units(altitude, km) ~ calcium)) {
+    expect_equal(least_squares(formula, metres), unname(as.numeric(coef(lm(formula, metres)))))
+  }
+  fit <- fit_ml(calcium ~ units::set_units(altitude, km), metres)
+  wanted <- predict(fit_ml(calcium ~ I(altitude / 1000), few), held)$estimate
+  expect_equal(predict(fit, held)$estimate, wanted)
+  in_cm <- transform(held, altitude = units::set_units(altitude * 100, "cm"))
+  expect_equal(predict(fit, in_cm)$estimate, wanted)
+  metres[c("east", "north")] <- lapply(few[c("east", "north")], units::set_units, "m")
+  in_km <- geo_ml(calcium ~ 1, metres, ~ units::set_units(east, km) + units::set_units(north, km))
+  by_hand <- geo_ml(calcium ~ 1, few, ~ I(east / 1000) + I(north / 1000))
+  expect_equal(tidy(in_km), tidy(by_hand), tolerance = 1e-6)
+  expect_equal(predict(in_km, held)$estimate, predict(by_hand, held)$estimate, tolerance = 1e-6)
+})

@@ -19,7 +19,7 @@ test_that("sf goes in and comes out, in any reference system", {
   expect_equal(nrow(predict(fit, moved[0, ])), 0)
   expect_s3_class(augment(fit), "sf")
   expect_s3_class(simulate(fit, newdata = moved), "sf")
-  expect_refusal(predict(fit, held))
+  expect_refusal(predict(fit, held["calcium"]))
   expect_refusal(predict(clean, moved))
   expect_refusal(geo_bayes(calcium ~ 1, moved, lonlat = FALSE))
   expect_refusal(predict(geo_bayes(calcium ~ 1, few, ~east), as_points(held)))

@@ -144,7 +144,7 @@ test_that("Moran's test finds the ids of a fit's rows", {
                moran(table$y, nb))
   points <- sf::st_sf(fresh, geometry = sf::st_centroid(cells[turn]))
   fit <- geo_ml(y ~ x, points)
-  expect_equal(moran(fit, cells), moran(unname(residuals(fit))[order(turn)], nb))
+  expect_equal(moran(fit, cells), moran(unname(residuals(lm(y ~ x, fresh)))[order(turn)], nb))
 })
 
 test_that("new rows in another order keep the fit's weights, or are refused", {

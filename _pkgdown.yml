@@ -17,7 +17,7 @@ reference:
       - geo_simulate
       - geo_log_prior
   - subtitle: Choices
-    contents: [correlation, errors_student, priors, approx_vecchia]
+    contents: [correlation, learned_shape, transform_boxcox, errors_student, priors, approx_vecchia]
   - subtitle: Methods
     contents:
       - summary.geo_fit

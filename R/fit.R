@@ -105,7 +105,7 @@ augment.objspatial_fit <- function(x, data = NULL, newdata = NULL, ...) {
   if (!is.null(newdata)) {
     if (!is.data.frame(newdata)) refuse_argument(newdata, "newdata", "a data frame or an sf object")
     predicted <- predict(x, newdata, ...)
-    is_result <- grepl("^(estimate|sd|lower|upper|exceedance|probability)(_|$)", names(predicted))
+    is_result <- grepl("^(estimate|sd|lower|upper|median|exceedance|probability)(_|$)", names(predicted))
     for (name in names(predicted)[is_result]) {
       newdata[[paste0(".", sub("^estimate", "fitted", name))]] <- predicted[[name]]
     }

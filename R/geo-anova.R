@@ -9,13 +9,14 @@ anova.geo_ml <- function(object, ...) {
   }
   check_likelihoods_compare(fits)
   models <- vapply(fits, function(fit) {
-    paste0(deparse1(stats::formula(fit)), "; ", describe_covariance(fit$model))
+    paste(c(deparse1(stats::formula(fit)), describe_covariance(fit$model),
+            if (!is.null(fit$model$transform)) format(fit$model$transform)), collapse = "; ")
   }, "")
   likelihood_ratios(lapply(fits, logLik), mapply(are_nested, fits[-length(fits)], fits[-1]), models)
 }
 
 check_likelihoods_compare <- function(fits) {
-  check_same_response(fits, function(fit) fit$design$y)
+  check_same_scale(fits)
   if (!all_agree(fits, function(fit) fit$errors$df)) {
     abort("The fits differ in their error law, which one realisation cannot test.",
           i = "Give them the same {.arg errors}.")
@@ -36,9 +37,22 @@ are_nested <- function(first, second) {
   holds <- function(large, small) {
     inner <- cbind(small$model$x, small$design$offset - large$design$offset)
     ratio <- large$model$nugget_ratio
-    spans_columns(large$model$x, inner) &&
+    spans_columns(large$model$x, inner) && holds_shape(large$model, small$model) &&
       (is.null(ratio) || identical(ratio, small$model$nugget_ratio))
   }
-  identical(first$model[c("correlation", "sites")], second$model[c("correlation", "sites")]) &&
-    (holds(first, second) || holds(second, first))
+  identical(first$model$sites, second$model$sites) && (holds(first, second) || holds(second, first))
+}
+
+# Whether the small model's shape is one that the large one can take.
+holds_shape <- function(large, small) {
+  holds <- function(part, field, is_special_case) {
+    if (is_learned(large, part)) {
+      return(is_special_case)
+    }
+    !is_learned(small, part) && identical(large[[field]], small[[field]])
+  }
+  holds("kappa", "correlation", small$correlation$family %in% c("matern", "exponential")) &&
+    holds("anisotropy", "anisotropy", TRUE) &&
+    holds("lambda", "transform", (small$transform$shift %||% large$transform$shift) ==
+            large$transform$shift)
 }

@@ -17,7 +17,13 @@ approx_vecchia <- function(neighbours = 30) {
   structure(list(neighbours = check_count(neighbours, min = 2, max = 200)), class = "geo_approx")
 }
 
-limits <- list(auto = 2000, exact = 5000, dense_field = 3000, neighbour_slots = 3e8, cells = 5e8)
+limits <- list(auto = 2000, auto_learned = 1000, exact = 5000, dense_field = 3000,
+               neighbour_slots = 3e8, cells = 5e8)
+
+# A learned shape needs far more nodes, so it leaves the exact path sooner.
+automatic_limit <- function(learned) {
+  if (is.null(learned)) limits$auto else limits$auto_learned
+}
 
 # The number of neighbours for `count` sites, or NULL for exact computation.
 resolve_neighbours <- function(approx, count, switch_at = limits$auto) {

@@ -4,6 +4,8 @@
 #' posterior is integrated by adaptive quadrature, so there is nothing to tune and no chain to
 #' check. Summaries and predictions are deterministic, and the draws are independent.
 #'
+#' It can also [learn][learned_shape] a transformation, an anisotropy and the smoothness.
+#'
 #' `phi` and `sigma2` may have no posterior mean, so estimates are medians.
 #' `vignette("methods", "objspatial")` has the mathematics.
 #'
@@ -28,7 +30,13 @@
 #' @param na.action [na.omit()], [na.exclude()] or [na.fail()], or its name. Rows that are dropped
 #'   are counted in a message.
 #' @param tolerance A number from 1e-6 to 0.1: the error of integration to allow, as a share of the
-#'   posterior mass. A fit warns when its estimate of that error is larger.
+#'   posterior mass. A fit warns when its estimate of that error is larger. See [learned_shape] for
+#'   its meaning there.
+#' @param anisotropy `FALSE`; `TRUE` to [learn it][learned_shape]; or numbers such as
+#'   `c(angle = 45, ratio = 2)`: the direction of the long axis in degrees clockwise from north, and
+#'   the long range over the short one. With three coordinates, `ratio_vertical` may follow.
+#' @param transform `"none"`, `"log"`, `"sqrt"`, `"boxcox"` to learn a power, or the result of
+#'   [transform_boxcox()]. Predictions stay in the units of the response.
 #' @returns A list of class `geo_bayes`, which survives [saveRDS()]. Read it with
 #'   [summary()][summary.geo_fit], [tidy()][tidy.geo_fit], [predict()][predict.geo_fit],
 #'   [plot()][plot.geo_fit] and the [other methods][geo_methods], or through these fields:
@@ -44,9 +52,12 @@
 geo_bayes <- function(formula, data, coords = NULL, correlation = "exponential",
                       errors = "gaussian", prior = "reference", nugget = TRUE, ..., lonlat = NULL,
                       approx = "auto", draws = 4000, nugget_ratio = NULL, subset = NULL,
-                      na.action = getOption("na.action", "na.omit"), tolerance = 1e-3) {
+                      na.action = getOption("na.action", "na.omit"), tolerance = 1e-3,
+                      anisotropy = FALSE, transform = "none") {
   check_dots(...)
   correlation <- resolve_correlation(correlation)
+  anisotropy <- resolve_anisotropy(anisotropy)
+  transform <- resolve_transform(transform)
   errors <- resolve_errors(errors)
   prior <- resolve_prior(prior)
   nugget_ratio <- resolve_nugget(nugget, nugget_ratio)
@@ -54,25 +65,31 @@ geo_bayes <- function(formula, data, coords = NULL, correlation = "exponential",
   prior$tolerance <- check_number(tolerance, above = 1e-6, max = 0.1, closed = TRUE)
   design <- read_design(formula, data, coords, lonlat, rlang::enquo(subset), na.action)
   check_cells(draws * (ncol(design$x) + 4), "The draws", "Lower {.arg draws}.")
-  model <- new_model(design, correlation, nugget_ratio, approx, prior$name == "proper")
+  model <- new_model(design, correlation, nugget_ratio, approx, prior$name == "proper", anisotropy,
+                     transform)
   prior <- complete_prior(prior, errors, model, design$space$unit)
 
   posterior <- integrate_posterior(model, prior, draws, draw_seed())
-  if (posterior$error > tolerance) {
+  allowed <- allowed_error(prior, model)
+  if (posterior$error > allowed) {
     warn("The estimated error of integration, {signif(posterior$error, 2)}, is above the tolerance,
-          {tolerance}.", i = "Tail quantiles may be off. Bounds on phi usually help.")
+          {signif(allowed, 2)}.", i = "Tail quantiles may be off. Bounds on phi usually help.")
   }
   colnames(posterior$draws) <- c(colnames(model$x), names(posterior$parameters))
   new_geo_fit(
-    "geo_bayes", match.call(), design, model, errors, approx,
+    "geo_bayes", match.call(), design, with_alignment(model, posterior), errors, approx,
     prior = prior,
     draws = posterior$draws,
     integration_error = posterior$error,
     marginals = c(posterior$coefficients, unname(posterior$parameters)),
-    ridge = posterior$ridge,
+    ranges = posterior$ranges, ridge = posterior$ridge,
     covariance = posterior$covariance, gain = posterior$gain, log_mass = posterior$log_mass,
     rule = posterior$rule, fine_rule = posterior$fine_rule
   )
+}
+
+allowed_error <- function(prior, model) {
+  if (is.null(model$learned)) prior$tolerance else sqrt(prior$tolerance)
 }
 
 integrate_posterior <- function(model, prior, draws = 0, seed = 0) {

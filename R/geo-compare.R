@@ -7,7 +7,8 @@
 #' fits with the same trend and the same power `a` of `sigma2`, and the prior of the other
 #' parameters must have a finite integral. The reference prior has one between bounds, or for a
 #' rough family with an intercept and no repeated sites. Fits under [prior_proper()] can all be
-#' compared with each other. In any other case the probabilities are `NA`, and a note says why.
+#' compared with each other. Either way they must share their `transform`. In any other case the
+#' probabilities are `NA`, and a note says why.
 #'
 #' @param ... Fits from [geo_bayes()] or [geo_ml()], or one list of them. Their names label the
 #'   rows. For `predict()` it must be empty.
@@ -34,7 +35,7 @@
 #' @export
 geo_compare <- function(..., newdata = NULL) {
   fits <- read_fits(list(...), as.list(substitute(list(...)))[-1])
-  check_same_response(fits, function(fit) fit$design$y)
+  check_same_scale(fits)
   views <- if (!is.null(newdata)) held_out_views(fits, newdata)
   obstacle <- find_obstacle(fits)
   cases <- lapply(seq_along(fits), function(k) list(fit = fits[[k]], view = views[[k]]))
@@ -81,6 +82,17 @@ read_fits <- function(fits, code) {
   stats::setNames(fits, make.unique(labels))
 }
 
+check_same_scale <- function(fits) {
+  responses <- unique(vapply(fits, function(fit) fit$design$response, ""))
+  if (length(responses) > 1 && all_agree(fits, function(fit) all.vars(fit$design$terms[[2]])) &&
+        !all_agree(fits, function(fit) fit$design$y)) {
+    abort("The fits' responses, {.field {responses}}, are on different scales, so their scores
+           cannot be compared.",
+          i = "Give each the plain response, and put any transformation in {.arg transform}.")
+  }
+  check_same_response(fits, function(fit) fit$design$y)
+}
+
 all_agree <- function(fits, part) {
   all(vapply(fits, function(fit) identical(part(fit), part(fits[[1]])), TRUE))
 }
@@ -116,6 +128,8 @@ find_obstacle <- function(fits) {
     "a likelihood fit has no marginal likelihood."
   } else if (!all_agree(fits, is_proper)) {
     "a proper prior cannot be compared with an improper one."
+  } else if (!all_agree(fits, function(fit) fit$model$transform)) {
+    "the transformations differ, so the priors on the coefficients and variances do too."
   } else if (is_proper(fits[[1]])) {
     NULL
   } else if (!all_agree(fits, trend_of)) {
@@ -140,8 +154,13 @@ assess_model <- function(case, with_evidence) {
 
 log_evidence <- function(fit) {
   model <- fit$model
-  has_integral <- is.finite(fit$prior$phi[2]) ||
-    (is_rough(model$correlation) && spans_constant(model$x))
+  has_integral <- if (is.null(model$learned)) {
+    is.finite(fit$prior$phi[2]) || (is_rough(model$correlation) && spans_constant(model$x))
+  } else {
+    # With repeated sites the reference prior is level in log eta, which a sample would not show.
+    fit$prior$name == "proper" || !is.null(model$nugget_ratio) ||
+      !anyDuplicated(site_numbers(model$sites))
+  }
   evidence <- if (has_integral) {
     run_on_model(rust_geo_evidence, model, spec = fit$prior, log_mass = fit$log_mass)
   }

@@ -16,7 +16,7 @@
 #' The circular family is not valid in three dimensions, and is refused there.
 #'
 #' @param kappa A positive number, the shape: at most 2 for the power exponential, and at most 1000
-#'   for the others. It is fixed, not estimated. Compare values with [geo_compare()].
+#'   for the others. For the Matern family, `NULL` [learns it][learned_shape].
 #' @returns An object for the `correlation` argument of [geo_bayes()], [geo_ml()] and
 #'   [geo_simulate()].
 #' @examples
@@ -34,7 +34,9 @@ corr_exponential <- function() new_correlation("exponential")
 
 #' @rdname correlation
 #' @export
-corr_matern <- function(kappa = 1.5) new_correlation("matern", check_number(kappa, max = 1000))
+corr_matern <- function(kappa = 1.5) {
+  new_correlation("matern", if (!is.null(kappa)) check_number(kappa, max = 1000))
+}
 
 #' @rdname correlation
 #' @export
@@ -80,6 +82,7 @@ is_rough <- function(correlation) {
 format.geo_correlation <- function(x, ...) {
   name <- switch(x$family, matern = "Matern", gaussian = "Gaussian", cauchy = "Cauchy",
                  powexp = "power exponential", x$family)
+  if (x$family == "matern" && is.null(x$kappa)) name <- "Matern (learned kappa)"
   if (is.null(x$kappa)) name else paste0(name, " (kappa = ", format(x$kappa), ")")
 }
 

@@ -39,8 +39,10 @@ geo_cv <- function(fit, folds = "loo", ..., blocks = 10, level = 0.95) {
   fold <- if (is_loo) seq_len(nobs(fit)) else read_folds(folds, blocks, fit)
   table <- if (is_loo) leave_each_out(fit, request) else leave_folds_out(fit, fold, request)
   table[is.nan(table)] <- NA
-  table[, c("estimate", "lower", "upper")] <- table[, c("estimate", "lower", "upper")] +
-    design$offset
+  if (is.null(fit$model$transform)) {
+    table[, c("estimate", "lower", "upper")] <- table[, c("estimate", "lower", "upper")] +
+      design$offset
+  }
   predictions <- data.frame(row = design$rows, fold = fold, observed = design$y, table)
   lost <- design$rows[is.na(predictions$estimate)]
   if (length(lost) == nobs(fit)) {
@@ -100,14 +102,15 @@ predict_fold <- function(test, recipe, request) {
   }
   model <- subset_model(recipe$model, -test, kept)
   prior <- recipe$prior
-  rule <- if (is.null(prior)) {
-    maximise_likelihood(model, recipe$method, recipe$df)$rule
+  result <- if (is.null(prior)) {
+    maximise_likelihood(model, recipe$method, recipe$df)
   } else {
-    integrate_posterior(model, prior)$rule
+    integrate_posterior(model, prior)
   }
   new <- subset_model(recipe$model, test, kept)
-  request$fits <- list(list(model = model, rule = rule, weight = 1, sites = new$sites, x = new$x,
-                            offset = numeric(length(test))))
+  request$fits <- list(list(model = with_alignment(model, result), rule = result$rule, weight = 1,
+                            sites = new$sites, x = new$x,
+                            offset = new$offset %||% numeric(length(test))))
   request$observed <- new$y
   table <- predict_tile(request)
   table[!is_estimable, ] <- NA

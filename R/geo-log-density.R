@@ -4,7 +4,7 @@
 #' `sigma2` integrated out. Densities are in `phi`, `nu` and `nugget_ratio` themselves, not in their
 #' logs. The posterior is normalised, and the prior is not.
 #'
-#' @param fit A fit from [geo_bayes()].
+#' @param fit A fit from [geo_bayes()], with no [learned shape][learned_shape].
 #' @param phi,nu,nugget_ratio Positive numbers, or `NULL` to integrate the parameter out. They have
 #'   one length, or length 1. `nugget_ratio` is `tau2 / sigma2`.
 #' @returns A vector of log densities. It is `-Inf` outside the prior's bounds, and `NA`, with a
@@ -25,7 +25,10 @@ geo_log_posterior <- function(fit, phi, nu = NULL, nugget_ratio = NULL) {
 }
 
 log_density <- function(fit, phi, nu, nugget_ratio, is_posterior) {
-  check_fit(fit, "geo_bayes")
+  if (!is.null(check_fit(fit, "geo_bayes")$model$learned)) {
+    abort("A fit that learns kappa, an anisotropy or a power has no density of these parameters
+           alone.", i = "Use its draws or {.fn plot}, or fix the shape.")
+  }
   if (!is.null(nu) && !isTRUE(fit$prior$nu[1] < fit$prior$nu[2])) {
     abort("This fit does not estimate {.arg nu}.", i = "Leave it out.")
   }

@@ -7,7 +7,8 @@
 #' * `vcov()` gives their covariance. For a Bayesian fit it is conditional on the posterior medians
 #'   of `phi` and of the nugget ratio (and of `sigma2` under [prior_proper()]), because the
 #'   intercept may have no posterior variance. Intervals from [confint()] are not conditional.
-#' * `fitted()` gives the trend, without the spatial field. Use [predict()] for both.
+#' * `fitted()` gives the trend, without the spatial field. Use [predict()] for both. With a
+#'   `transform` it is mapped back to the units of the response.
 #' * `residuals()` gives the response less the trend, or less its prediction from the other rows.
 #'
 #' @param object A fit from [geo_bayes()] or [geo_ml()].
@@ -37,7 +38,8 @@ coef.geo_fit <- function(object, ...) {
 }
 
 trend <- function(fit) {
-  drop(fit$model$x %*% coef(fit)) + fit$design$offset
+  apply_transform(fit$model, drop(fit$model$x %*% coef(fit)) + fit$design$offset,
+                  fitted_lambda(fit), is_inverse = TRUE)
 }
 
 #' @rdname geo_methods

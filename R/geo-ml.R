@@ -8,6 +8,10 @@
 #' point within 1e-7 of it in log-likelihood, its summary says so, and the standard errors that it
 #' affects are `NA`. The REML log-likelihood has the constant of `nlme::gls()`.
 #'
+#' A [learned shape][learned_shape] is climbed to from several starts, and its standard errors use
+#' the observed information. With a transformation, the log-likelihood is that of the response in
+#' its own units.
+#'
 #' Student-t errors need a fixed `df`. Their estimates equal the Gaussian ones, and their
 #' log-likelihood is the Gaussian one plus a constant. So neither [AIC()] nor [anova()] can compare
 #' error laws. The summary also gives the covariance of the t vector, `phi1 * I + phi2 * R`.
@@ -27,9 +31,12 @@
 geo_ml <- function(formula, data, coords = NULL, correlation = "exponential", errors = "gaussian",
                    nugget = TRUE, ..., method = "ML", lonlat = NULL, approx = "auto",
                    nugget_ratio = NULL, subset = NULL,
-                   na.action = getOption("na.action", "na.omit")) {
+                   na.action = getOption("na.action", "na.omit"), anisotropy = FALSE,
+                   transform = "none") {
   check_dots(...)
   correlation <- resolve_correlation(correlation)
+  anisotropy <- resolve_anisotropy(anisotropy)
+  transform <- resolve_transform(transform)
   errors <- resolve_errors(errors)
   if (!isTRUE(errors$df > 2)) {
     abort("Student-t errors need a fixed {.arg df} above 2, since the likelihood of one realisation
@@ -38,11 +45,13 @@ geo_ml <- function(formula, data, coords = NULL, correlation = "exponential", er
   check_choice(method, c("ML", "REML"))
   nugget_ratio <- resolve_nugget(nugget, nugget_ratio)
   design <- read_design(formula, data, coords, lonlat, rlang::enquo(subset), na.action)
-  model <- new_model(design, correlation, nugget_ratio, approx)
+  model <- new_model(design, correlation, nugget_ratio, approx, FALSE, anisotropy, transform)
   estimate <- maximise_likelihood(model, method, errors$df)
   new_geo_fit(
-    "geo_ml", match.call(), design, model, errors, approx, method = method,
-    estimate = c(estimate[c("coefficients", "log_errors", "edges")], estimate$node),
+    "geo_ml", match.call(), design, with_alignment(model, estimate), errors, approx,
+    method = method,
+    estimate = c(estimate[c("coefficients", "log_errors", "edges", "shape", "ranges")],
+                 estimate$node),
     log_likelihood = estimate$log_likelihood, covariance = estimate$covariance,
     gain = estimate$gain, rule = estimate$rule
   )
@@ -72,20 +81,27 @@ drop_undefined_errors <- function(estimate, model) {
   edges <- estimate$edges
   is_noise <- is_at_independence(edges)
   is_endless <- !is_noise && identical(edges$phi, "infinity")
-  affected <- c(sigma2 = is_noise || is_endless, phi = is_noise || is_endless,
-                tau2 = is_noise || !is.null(edges$nugget_ratio) ||
-                  (is_endless && !is.null(model$nugget_ratio)))
+  has_no_range <- is_noise || is_endless
+  affected <- c(sigma2 = has_no_range, phi = has_no_range,
+                tau2 = any(is_noise, !is.null(edges$nugget_ratio),
+                           is_endless && !is.null(model$nugget_ratio)))
   errors <- unlist(estimate$log_errors)
   # An error this large gives an interval from 0 to infinity.
   errors[affected[names(errors)] | is.nan(errors) | errors >= 50] <- NA
   estimate$log_errors <- errors
-  if (is_endless && spans_constant(model$x)) {
-    # At an infinite range the field's own level is confounded with the constant.
-    shares <- stats::.lm.fit(model$x, rep(1, nrow(model$x)), tol = alias_tolerance)$coefficients
-    holds_constant <- abs(shares) * sqrt(colMeans(model$x^2)) > 1e-6
-    estimate$covariance[holds_constant, ] <- estimate$covariance[, holds_constant] <- NA
+  if (has_no_range) estimate$ranges <- lapply(estimate$ranges, replace, "error", NA_real_)
+  if (is_endless && is.null(model$learned) && spans_constant(model$x)) {
+    estimate$covariance <- without_level(estimate$covariance, model$x)
   }
   estimate
+}
+
+# At an infinite range the field's own level is confounded with the constant.
+without_level <- function(covariance, x) {
+  shares <- stats::.lm.fit(x, rep(1, nrow(x)), tol = alias_tolerance)$coefficients
+  holds_constant <- abs(shares) * sqrt(colMeans(x^2)) > 1e-6
+  covariance[holds_constant, ] <- covariance[, holds_constant] <- NA
+  covariance
 }
 
 #' Likelihoods and their ratios
@@ -108,6 +124,7 @@ drop_undefined_errors <- function(estimate, model) {
 logLik.geo_ml <- function(object, ...) {
   check_dots(...)
   model <- check_fit(object)$model
-  structure(object$log_likelihood, df = ncol(model$x) + 2 + is.null(model$nugget_ratio),
+  structure(object$log_likelihood,
+            df = ncol(model$x) + 2 + is.null(model$nugget_ratio) + count_learned(model),
             nobs = likelihood_size(model, object$method), class = "logLik")
 }

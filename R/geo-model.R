@@ -17,11 +17,34 @@ resolve_nugget <- function(nugget, nugget_ratio) {
   nugget_ratio
 }
 
-# All that the core needs. Its `y` is free of the offset, and `reach` is the practical range when
-# phi is 1.
-new_model <- function(design, correlation, nugget_ratio, approx, is_proper = FALSE) {
-  neighbours <- resolve_neighbours(approx, length(design$y))
+# All that the core needs. Without a transformation its `y` is free of the offset. `reach` is the
+# practical range when phi is 1.
+new_model <- function(design, correlation, nugget_ratio, approx, is_proper = FALSE,
+                      anisotropy = NULL, transform = NULL) {
+  learned <- learned_parts(correlation, anisotropy, transform, design)
+  neighbours <- resolve_neighbours(approx, length(design$y), automatic_limit(learned))
   check_dimensions(correlation, design$coordinates)
+  model <- list(sites = design$sites, y = design$y - design$offset, x = design$x,
+                correlation = correlation, nugget_ratio = nugget_ratio, neighbours = neighbours)
+  model$predictors <- if (!is.null(neighbours)) "cells"
+  model$learned <- learned
+  model$transform <- complete_transform(transform, design)
+  if (!is.null(transform)) {
+    model[c("y", "offset")] <- design[c("y", "offset")]
+    design$y <- apply_transform(model, design$y, transform$lambda %||% 1)
+  }
+  check_sites_and_trend(design, nugget_ratio, is_proper)
+  model$frame <- anisotropy_frame(anisotropy, design$sites, design$space)
+  model$anisotropy <- if (is.list(anisotropy)) anisotropy
+  scales <- run_rust(rust_geo_scales, sites = design$sites, correlation = correlation,
+                     anisotropy = model$anisotropy, frame = model$frame)
+  if (scales$extent[2] < 1e-50) {
+    abort("The sites lie within 1e-50 of each other.", i = "Rescale the coordinates.")
+  }
+  c(model, scales)
+}
+
+check_sites_and_trend <- function(design, nugget_ratio, is_proper) {
   check_trend(design)
   numbers <- site_numbers(design$sites)
   if (max(numbers) < 3) {
@@ -29,13 +52,6 @@ new_model <- function(design, correlation, nugget_ratio, approx, is_proper = FAL
           i = "A spatial model needs at least 3. Check {.arg coords}.")
   }
   if (max(numbers) < length(numbers)) check_repeats(design, numbers, nugget_ratio, is_proper)
-  scales <- run_rust(rust_geo_scales, sites = design$sites, correlation = correlation)
-  if (scales$extent[2] < 1e-50) {
-    abort("The sites lie within 1e-50 of each other.", i = "Rescale the coordinates.")
-  }
-  list(sites = design$sites, y = design$y - design$offset, x = design$x, extent = scales$extent,
-       reach = scales$reach, correlation = correlation, nugget_ratio = nugget_ratio,
-       neighbours = neighbours, predictors = if (!is.null(neighbours)) "cells")
 }
 
 check_repeats <- function(design, numbers, nugget_ratio, is_proper) {
@@ -64,6 +80,7 @@ subset_model <- function(model, rows, columns) {
   model$sites <- model$sites[rows, , drop = FALSE]
   model$x <- model$x[rows, columns, drop = FALSE]
   model$y <- model$y[rows]
+  model$offset <- model$offset[rows]
   model
 }
 

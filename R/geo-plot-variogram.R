@@ -13,8 +13,8 @@
 plot.geo_variogram <- function(x, fit = NULL, level = 0.95, ...) {
   check_dots(...)
   table <- as.data.frame(x)
-  if (!is.null(fit)) check_fit(fit, "geo_fit")
-  curve <- if (!is.null(fit)) variogram_band(fit, max(x$distance), check_level(level))
+  if (!is.null(fit)) check_variogram_scale(x, check_fit(fit, "geo_fit"))
+  curve <- if (!is.null(fit)) variogram_bands(fit, table, check_level(level))
   band <- ggplot2::aes(.data$distance, ymin = .data$lower, ymax = .data$upper)
   point <- ggplot2::aes(.data$distance, .data$gamma)
   caption <- c(
@@ -46,23 +46,65 @@ plot.geo_variogram <- function(x, fit = NULL, level = 0.95, ...) {
     theme_objspatial()
 }
 
-variogram_band <- function(fit, farthest, level) {
-  distance <- farthest * c(1e-6, seq(0.01, 1, by = 0.01))
-  draws <- utils::head(parameter_draws(fit), 4000)
-  gamma <- run_rust(rust_geo_gamma, correlation = fit$model$correlation,
-                    ratios = outer(1 / draws[, "phi"], distance))
-  curves <- draws[, "tau2"] + draws[, "sigma2"] * matrix(gamma, nrow(draws))
-  ends <- apply(curves, 2, stats::quantile, c(0.5, tails(level)))
-  data.frame(distance = distance, gamma = ends[1, ], lower = ends[2, ], upper = ends[3, ])
+check_variogram_scale <- function(variogram, fit) {
+  if (!is.null(fit$model$transform) && identical(attr(variogram, "response"),
+                                                 response_label(fit$design))) {
+    abort("The fit models a transformation of {.field {fit$design$response}}, so its variogram is
+           on another scale.", i = "Use {.code plot(fit, \"variogram\")}.")
+  }
+}
+
+# For each draw: gamma at each distance along a bearing, and the practical range when phi is 1.
+semivariances <- function(fit, draws, distance = numeric(), bearing = NULL) {
+  stretch <- if (is.null(bearing)) 1 else stretch_along(bearing, draws)
+  run_rust(rust_geo_gamma, correlation = fit$model$correlation,
+           ratios = outer(stretch / draws$phi, distance),
+           kappa = if (is_learned(fit$model, "kappa")) draws$kappa)
+}
+
+# One band for each direction of the table.
+variogram_bands <- function(fit, table, level) {
+  distance <- max(table$distance) * c(1e-6, seq(0.01, 1, by = 0.01))
+  # Each kappa needs its own table of the correlation.
+  draws <- utils::head(parameter_draws(fit), if (is_learned(fit$model, "kappa")) 1000 else 4000)
+  do.call(rbind, lapply(unique(table$direction) %||% list(NULL), function(bearing) {
+    curves <- draws$tau2 + draws$sigma2 * semivariances(fit, draws, distance, bearing)$gamma
+    ends <- apply(curves, 2, stats::quantile, c(0.5, tails(level)))
+    band <- data.frame(distance = distance, gamma = ends[1, ], lower = ends[2, ], upper = ends[3, ])
+    band$direction <- bearing
+    band
+  }))
 }
 
 # The time is quadratic in the rows, so an even sample stands for large data.
 residual_variogram <- function(fit) {
+  model <- fit$model
   rows <- unique(round(seq(1, nobs(fit), length.out = min(nobs(fit), 3e4))))
-  sites <- fit$model$sites[rows, , drop = FALSE]
-  residuals <- stats::.lm.fit(fit$model$x, fit$model$y, tol = alias_tolerance)$residuals
-  cutoff <- max(fit$model$extent[2] / 2, 1.01 * fit$model$extent[1])
-  pairs <- c(list(sites = sites, values = residuals[rows], breaks = read_breaks(15, cutoff, sites)),
-             read_directions(NULL, NULL))
-  new_variogram(variogram_bins(pairs), fit$design)
+  response <- working_response(model, fitted_lambda(fit))
+  residuals <- stats::.lm.fit(model$x, response, tol = alias_tolerance)$residuals
+  pairs <- c(variogram_layout(fit, rows), list(values = residuals[rows]))
+  table <- new_variogram(variogram_bins(pairs), fit$design)
+  if (!is.null(model$transform)) {
+    attr(table, "response") <- paste("transformed", fit$design$response)
+  }
+  table
+}
+
+# With an anisotropy, the pairs within 22.5 degrees of each of its axes, with depth rescaled.
+variogram_layout <- function(fit, rows) {
+  model <- fit$model
+  sites <- model$sites[rows, , drop = FALSE]
+  layout <- read_directions(NULL, NULL)
+  extent <- model$extent
+  if (!is.null(model$anisotropy)) {
+    axis <- function(name) {
+      if (is_learned(model, "anisotropy")) point_estimate(fit, name) else model$anisotropy[[name]]
+    }
+    depth <- if (ncol(fit$design$coordinates) == 3) sites[, 3] * (axis("ratio_vertical") %||% 1)
+    sites <- cbind(in_plane(sites, model$frame), depth)
+    layout <- list(directions = (round(axis("angle")) + c(0, 90)) %% 180, tolerance = 22.5)
+    extent <- run_rust(rust_geo_scales, sites = sites, correlation = model$correlation)$extent
+  }
+  cutoff <- max(extent[2] / 2, 1.01 * extent[1])
+  c(layout, list(sites = sites, breaks = read_breaks(15, cutoff, sites)))
 }

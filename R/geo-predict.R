@@ -20,8 +20,9 @@
 #'   One that seems to be on another scale gets a message. A unit is converted to the response's.
 #' @param ... Must be empty.
 #' @returns One row for each row of `newdata`, in its order, with the columns `estimate` (the mean),
-#'   `sd`, `lower` and `upper`, and `exceedance` if there is a threshold. A row with a missing input
-#'   is `NA`. An sf, stars or terra object gives the same class. [plot()][plot.geo_prediction] draws
+#'   `sd`, `lower` and `upper`, and `exceedance` if there is a threshold. A fit with a `transform`
+#'   adds `median`: see [transform_boxcox()]. A row with a missing input is `NA`.
+#'   An sf, stars or terra object gives the same class. [plot()][plot.geo_prediction] draws
 #'   the maps.
 #' @examples
 #' fit <- geo_bayes(calcium ~ altitude + area, soil_calcium[1:158, ], ~ east + north)
@@ -37,6 +38,9 @@ predict.geo_fit <- function(object, newdata = NULL, level = 0.95, type = "respon
 predict_average <- function(fits, weights, newdata, level, type, threshold) {
   request <- list(with_nugget = wants_nugget(type), quantiles = interval_ends(level))
   design <- fits[[1]]$design
+  if (!all(vapply(fits, function(fit) is.null(fit$model$transform), TRUE))) {
+    request$quantiles$median <- 0.5
+  }
   places <- if (is.null(newdata)) {
     read_places(design$variables, design$space)
   } else {
@@ -47,6 +51,9 @@ predict_average <- function(fits, weights, newdata, level, type, threshold) {
     if (is.null(newdata)) own_view(fit) else read_newdata(fit$design, places)
   }))
   columns <- predict_views(fits, weights, views, request)
+  if (any(columns$lower < 0, na.rm = TRUE) && all(vapply(fits, is_skewed_and_positive, TRUE))) {
+    inform("{.field {design$response}} {negative_intervals}")
+  }
   new_prediction(places$wrap(columns), views[[1]]$coordinates, design, request$thresholds)
 }
 

@@ -29,7 +29,7 @@ without_prediction <- function(x) {
 }
 
 result_columns <- function(x) {
-  names <- intersect(c("estimate", "sd", "lower", "upper", "exceedance"), names(x))
+  names <- intersect(c("estimate", "sd", "lower", "upper", "median", "exceedance"), names(x))
   Filter(is.numeric, unclass(x)[names])
 }
 

@@ -92,13 +92,14 @@ complete_prior <- function(prior, errors, model, unit = NULL) {
   if (!is.null(prior$measured_phi)) prior$phi <- in_unit(prior$measured_phi, unit, "phi")
   prior$measured_phi <- NULL
   prior$a <- prior[["a"]] %||% if (prior$name == "jeffreys") 1 + ncol(model$x) / 2 else 1
-  prior$phi <- prior$phi %||% (model$extent / model$reach)
+  check_prior_suits_shape(prior, model)
+  prior$phi <- prior$phi %||% default_phi_bounds(model)
   prior$nu <- nu_bounds(errors, prior)
   if (prior$phi[2] <= prior$phi[1] * (1 + 1e-6) || prior$phi[2] *
         model$reach < model$extent[1] / 2) {
     abort("The bounds of phi are too close, or so low that no two sites are correlated.",
           i = "Widen them. The default bounds for these sites are
-               {signif(model$extent / model$reach, 3)}.")
+               {signif(default_phi_bounds(model), 3)}.")
   }
   if (prior$name == "ordonez" && !is.null(prior$nu) && is.null(model$nugget_ratio)) {
     abort("The Ordonez prior is not defined for an estimated nugget.",
@@ -107,11 +108,23 @@ complete_prior <- function(prior, errors, model, unit = NULL) {
   if (prior$name == "proper") complete_proper(prior, model) else prior
 }
 
+check_prior_suits_shape <- function(prior, model) {
+  if (!is.null(model$learned) && !prior$name %in% c("reference", "proper")) {
+    abort("The {prior_label(prior)} prior is not defined for a learned kappa, anisotropy or power.",
+          i = "Use {.fn prior_reference} or {.fn prior_proper}, or fix them.")
+  }
+}
+
+# A learned kappa has no one practical range for each phi, so it takes the exponential's.
+default_phi_bounds <- function(model) {
+  model$extent / if (is_learned(model, "kappa")) -log(0.05) else model$reach
+}
+
 # The other cases depend on the trend and the family, and the core finds them numerically.
 is_known_improper <- function(prior, model) {
   levels_off <- prior$name == "jeffreys_independent" ||
     (prior$name == "ordonez" && !is.null(prior$nu))
-  is.infinite(prior$phi[2]) &&
+  is.infinite(prior$phi[2]) && is.null(model$learned) &&
     (prior$name %in% c("vague", "proper") || (levels_off && spans_constant(model$x)))
 }
 

@@ -12,6 +12,7 @@
 #' @param nsim A whole number, how many fields to draw.
 #' @param coords As in [geo_bayes()]. `NULL` takes the geometry, or else every column.
 #' @param approx As in [geo_bayes()]. `"auto"` is exact up to 3,000 locations.
+#' @param anisotropy `FALSE`, or a fixed one as in [geo_bayes()].
 #' @inheritParams geo_bayes
 #' @returns An object of the class of `locations`, with a column or layer `sim_1`, `sim_2` and so on
 #'   for each field. A location with a missing coordinate is `NA`.
@@ -23,19 +24,17 @@
 #' @export
 geo_simulate <- function(locations, ..., phi, sigma2 = 1, tau2 = 0, mean = 0,
                          correlation = "exponential", errors = "gaussian", nsim = 1, coords = NULL,
-                         lonlat = NULL, approx = "auto") {
+                         lonlat = NULL, approx = "auto", anisotropy = FALSE) {
   check_dots(...)
   if (missing(phi)) abort("{.arg phi} is missing.", i = "Give the range parameter by name.")
   places <- read_locations(locations, coords, lonlat)
   field <- list(
     correlation = resolve_correlation(correlation), df = resolve_errors(errors)$df,
     phi = check_number(in_unit(phi, places$space$unit), arg = "phi"),
-    sigma2 = check_number(sigma2, closed = TRUE), tau2 = check_number(tau2, closed = TRUE)
+    sigma2 = check_number(sigma2, closed = TRUE), tau2 = check_number(tau2, closed = TRUE),
+    anisotropy = resolve_anisotropy(anisotropy)
   )
-  if (is.null(field$df)) {
-    abort("Student-t fields need a fixed {.arg df}.",
-          i = "For example: {.code errors = errors_student(df = 5)}.")
-  }
+  check_field_is_fixed(field)
   count <- nrow(places$coordinates)
   mean <- as_plain(mean)
   if (!is.numeric(mean) || !length(mean) %in% c(1, count) || !all(is.finite(mean))) {
@@ -45,9 +44,21 @@ geo_simulate <- function(locations, ..., phi, sigma2 = 1, tau2 = 0, mean = 0,
   check_replicates(nsim, count)
   rows <- which(!has_gap(places$coordinates))
   field$sites <- as_sites(places$coordinates[rows, , drop = FALSE], places$space, rows)
+  field$frame <- anisotropy_frame(field$anisotropy, field$sites, places$space)
   field$neighbours <- resolve_neighbours(approx, length(rows), limits$dense_field)
   draws <- draw_replicates(draw_fields, field, nsim, length(rows))
   places$wrap(replicate_columns(draws + rep_len(mean, count)[rows], rows, count))
+}
+
+check_field_is_fixed <- function(field) {
+  if (is.null(field$df)) {
+    abort("Student-t fields need a fixed {.arg df}.",
+          i = "For example: {.code errors = errors_student(df = 5)}.")
+  }
+  if (isTRUE(field$anisotropy) || identical(field$correlation, corr_matern(NULL))) {
+    abort("A simulation has no data to learn from.",
+          i = "Give {.arg kappa} a value, and {.arg anisotropy} its angle and ratio.")
+  }
 }
 
 # Places that bring their own space, with their `coordinates`.
@@ -91,11 +102,16 @@ draw_given_data <- function(replicates, job) {
 
 # Replicate k takes its parameters from row k of `job$parameters`.
 draw_data_sets <- function(replicates, job) {
+  model <- job$model
   vapply(replicates[1]:replicates[2], function(k) {
-    values <- job$parameters[k, ]
-    field <- c(job$field, seed = job$seed, as.list(values[c("sigma2", "phi", "tau2", "df")]))
-    drop(job$x %*% values[-(1:4)] + draw_fields(c(k, k), field))
-  }, numeric(nrow(job$x)))
+    values <- as.list(job$parameters[k, ])
+    field <- c(job[c("seed", "neighbours")], values[c("sigma2", "phi", "tau2", "df")],
+               list(sites = model$sites, frame = model$frame, correlation = model$correlation,
+                    anisotropy = values[c("angle", "ratio", "ratio_vertical")]))
+    field$correlation$kappa <- values$kappa
+    drawn <- model$x %*% t(values$beta) + job$offset + draw_fields(c(k, k), field)
+    apply_transform(model, drop(drawn), values$lambda, is_inverse = TRUE)
+  }, numeric(nrow(model$x)))
 }
 
 replicate_columns <- function(draws, rows, count) {
@@ -138,10 +154,9 @@ simulate.geo_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, type
   sites <- count + if (is.null(newdata)) 0 else nobs(object)
   neighbours <- resolve_neighbours(approx, sites, limits$dense_field)
   draws <- if (is.null(newdata)) {
-    field <- list(correlation = object$model$correlation, sites = view$sites,
-                  neighbours = neighbours)
-    job <- list(field = field, x = view$x, parameters = parameter_rows(object, nsim, with_nugget))
-    draw_replicates(draw_data_sets, job, nsim, count) + view$offset
+    job <- list(model = object$model, neighbours = neighbours, offset = view$offset,
+                parameters = parameter_rows(object, nsim, with_nugget))
+    draw_replicates(draw_data_sets, job, nsim, count)
   } else {
     job <- list(fit = weighted_fit(object, view), with_nugget = with_nugget,
                 neighbours = neighbours)
@@ -151,20 +166,29 @@ simulate.geo_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, type
     with_seed_record(seed)
 }
 
-# A row for each replicate: sigma2, phi, tau2 and df, and then the coefficients.
+# A row for each replicate.
 parameter_rows <- function(fit, count, with_nugget) {
   values <- parameter_draws(fit)
   values <- values[sample.int(nrow(values), count, replace = count > nrow(values)), , drop = FALSE]
-  if (!with_nugget) values[, "tau2"] <- 0
+  if (!with_nugget) values$tau2 <- 0
   values
 }
 
-# The posterior draws, or the one estimate, in those columns.
+# The posterior draws, or the one estimate. The parameters that are fixed have columns too, and the
+# coefficients are the matrix `beta`.
 parameter_draws <- function(fit) {
-  table <- if (is_bayesian(fit)) fit$draws else t(stats::setNames(tidy(fit)$estimate,
-                                                                  tidy(fit)$term))
-  is_coefficient <- seq_len(ncol(table)) <= ncol(fit$model$x)
-  rest <- as.data.frame(table[, !is_coefficient, drop = FALSE])
-  cbind(sigma2 = rest$sigma2, phi = rest$phi, tau2 = rest$tau2 %||% 0,
-        df = rest$nu %||% fit$errors$df, unname(table[, is_coefficient, drop = FALSE]))
+  model <- fit$model
+  table <- fit$draws
+  if (!is_bayesian(fit)) {
+    estimates <- tidy(fit)
+    table <- t(stats::setNames(estimates$estimate, estimates$term))
+  }
+  is_coefficient <- seq_len(ncol(table)) <= ncol(model$x)
+  draws <- as.data.frame(table[, !is_coefficient, drop = FALSE])
+  fixed <- c(unlist(model$anisotropy), angle = 0, ratio = 1, ratio_vertical = 1, tau2 = 0,
+             kappa = model$correlation$kappa, lambda = model$transform$lambda)
+  for (name in setdiff(names(fixed), names(draws))) draws[[name]] <- fixed[[name]]
+  draws$df <- draws[["nu"]] %||% fit$errors$df
+  draws$beta <- unname(table[, is_coefficient, drop = FALSE])
+  draws
 }

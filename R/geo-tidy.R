@@ -1,9 +1,9 @@
 #' Estimates as tables
 #'
-#' `tidy()` has a row for every parameter: the coefficients, then `sigma2`, `phi`, `tau2` and `nu`.
-#' `confint()` has the same rows. A Bayesian estimate is the posterior median, and comes from the
-#' quadrature, not from the draws. `glance()` describes the whole fit in one row. `augment()` adds
-#' results to the rows of a table.
+#' `tidy()` has a row for every parameter: the coefficients, then `sigma2`, `phi`, `tau2`, `nu`
+#' and any [learned shape][learned_shape]. `confint()` has the same rows. A Bayesian estimate is the
+#' posterior median, and comes from the integration, not from the draws. `glance()` describes the
+#' whole fit in one row. `augment()` adds results to the rows of a table.
 #'
 #' @param x,object A fit from [geo_bayes()] or [geo_ml()]. For [power_glm()], see [power_methods].
 #' @param conf.level,level A probability.
@@ -63,8 +63,14 @@ likelihood_table <- function(fit, level) {
               tau2 = if (has_nugget(fit$model)) estimate$sigma2 * estimate$eta)
   values <- c(coef(fit), scales)
   errors <- c(sqrt(diag(fit$covariance)), estimate$log_errors[names(scales)])
-  wald_table(names(values), values, unname(errors), level,
-             in_logs = ncol(fit$model$x) + seq_along(scales))
+  table <- wald_table(names(values), values, unname(errors), level,
+                      in_logs = ncol(fit$model$x) + seq_along(scales))
+  for (name in names(estimate$shape)) {
+    row <- wald_law(estimate$shape[[name]], level)
+    if (name == "ratio") row[3] <- max(row[3], 1)
+    table[nrow(table) + 1, ] <- c(name, as.list(replace(row, is.nan(row), NA)))
+  }
+  table
 }
 
 #' @rdname tidy.geo_fit
@@ -73,7 +79,7 @@ glance.geo_fit <- function(x, ...) {
   check_dots(...)
   shared <- data.frame(
     nobs = nobs(x), correlation = format(x$model$correlation), errors = format(x$errors),
-    practical_range = x$model$reach * point_estimate(x, "phi")
+    practical_range = practical_ranges(x)[["mean", 1]]
   )
   if (is_bayesian(x)) {
     return(cbind(shared, prior = x$prior$name, integration_error = x$integration_error))

@@ -1,8 +1,9 @@
 # A marginal law is a table of `value`, `probability` and `density`. Between entries the
 # distribution function is the cubic that matches both. With an `origin`, the values are
-# log(parameter - origin).
+# log(parameter - origin). With a `period`, they are angles that run on past it.
 
 to_parameter <- function(marginal, value) {
+  if (!is.null(marginal$period)) value <- value %% marginal$period
   if (is.null(marginal$origin)) value else marginal$origin + exp(value)
 }
 
@@ -32,7 +33,8 @@ marginal_hpd <- function(marginal, level) {
   for (round in 1:3) {
     below <- seq(range[1], range[2], length.out = 41)
     ends <- matrix(marginal_quantile(marginal, c(below, below + level)), ncol = 2)
-    best <- which.min(ends[, 2] - ends[, 1])
+    widths <- ends[, 2] - ends[, 1]
+    best <- which.min(if (is.null(marginal$period)) widths else widths %% marginal$period)
     range <- below[c(max(best - 1, 1), min(best + 1, 41))]
   }
   ends[best, ]

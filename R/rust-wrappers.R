@@ -9,6 +9,8 @@ rust_disease_sample <- function(arguments) .Call(wrap__rust_disease_sample, argu
 rust_disease_summary <- function(arguments) .Call(wrap__rust_disease_summary, arguments)
 rust_geo_scales <- function(arguments) .Call(wrap__rust_geo_scales, arguments)
 rust_geo_gamma <- function(arguments) .Call(wrap__rust_geo_gamma, arguments)
+rust_geo_shape_prior <- function(arguments) .Call(wrap__rust_geo_shape_prior, arguments)
+rust_geo_transform <- function(arguments) .Call(wrap__rust_geo_transform, arguments)
 rust_geo_bayes <- function(arguments) .Call(wrap__rust_geo_bayes, arguments)
 rust_geo_log_density <- function(arguments) .Call(wrap__rust_geo_log_density, arguments)
 rust_geo_evidence <- function(arguments) .Call(wrap__rust_geo_evidence, arguments)

@@ -27,7 +27,7 @@ corr_circular()
 }
 \arguments{
 \item{kappa}{A positive number, the shape: at most 2 for the power exponential, and at most 1000
-for the others. It is fixed, not estimated. Compare values with \code{\link[=geo_compare]{geo_compare()}}.}
+for the others. For the Matern family, \code{NULL} \link[=learned_shape]{learns it}.}
 }
 \value{
 An object for the \code{correlation} argument of \code{\link[=geo_bayes]{geo_bayes()}}, \code{\link[=geo_ml]{geo_ml()}} and

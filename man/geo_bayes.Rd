@@ -19,7 +19,9 @@ geo_bayes(
   nugget_ratio = NULL,
   subset = NULL,
   na.action = getOption("na.action", "na.omit"),
-  tolerance = 0.001
+  tolerance = 0.001,
+  anisotropy = FALSE,
+  transform = "none"
 )
 }
 \arguments{
@@ -58,7 +60,15 @@ sf object, and is otherwise \code{FALSE}.}
 are counted in a message.}
 
 \item{tolerance}{A number from 1e-6 to 0.1: the error of integration to allow, as a share of the
-posterior mass. A fit warns when its estimate of that error is larger.}
+posterior mass. A fit warns when its estimate of that error is larger. See \link{learned_shape} for
+its meaning there.}
+
+\item{anisotropy}{\code{FALSE}; \code{TRUE} to \link[=learned_shape]{learn it}; or numbers such as
+\code{c(angle = 45, ratio = 2)}: the direction of the long axis in degrees clockwise from north, and
+the long range over the short one. With three coordinates, \code{ratio_vertical} may follow.}
+
+\item{transform}{\code{"none"}, \code{"log"}, \code{"sqrt"}, \code{"boxcox"} to learn a power, or the result of
+\code{\link[=transform_boxcox]{transform_boxcox()}}. Predictions stay in the units of the response.}
 }
 \value{
 A list of class \code{geo_bayes}, which survives \code{\link[=saveRDS]{saveRDS()}}. Read it with
@@ -76,6 +86,8 @@ posterior is integrated by adaptive quadrature, so there is nothing to tune and 
 check. Summaries and predictions are deterministic, and the draws are independent.
 }
 \details{
+It can also \link[=learned_shape]{learn} a transformation, an anisotropy and the smoothness.
+
 \code{phi} and \code{sigma2} may have no posterior mean, so estimates are medians.
 \code{vignette("methods", "objspatial")} has the mathematics.
 }

@@ -60,7 +60,8 @@ A marginal likelihood under an improper prior has an arbitrary constant. It canc
 fits with the same trend and the same power \code{a} of \code{sigma2}, and the prior of the other
 parameters must have a finite integral. The reference prior has one between bounds, or for a
 rough family with an intercept and no repeated sites. Fits under \code{\link[=prior_proper]{prior_proper()}} can all be
-compared with each other. In any other case the probabilities are \code{NA}, and a note says why.
+compared with each other. Either way they must share their \code{transform}. In any other case the
+probabilities are \code{NA}, and a note says why.
 }
 \examples{
 rough <- geo_bayes(calcium ~ area, soil_calcium[1:158, ], ~ east + north, corr_matern(0.3))

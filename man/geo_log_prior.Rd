@@ -10,7 +10,7 @@ geo_log_prior(fit, phi, nu = NULL, nugget_ratio = NULL)
 geo_log_posterior(fit, phi, nu = NULL, nugget_ratio = NULL)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=geo_bayes]{geo_bayes()}}.}
+\item{fit}{A fit from \code{\link[=geo_bayes]{geo_bayes()}}, with no \link[=learned_shape]{learned shape}.}
 
 \item{phi, nu, nugget_ratio}{Positive numbers, or \code{NULL} to integrate the parameter out. They have
 one length, or length 1. \code{nugget_ratio} is \code{tau2 / sigma2}.}

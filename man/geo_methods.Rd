@@ -42,7 +42,8 @@ These behave as for \code{\link[=lm]{lm()}}, and so do \code{\link[=formula]{for
 \item \code{vcov()} gives their covariance. For a Bayesian fit it is conditional on the posterior medians
 of \code{phi} and of the nugget ratio (and of \code{sigma2} under \code{\link[=prior_proper]{prior_proper()}}), because the
 intercept may have no posterior variance. Intervals from \code{\link[=confint]{confint()}} are not conditional.
-\item \code{fitted()} gives the trend, without the spatial field. Use \code{\link[=predict]{predict()}} for both.
+\item \code{fitted()} gives the trend, without the spatial field. Use \code{\link[=predict]{predict()}} for both. With a
+\code{transform} it is mapped back to the units of the response.
 \item \code{residuals()} gives the response less the trend, or less its prediction from the other rows.
 }
 }

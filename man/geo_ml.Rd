@@ -17,7 +17,9 @@ geo_ml(
   approx = "auto",
   nugget_ratio = NULL,
   subset = NULL,
-  na.action = getOption("na.action", "na.omit")
+  na.action = getOption("na.action", "na.omit"),
+  anisotropy = FALSE,
+  transform = "none"
 )
 }
 \arguments{
@@ -52,6 +54,13 @@ sf object, and is otherwise \code{FALSE}.}
 
 \item{na.action}{\code{\link[=na.omit]{na.omit()}}, \code{\link[=na.exclude]{na.exclude()}} or \code{\link[=na.fail]{na.fail()}}, or its name. Rows that are dropped
 are counted in a message.}
+
+\item{anisotropy}{\code{FALSE}; \code{TRUE} to \link[=learned_shape]{learn it}; or numbers such as
+\code{c(angle = 45, ratio = 2)}: the direction of the long axis in degrees clockwise from north, and
+the long range over the short one. With three coordinates, \code{ratio_vertical} may follow.}
+
+\item{transform}{\code{"none"}, \code{"log"}, \code{"sqrt"}, \code{"boxcox"} to learn a power, or the result of
+\code{\link[=transform_boxcox]{transform_boxcox()}}. Predictions stay in the units of the response.}
 }
 \value{
 A list of class \code{geo_ml}, with the fields \code{call} and \code{format_version}. It has the
@@ -66,6 +75,10 @@ Standard errors use the expected information, and the intervals of \code{sigma2}
 symmetric in their logs. When the supremum is at \code{phi = Inf} or at a nugget of 0, the fit is a
 point within 1e-7 of it in log-likelihood, its summary says so, and the standard errors that it
 affects are \code{NA}. The REML log-likelihood has the constant of \code{nlme::gls()}.
+
+A \link[=learned_shape]{learned shape} is climbed to from several starts, and its standard errors use
+the observed information. With a transformation, the log-likelihood is that of the response in
+its own units.
 
 Student-t errors need a fixed \code{df}. Their estimates equal the Gaussian ones, and their
 log-likelihood is the Gaussian one plus a constant. So neither \code{\link[=AIC]{AIC()}} nor \code{\link[=anova]{anova()}} can compare

@@ -16,7 +16,8 @@ geo_simulate(
   nsim = 1,
   coords = NULL,
   lonlat = NULL,
-  approx = "auto"
+  approx = "auto",
+  anisotropy = FALSE
 )
 }
 \arguments{
@@ -44,6 +45,8 @@ Distances are then chords through the globe, in km. \code{NULL} follows the refe
 sf object, and is otherwise \code{FALSE}.}
 
 \item{approx}{As in \code{\link[=geo_bayes]{geo_bayes()}}. \code{"auto"} is exact up to 3,000 locations.}
+
+\item{anisotropy}{\code{FALSE}, or a fixed one as in \code{\link[=geo_bayes]{geo_bayes()}}.}
 }
 \value{
 An object of the class of \code{locations}, with a column or layer \code{sim_1}, \code{sim_2} and so on

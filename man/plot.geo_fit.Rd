@@ -12,7 +12,8 @@
 \arguments{
 \item{x}{A fit from \code{\link[=geo_bayes]{geo_bayes()}} or \code{\link[=geo_ml]{geo_ml()}}, or the result of \code{\link[=geo_cv]{geo_cv()}}.}
 
-\item{which}{\code{"marginals"}, \code{"joint"}, \code{"variogram"}, \code{"loo"}, or \code{NULL} for the default.}
+\item{which}{\code{"marginals"}, \code{"joint"}, \code{"variogram"}, \code{"range"}, \code{"loo"}, or \code{NULL} for the
+default.}
 
 \item{...}{Must be empty.}
 }
@@ -27,7 +28,8 @@ Bayesian fit.
 \item \code{"joint"}: regions of highest posterior density for the logs of the practical range and the
 nugget ratio.
 \item \code{"variogram"}: the variogram of the trend's residuals, with the posterior band or the fitted
-curve. The default for a likelihood fit.
+curve. With an anisotropy it is drawn along both axes. The default for a likelihood fit.
+\item \code{"range"}: the practical range in each direction, as an ellipse with its uncertainty.
 \item \code{"loo"}: leave-one-out diagnostics. Honest predictions have a flat PIT histogram, and normal
 scores near the line.
 }

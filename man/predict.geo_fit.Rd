@@ -36,8 +36,9 @@ One that seems to be on another scale gets a message. A unit is converted to the
 }
 \value{
 One row for each row of \code{newdata}, in its order, with the columns \code{estimate} (the mean),
-\code{sd}, \code{lower} and \code{upper}, and \code{exceedance} if there is a threshold. A row with a missing input
-is \code{NA}. An sf, stars or terra object gives the same class. \link[=plot.geo_prediction]{plot()} draws
+\code{sd}, \code{lower} and \code{upper}, and \code{exceedance} if there is a threshold. A fit with a \code{transform}
+adds \code{median}: see \code{\link[=transform_boxcox]{transform_boxcox()}}. A row with a missing input is \code{NA}.
+An sf, stars or terra object gives the same class. \link[=plot.geo_prediction]{plot()} draws
 the maps.
 }
 \description{

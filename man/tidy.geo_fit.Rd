@@ -46,10 +46,10 @@ prediction), \code{.sd}, \code{.lower} and \code{.upper}. An sf object stays one
 }
 }
 \description{
-\code{tidy()} has a row for every parameter: the coefficients, then \code{sigma2}, \code{phi}, \code{tau2} and \code{nu}.
-\code{confint()} has the same rows. A Bayesian estimate is the posterior median, and comes from the
-quadrature, not from the draws. \code{glance()} describes the whole fit in one row. \code{augment()} adds
-results to the rows of a table.
+\code{tidy()} has a row for every parameter: the coefficients, then \code{sigma2}, \code{phi}, \code{tau2}, \code{nu}
+and any \link[=learned_shape]{learned shape}. \code{confint()} has the same rows. A Bayesian estimate is the
+posterior median, and comes from the integration, not from the draws. \code{glance()} describes the
+whole fit in one row. \code{augment()} adds results to the rows of a table.
 }
 \examples{
 fit <- geo_bayes(calcium ~ altitude, soil_calcium, ~ east + north)

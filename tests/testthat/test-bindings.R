@@ -4,6 +4,7 @@ call_every_binding <- function() {
   line <- 1 * (abs(outer(1:45, 1:45, `-`)) == 1)
   rows <- data.frame(few, row.names = NULL)
   bayes <- fit_calcium(errors = "student", draws = 10)
+  shaped <- fit_calcium(transform = "boxcox", draws = 10)
   local <- gw_t(calcium ~ 1, rows, ~ east + north)
   counts <- areal_bayes(calcium ~ 1, rows, line, draws = 20, chains = 1, warmup = 100)
   power <- power_glm(calcium > 50 ~ 0 + scale(altitude), rows, draws = 20, chains = 1)
@@ -20,6 +21,7 @@ call_every_binding <- function() {
     areal_simulate(line, "gaussian", interaction = 0.5), areal_simulate(line, "ising"),
     areal_risk(counts), coef(mvt_lm(calcium ~ 1, rows)), predict(local, held),
     residuals(local, "loo"), predict(power), dpc_alpha(2),
+    fitted(shaped), ggplot2::layer_data(plot(shaped), 2),
     tidy(update(power, prior = prior_pc(upper = 5, prob = 0.1)))
   )
 }

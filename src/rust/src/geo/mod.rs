@@ -3,7 +3,7 @@
 mod read;
 mod write;
 
-use crate::input::Fields;
+use crate::input::{Fields, Malformed};
 use crate::job::start;
 use crate::value::record;
 use extendr_api::prelude::*;
@@ -11,16 +11,19 @@ use objspatial_core::geo::covariance::Correlation;
 use objspatial_core::geo::fit::query::{log_densities, log_evidence, Query};
 use objspatial_core::geo::fit::{bayes, ml, Density};
 use objspatial_core::geo::predict::{predict, Request};
+use objspatial_core::geo::prior::shape;
 use objspatial_core::geo::simulate::{Field, Simulation};
 use objspatial_core::geo::validate::leave_each_out;
 use objspatial_core::geo::variogram::Variogram;
 use objspatial_core::geometry::distance::Extent;
+use objspatial_core::laws::box_cox::BoxCox;
 
 /// The smallest and largest distances between sites, and the practical range when phi is 1.
 #[extendr]
 fn rust_geo_scales(arguments: Robj) -> Robj {
     start(&arguments, |fields| {
-        let (sites, family) = (fields.sites("sites")?, read::family(fields)?);
+        let sites = read::anisotropy(fields)?.place(&read::frame(fields)?, &fields.sites("sites")?);
+        let family = read::family(fields)?;
         Ok(Box::new(move |_| {
             let Extent { nearest, farthest } = Extent::of(&sites);
             Ok(
@@ -30,15 +33,50 @@ fn rust_geo_scales(arguments: Robj) -> Robj {
     })
 }
 
-/// One less the correlation, at each ratio of distance to phi.
+/// For each row of `ratios` of distance to phi, with its own `kappa` if that is given: one less the
+/// correlation, and the practical range when phi is 1.
 #[extendr]
 fn rust_geo_gamma(arguments: Robj) -> Robj {
     start(&arguments, |fields| {
-        let (mut values, family) = (fields.numbers("ratios")?, read::family(fields)?);
+        let mut values = fields.matrix("ratios")?.transpose().to_owned();
+        let (family, kappas) = (read::family(fields)?, fields.optional("kappa", Fields::numbers)?);
         Ok(Box::new(move |_| {
-            Correlation::new(family).apply(1.0, &mut values, None);
-            Ok(values.into())
+            let (shared, mut ranges) = (Correlation::new(family), Vec::new());
+            let shared_range = shared.practical_range();
+            for row in 0..values.ncols() {
+                let own =
+                    kappas.as_ref().map(|kappas| Correlation::new(family.with_kappa(kappas[row])));
+                let correlation = own.as_ref().unwrap_or(&shared);
+                correlation.apply(1.0, values.col_as_slice_mut(row), None);
+                ranges.push(own.as_ref().map_or(shared_range, Correlation::practical_range));
+            }
+            Ok(record!(gamma: values.transpose().to_owned(), reach: ranges))
         }))
+    })
+}
+
+#[extendr]
+fn rust_geo_shape_prior(arguments: Robj) -> Robj {
+    start(&arguments, |fields| {
+        let (name, values) = (fields.text("name")?.to_owned(), fields.numbers("values")?);
+        let logs = move || {
+            values.iter().map(|&value| shape::log_marginal(&name, value)).collect::<Vec<_>>()
+        };
+        Ok(Box::new(move |_| Ok(logs().into())))
+    })
+}
+
+/// The model's transformation at one `lambda`, or its inverse, of each of `values`.
+#[extendr]
+fn rust_geo_transform(arguments: Robj) -> Robj {
+    start(&arguments, |fields| {
+        let model = fields.list("model")?;
+        let power = read::transform(&model, &model.numbers("y")?)?.ok_or(Malformed)?;
+        let power = BoxCox { lambda: fields.number("lambda")?, ..power };
+        let (values, is_inverse) = (fields.numbers("values")?, fields.flag("is_inverse")?);
+        let map =
+            move |value: f64| if is_inverse { power.invert(value) } else { power.apply(value) };
+        Ok(Box::new(move |_| Ok(values.into_iter().map(map).collect::<Vec<_>>().into())))
     })
 }
 
@@ -110,7 +148,8 @@ fn rust_geo_predict(arguments: Robj) -> Robj {
 #[extendr]
 fn rust_geo_leave_out(arguments: Robj) -> Robj {
     start(&arguments, |fields| {
-        let (model, rule) = (read::model(fields)?, read::rule(fields)?);
+        let model = read::model(fields)?;
+        let rule = read::rule(fields, &model)?;
         let (spec, quantiles) = (fields.optional("spec", read::spec)?, read::quantiles(fields)?);
         Ok(Box::new(move |monitor| {
             Ok(leave_each_out(&model, &rule, spec.as_ref(), &quantiles, monitor)?.into())
@@ -136,8 +175,8 @@ fn rust_geo_conditional(arguments: Robj) -> Robj {
 fn rust_geo_field(arguments: Robj) -> Robj {
     start(&arguments, |fields| {
         let field = Field {
-            family: read::family(fields)?,
-            phi: fields.number("phi")?,
+            covariance: read::covariance(fields)?,
+            frame: read::frame(fields)?,
             sigma2: fields.number("sigma2")?,
             tau2: fields.number("tau2")?,
             df: fields.number("df")?,
@@ -175,6 +214,8 @@ extendr_module! {
     mod geo;
     fn rust_geo_scales;
     fn rust_geo_gamma;
+    fn rust_geo_shape_prior;
+    fn rust_geo_transform;
     fn rust_geo_bayes;
     fn rust_geo_log_density;
     fn rust_geo_evidence;

@@ -1,11 +1,15 @@
 //! The core's types for point data, read from the lists that a fit stores.
 
 use crate::input::{Fields, Malformed, Read};
-use objspatial_core::geo::covariance::{Covariance, Family, Nugget};
+use objspatial_core::geo::covariance::{Anisotropy, Covariance, Family, Frame, Nugget, PLANE};
+use objspatial_core::geo::observation::{transformation, Power};
 use objspatial_core::geo::predict::WeightedFit;
 use objspatial_core::geo::prior::{Errors, Prior, Proper, Spec};
-use objspatial_core::geo::{Approx, CoefficientPrior, Data, Model, Node, Predictors, Rule};
+use objspatial_core::geo::{
+    Approx, CoefficientPrior, Data, Learned, Model, Node, Predictors, Rule,
+};
 use objspatial_core::geometry::distance::Extent;
+use objspatial_core::laws::box_cox::BoxCox;
 
 pub fn family(fields: &Fields) -> Read<Family> {
     let correlation = fields.list("correlation")?;
@@ -14,7 +18,8 @@ pub fn family(fields: &Fields) -> Read<Family> {
         "gaussian" => Family::Gaussian,
         "spherical" => Family::Spherical,
         "circular" => Family::Circular,
-        "matern" => Family::Matern(correlation.number("kappa")?),
+        // A learned kappa has no value of its own, and each node gives one.
+        "matern" => Family::Matern(correlation.optional("kappa", Fields::number)?.unwrap_or(1.5)),
         "powexp" => Family::PowerExponential(correlation.number("kappa")?),
         "cauchy" => Family::Cauchy(correlation.number("kappa")?),
         _ => return Err(Malformed),
@@ -32,15 +37,69 @@ pub fn approx(fields: &Fields) -> Read<Approx> {
         .map_or(Approx::Exact, |neighbours| Approx::Vecchia { neighbours, predictors }))
 }
 
+pub fn anisotropy(fields: &Fields) -> Read<Anisotropy> {
+    let Some(given) = fields.optional("anisotropy", Fields::list)? else {
+        return Ok(Anisotropy::default());
+    };
+    let vertical = given.optional("ratio_vertical", Fields::number)?.unwrap_or(1.0);
+    Ok(Anisotropy::new(given.number("angle")?, given.number("ratio")?, vertical))
+}
+
+pub fn frame(fields: &Fields) -> Read<Frame> {
+    fields
+        .optional("frame", Fields::sites)?
+        .map_or(Ok(PLANE), |axes| axes.try_into().map_err(|_| Malformed))
+}
+
+/// For a field whose noise is given apart.
+pub fn covariance(fields: &Fields) -> Read<Covariance> {
+    Ok(Covariance {
+        phi: fields.number("phi")?,
+        eta: 0.0,
+        family: family(fields)?,
+        anisotropy: anisotropy(fields)?,
+    })
+}
+
+pub fn transform(model: &Fields, y: &[f64]) -> Read<Option<BoxCox>> {
+    let Some(transform) = model.optional("transform", Fields::list)? else {
+        return Ok(None);
+    };
+    let power = match (transform.text("name")?, transform.optional("lambda", Fields::number)?) {
+        ("sqrt", _) => Power::Sqrt,
+        (_, lambda) => lambda.map_or(Power::Learned, Power::Fixed),
+    };
+    Ok(Some(transformation(power, transform.number("shift")?, transform.number("least")?, y)))
+}
+
 pub fn model(fields: &Fields) -> Read<Model> {
     let model = fields.list("model")?;
-    let [nearest, farthest] = model.pair("extent")?;
+    let ([nearest, farthest], y) = (model.pair("extent")?, model.numbers("y")?);
+    let learned = model.optional("learned", Fields::list)?;
+    let is_learned =
+        |name: &str| learned.as_ref().is_some_and(|flags| flags.flag(name).unwrap_or(false));
     Ok(Model {
-        data: Data { sites: model.sites("sites")?, y: model.numbers("y")?, x: model.matrix("x")? },
+        transform: transform(&model, &y)?,
+        data: Data {
+            sites: model.sites("sites")?,
+            offset: model
+                .optional("offset", Fields::numbers)?
+                .unwrap_or_else(|| vec![0.0; y.len()]),
+            y,
+            x: model.matrix("x")?,
+        },
         extent: Extent { nearest, farthest },
         family: family(&model)?,
         nugget: model.optional("nugget_ratio", Fields::number)?.map_or(Nugget::Free, Nugget::Fixed),
         approx: approx(&model)?,
+        anisotropy: anisotropy(&model)?,
+        frame: frame(&model)?,
+        learned: Learned {
+            kappa: is_learned("kappa"),
+            anisotropy: is_learned("anisotropy"),
+            vertical: is_learned("vertical"),
+            lambda: is_learned("lambda"),
+        },
     })
 }
 
@@ -65,19 +124,26 @@ pub fn spec(fields: &Fields, name: &str) -> Read<Spec> {
     Ok(Spec { prior, errors, phi: spec.pair("phi")?, tolerance: spec.number("tolerance")? })
 }
 
-pub fn rule(fields: &Fields) -> Read<Rule> {
+/// A parameter that the nodes lack has the model's own value.
+pub fn rule(fields: &Fields, model: &Model) -> Read<Rule> {
     let rule = fields.list("rule")?;
     let columns = rule.list("nodes")?;
     let weights = columns.numbers("weight")?;
     let column = |columns: &Fields, name: &str| {
         Some(columns.numbers(name)?).filter(|values| values.len() == weights.len()).ok_or(Malformed)
     };
+    let present = columns.names().filter(|name| columns.numbers(name).is_ok());
+    let table: Vec<(&str, Vec<f64>)> =
+        present.map(|name| Ok((name, column(&columns, name)?))).collect::<Read<_>>()?;
     let (phi, eta) = (column(&columns, "phi")?, column(&columns, "eta")?);
-    let sigma2 = columns.optional("sigma2", column)?;
-    let node = |i: usize| Node {
-        covariance: Covariance { phi: phi[i], eta: eta[i] },
-        sigma2: sigma2.as_ref().map(|values| values[i]),
-        weight: weights[i],
+    let node = |i: usize| {
+        let value =
+            |name: &str| table.iter().find(|column| column.0 == name).map(|column| column.1[i]);
+        Node {
+            parameters: model.parameters(phi[i], eta[i]).with_named(value),
+            sigma2: value("sigma2"),
+            weight: weights[i],
+        }
     };
     let beta_sd = rule.optional("beta_sd", Fields::numbers)?;
     Ok(Rule {
@@ -94,9 +160,10 @@ pub fn quantiles(fields: &Fields) -> Read<Vec<(String, f64)>> {
 }
 
 pub fn weighted_fit(fields: &Fields) -> Read<WeightedFit> {
+    let model = model(fields)?;
     Ok(WeightedFit {
-        model: model(fields)?,
-        rule: rule(fields)?,
+        rule: rule(fields, &model)?,
+        model,
         weight: fields.number("weight")?,
         sites: fields.sites("sites")?,
         x: fields.matrix("x")?,

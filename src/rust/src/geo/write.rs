@@ -1,18 +1,30 @@
 //! The core's results for point data, as the named lists that a fit stores.
 
 use crate::value::{record, Value};
-use objspatial_core::geo::fit::ml::Estimate;
-use objspatial_core::geo::fit::{NamedMarginal, Posterior, Ridge, Scale};
+use objspatial_core::geo::covariance::Anisotropy;
+use objspatial_core::geo::fit::{Estimate, NamedEstimate, NamedMarginal, Posterior, Ridge, Scale};
 use objspatial_core::geo::{CoefficientPrior, Node, Rule};
 
+/// A column for each parameter.
 fn nodes(nodes: &[Node]) -> Value {
-    let column = |value: fn(&Node) -> f64| nodes.iter().map(value).collect::<Vec<_>>();
-    record!(
-        phi: column(|node| node.covariance.phi),
-        eta: column(|node| node.covariance.eta),
-        sigma2: nodes.iter().map(|node| node.sigma2).collect::<Option<Vec<_>>>(),
-        weight: column(|node| node.weight),
-    )
+    let row = |node: &Node| {
+        let rest = node
+            .sigma2
+            .map(|sigma2| ("sigma2", sigma2))
+            .into_iter()
+            .chain([("weight", node.weight)]);
+        node.parameters.named().into_iter().chain(rest).collect::<Vec<_>>()
+    };
+    let rows: Vec<_> = nodes.iter().map(row).collect();
+    let column =
+        |k: usize| (rows[0][k].0, rows.iter().map(|row| row[k].1).collect::<Vec<_>>().into());
+    Value::Record((0..rows[0].len()).map(column).collect())
+}
+
+impl From<Anisotropy> for Value {
+    fn from(anisotropy: Anisotropy) -> Self {
+        record!(angle: anisotropy.angle(), ratio: anisotropy.log_ratio().exp(), ratio_vertical: anisotropy.log_vertical.exp())
+    }
 }
 
 impl From<Rule> for Value {
@@ -31,22 +43,41 @@ impl From<Ridge> for Value {
     }
 }
 
-fn named(NamedMarginal { name, scale, marginal }: NamedMarginal) -> (&'static str, Value) {
-    let Scale::LogAbove(origin) = scale;
-    let law = record!(
-        value: marginal.value,
-        probability: marginal.probability,
-        density: marginal.density,
-        origin: origin,
-    );
-    (name, law)
+/// The origin of a log scale, and the period of an angle.
+fn describe(scale: Scale) -> (Option<f64>, Option<f64>) {
+    match scale {
+        Scale::LogAbove(origin) => (Some(origin), None),
+        Scale::Linear => (None, None),
+        Scale::Axial => (None, Some(180.0)),
+    }
+}
+
+fn marginals(marginals: Vec<NamedMarginal>) -> Value {
+    let entry = |NamedMarginal { name, scale, marginal }| {
+        let (origin, period) = describe(scale);
+        (
+            name,
+            record!(value: marginal.value, probability: marginal.probability, density: marginal.density, origin: origin, period: period),
+        )
+    };
+    Value::Record(marginals.into_iter().map(entry).collect())
+}
+
+fn estimates(estimates: Vec<NamedEstimate>) -> Value {
+    let entry = |NamedEstimate { name, scale, value, error }| {
+        let (origin, period) = describe(scale);
+        (name, record!(value: value, error: error, origin: origin, period: period))
+    };
+    Value::Record(estimates.into_iter().map(entry).collect())
 }
 
 impl From<Posterior> for Value {
     fn from(fit: Posterior) -> Self {
         record!(
             coefficients: Value::List(fit.coefficients.into_iter().map(Value::from).collect()),
-            parameters: Value::Record(fit.parameters.into_iter().map(named).collect()),
+            parameters: marginals(fit.parameters),
+            ranges: marginals(fit.ranges),
+            alignment: fit.alignment,
             ridge: fit.ridge,
             draws: fit.draws,
             covariance: fit.covariance,
@@ -61,17 +92,19 @@ impl From<Posterior> for Value {
 
 impl From<Estimate> for Value {
     fn from(fit: Estimate) -> Self {
-        let [phi_edge, eta_edge] =
-            fit.edges.map(|edge| edge.map(|side| ["zero", "infinity"][side]));
+        let edges = fit.edges.iter().map(|&(name, side)| (name, ["zero", "infinity"][side].into()));
         let [of_sigma2, of_phi, of_tau2] = fit.log_errors;
         record!(
             coefficients: fit.coefficients,
             covariance: fit.covariance,
             gain: fit.gain,
-            node: nodes(&[Node { covariance: fit.parameters, sigma2: Some(fit.sigma2), weight: 1.0 }]),
+            node: nodes(&[Node { parameters: fit.parameters, sigma2: Some(fit.sigma2), weight: 1.0 }]),
             log_likelihood: fit.log_likelihood,
             log_errors: record!(sigma2: of_sigma2, phi: of_phi, tau2: of_tau2),
-            edges: record!(phi: phi_edge, nugget_ratio: eta_edge),
+            edges: Value::Record(edges.collect()),
+            shape: estimates(fit.shape),
+            ranges: estimates(fit.ranges),
+            alignment: fit.alignment,
         )
     }
 }

@@ -9,6 +9,7 @@ mod solver;
 
 mod coefficients;
 mod model;
+pub mod observation;
 pub mod prior;
 mod rule;
 
@@ -25,6 +26,6 @@ mod plain;
 mod tests;
 
 pub use coefficients::CoefficientPrior;
-pub use model::{Data, Model};
+pub use model::{Data, Learned, Model, Parameters};
 pub use rule::{Node, Rule};
 pub use solver::{Approx, Predictors};

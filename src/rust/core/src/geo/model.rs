@@ -1,12 +1,17 @@
 //! The data and the covariance structure that every fit of point data starts from.
 
-use super::covariance::{Correlation, Covariance, Family, Kernel, Nugget};
+use super::covariance::{
+    Anisotropy, Correlation, Covariance, Family, Frame, Kernel, Nugget, PLANE,
+};
+use super::observation::Observations;
 use super::solver::{Approx, CoarseLikelihood, Design, Gls, Predictors, Solver};
 use crate::geometry::distance::{Extent, Point};
+use crate::laws::box_cox::BoxCox;
 use crate::linalg::dot;
 use crate::linalg::trend::Trend;
 use crate::{Monitor, Result};
 use faer::Mat;
+use std::borrow::Cow;
 use std::sync::Arc;
 
 /// Enough neighbours to place the posterior to a fraction of its width, and few enough to be cheap.
@@ -15,8 +20,46 @@ const COARSE_NEIGHBOURS: usize = 12;
 pub struct Data {
     pub sites: Vec<Point>,
     pub y: Vec<f64>,
+    /// On the scale of the transformed response.
+    pub offset: Vec<f64>,
     /// Of full column rank.
     pub x: Mat<f64>,
+}
+
+/// Which parts of the shape are integrated over, or maximised.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Learned {
+    pub kappa: bool,
+    pub anisotropy: bool,
+    pub vertical: bool,
+    pub lambda: bool,
+}
+
+impl Learned {
+    pub fn any(self) -> bool {
+        self != Self::default()
+    }
+}
+
+/// All that a likelihood depends on, once the coefficients and sigma2 are integrated out.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Parameters {
+    pub covariance: Covariance,
+    /// The power of the transformation, which is 1 without one.
+    pub lambda: f64,
+}
+
+impl Parameters {
+    pub fn named(&self) -> Vec<(&'static str, f64)> {
+        [self.covariance.named(), vec![("lambda", self.lambda)]].concat()
+    }
+
+    pub fn with_named(self, value: impl Fn(&str) -> Option<f64>) -> Self {
+        Self {
+            lambda: value("lambda").unwrap_or(self.lambda),
+            covariance: self.covariance.with_named(value),
+        }
+    }
 }
 
 pub struct Model {
@@ -25,20 +68,48 @@ pub struct Model {
     pub family: Family,
     pub nugget: Nugget,
     pub approx: Approx,
+    /// If it is learned, this is the one in which Vecchia's neighbours are chosen.
+    pub anisotropy: Anisotropy,
+    pub frame: Frame,
+    pub transform: Option<BoxCox>,
+    pub learned: Learned,
 }
 
 impl Model {
+    /// Isotropic, untransformed, and with a fixed kappa.
     pub fn new(data: Data, extent: Extent, family: Family, nugget: Nugget, approx: Approx) -> Self {
-        Self { data, extent, family, nugget, approx }
+        let (anisotropy, learned) = Default::default();
+        Self {
+            data,
+            extent,
+            family,
+            nugget,
+            approx,
+            anisotropy,
+            frame: PLANE,
+            transform: None,
+            learned,
+        }
+    }
+
+    /// The model's own values of all else, with these for phi and eta.
+    pub fn parameters(&self, phi: f64, eta: f64) -> Parameters {
+        let covariance = Covariance { phi, eta, family: self.family, anisotropy: self.anisotropy };
+        Parameters { covariance, lambda: self.transform.map_or(1.0, |power| power.lambda) }
+    }
+
+    pub fn transform_at(&self, lambda: f64) -> Option<BoxCox> {
+        self.transform.map(|power| BoxCox { lambda, ..power })
     }
 
     pub(super) fn without_row(&self, row: usize) -> Self {
         let kept = |i: usize| i + usize::from(i >= row);
-        let Data { sites, y, x } = &self.data;
+        let Data { sites, y, offset, x } = &self.data;
         let rows = 0..y.len() - 1;
         let data = Data {
             sites: rows.clone().map(|i| sites[kept(i)]).collect(),
             y: rows.clone().map(|i| y[kept(i)]).collect(),
+            offset: rows.clone().map(|i| offset[kept(i)]).collect(),
             x: Mat::from_fn(rows.len(), x.ncols(), |i, j| x[(kept(i), j)]),
         };
         Self { data, ..*self }
@@ -50,15 +121,54 @@ pub(super) struct Problem<'a> {
     pub model: &'a Model,
     pub solver: Box<dyn Solver + 'a>,
     pub correlation: Arc<Correlation>,
+    pub observations: Observations<'a>,
+    /// The response at the model's own lambda.
+    pub y: Vec<f64>,
+    /// The anisotropy that the solver's sites already have.
+    pub alignment: Anisotropy,
     pub monitor: &'a Monitor,
 }
 
 impl<'a> Problem<'a> {
     pub fn new(model: &'a Model, monitor: &'a Monitor) -> Result<Self> {
-        let Data { sites, x, .. } = &model.data;
-        let design = Design::new(sites.clone(), x.as_ref(), &vec![1.0; sites.len()]);
-        let solver = model.approx.solver(design, monitor)?;
-        Ok(Self { model, solver, correlation: Correlation::new(model.family).into(), monitor })
+        Self::aligned(model, model.anisotropy, monitor)
+    }
+
+    pub fn aligned(model: &'a Model, alignment: Anisotropy, monitor: &'a Monitor) -> Result<Self> {
+        let Data { sites, y, offset, x } = &model.data;
+        let design =
+            Design::new(alignment.place(&model.frame, sites), x.as_ref(), &vec![1.0; y.len()]);
+        let observations = Observations::new(y, offset, model.transform);
+        Ok(Self {
+            model,
+            solver: model.approx.solver(design, monitor)?,
+            correlation: Correlation::new(model.family).into(),
+            y: observations.response(model.parameters(1.0, 0.0).lambda),
+            observations,
+            alignment,
+            monitor,
+        })
+    }
+
+    /// New sites, as the solver must have them.
+    pub fn place(&self, sites: &[Point]) -> Vec<Point> {
+        self.alignment.place(&self.model.frame, sites)
+    }
+
+    pub fn response(&self, lambda: f64) -> Cow<'_, [f64]> {
+        if self.model.learned.lambda {
+            self.observations.response(lambda).into()
+        } else {
+            self.y.as_slice().into()
+        }
+    }
+
+    pub fn correlation(&self, family: Family) -> Arc<Correlation> {
+        if family == self.model.family {
+            self.correlation.clone()
+        } else {
+            Correlation::new(family).into()
+        }
     }
 
     pub fn trend(&self) -> &Trend {
@@ -66,12 +176,23 @@ impl<'a> Problem<'a> {
     }
 
     pub fn kernel(&self, covariance: &Covariance) -> Kernel {
-        Kernel::isotropic(self.correlation.clone(), covariance.phi)
+        self.kernel_of(self.correlation(covariance.family), covariance)
     }
 
-    /// The covariance at t = log phi, for a factorisation that serves any eta.
-    pub fn at_range(&self, t: f64) -> Covariance {
-        Covariance { phi: t.exp(), eta: 0.0 }
+    /// For a caller that has built the correlation function already.
+    pub fn kernel_of(&self, correlation: Arc<Correlation>, covariance: &Covariance) -> Kernel {
+        let (frame, undo) = (&self.model.frame, self.alignment.inverse());
+        let stretch = self
+            .model
+            .learned
+            .anisotropy
+            .then(|| covariance.anisotropy.stretch(frame).after(&undo.stretch(frame)));
+        Kernel { correlation, phi: covariance.phi, stretch }
+    }
+
+    /// The kernel at t = log phi, with the model's own shape.
+    pub fn at_range(&self, t: f64) -> Kernel {
+        Kernel::isotropic(self.correlation.clone(), t.exp())
     }
 
     /// A cheap stand-in for the solver, if one would save time.

@@ -2,14 +2,13 @@
 //! mixtures over them.
 
 use super::coefficients::{CoefficientPrior, Shrinkage};
-use super::covariance::Covariance;
-use super::model::Problem;
+use super::model::{Parameters, Problem};
 use super::solver::{Gls, Kriging, KrigingTask};
 use crate::{Error, Result};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Node {
-    pub covariance: Covariance,
+    pub parameters: Parameters,
     /// `None` when sigma2 is integrated out, which leaves the squared scale RSS / df.
     pub sigma2: Option<f64>,
     pub weight: f64,
@@ -17,7 +16,7 @@ pub struct Node {
 
 #[derive(Clone, Debug)]
 pub struct Rule {
-    /// Nodes that share a kernel are adjacent, and among them those that share eta.
+    /// Nodes that share a kernel and a lambda are adjacent, and among them those that share eta.
     pub nodes: Vec<Node>,
     /// The degrees of freedom of a prediction at a node, infinite for a normal one.
     pub df: f64,
@@ -39,14 +38,19 @@ pub(super) struct SharedFit<'a> {
 }
 
 impl Node {
+    pub fn eta(&self) -> f64 {
+        self.parameters.covariance.eta
+    }
+
     /// Whether one factorisation serves both.
     pub(super) fn shares_factorisation(&self, other: &Self) -> bool {
-        self.covariance.shares_kernel(&other.covariance)
+        let (a, b) = (&self.parameters, &other.parameters);
+        a.covariance.shares_kernel(&b.covariance) && a.lambda == b.lambda
     }
 }
 
 pub(super) fn by_eta(nodes: &[Node]) -> impl Iterator<Item = &[Node]> {
-    nodes.chunk_by(|a, b| a.covariance == b.covariance)
+    nodes.chunk_by(|a, b| a.parameters == b.parameters)
 }
 
 impl Rule {
@@ -60,12 +64,16 @@ impl Rule {
 
     /// Takes some of the runs of `by_factorisation`.
     pub(super) fn batch<'a>(&self, runs: &[&'a [Node]], problem: &'a Problem) -> Result<Batch<'a>> {
-        let task = |run: &&[Node]| KrigingTask {
-            y: &problem.model.data.y,
-            kernel: problem.kernel(&run[0].covariance),
-            etas: by_eta(run).map(|nodes| nodes[0].covariance.eta).collect(),
+        let responses: Vec<_> =
+            runs.iter().map(|run| problem.response(run[0].parameters.lambda)).collect();
+        let task = |k: usize, run: &[Node]| KrigingTask {
+            y: &responses[k],
+            kernel: problem.kernel(&run[0].parameters.covariance),
+            etas: by_eta(run).map(|nodes| nodes[0].eta()).collect(),
         };
-        let kriging = problem.solver.kriging(&runs.iter().map(task).collect::<Vec<_>>());
+        let kriging = problem
+            .solver
+            .kriging(&runs.iter().enumerate().map(|(k, run)| task(k, run)).collect::<Vec<_>>());
         problem.monitor.check()?;
         let kriging = kriging.ok_or(Error::Singular)?;
         let fit = |(nodes, gls): (&'a [Node], &Gls)| {

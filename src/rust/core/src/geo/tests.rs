@@ -17,7 +17,12 @@ const SPEC: Spec =
     Spec { prior: Prior::Reference, errors: Errors::Gaussian, phi: BOUNDS, tolerance: 1e-4 };
 
 fn model(plain: &Plain) -> Model {
-    let data = Data { sites: plain.sites.clone(), y: plain.y.clone(), x: plain.x.clone() };
+    let data = Data {
+        sites: plain.sites.clone(),
+        y: plain.y.clone(),
+        offset: vec![0.0; plain.y.len()],
+        x: plain.x.clone(),
+    };
     Model::new(data, Extent::of(&plain.sites), Family::Exponential, Nugget::Free, Approx::Exact)
 }
 

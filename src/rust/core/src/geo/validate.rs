@@ -5,17 +5,23 @@
 
 use super::fit::bayes::rule_without_row;
 use super::model::{Model, Problem};
-use super::predict::{predict, Reader, Request, WeightedFit};
+use super::predict::{if_any, predict, Reader, Request, WeightedFit};
 use super::prior::Spec;
 use super::rule::{by_eta, Batch, Node, Rule};
-use crate::laws::mixture::{Component, Mixture, Standard};
+use crate::laws::box_cox::BoxCox;
+use crate::laws::mixture::{Component, Standard};
+use crate::laws::transformed;
 use crate::linalg::Table;
+use crate::numerics::importance::effective_size;
 use crate::{Monitor, Result};
 use rayon::prelude::*;
 
 /// The nodes cover a posterior while their rim holds less than this much more of it than three
 /// times its share of the full one. Past that, the mass beyond the rim begins to matter.
 const RIM_ALLOWANCE: f64 = 0.02;
+
+/// A sample covers a posterior while reweighting leaves this share of its effective size.
+const LEAST_KEPT: f64 = 0.25;
 
 /// The RSS without a row keeps at least this share of the whole, which rounding could take below 0.
 const LEAST_RSS: f64 = 1e-12;
@@ -81,24 +87,23 @@ fn on_rim(rule: &Rule) -> Vec<bool> {
     rim
 }
 
-/// Reweights the components, and says whether the nodes still cover the posterior.
-fn reweight(components: &mut [Component], y: f64, rim: &[bool]) -> bool {
-    let logs: Vec<f64> = components
-        .iter()
-        .map(|c| c.scale.ln() - c.shape.log_density((y - c.location) / c.scale))
-        .collect();
+/// Divides the weights by the densities whose logs are given, and says whether the nodes still
+/// cover the posterior. A sample has no rim.
+fn reweight(components: &mut [Component], log_densities: Vec<f64>, rim: Option<&[bool]>) -> bool {
+    let logs: Vec<f64> = log_densities.iter().map(|log| -log).collect();
     let top = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);
     let ratios: Vec<f64> = logs.iter().map(|log| (log - top).exp()).collect();
     let total: f64 = components.iter().zip(&ratios).map(|(c, ratio)| c.weight * ratio).sum();
-    let (mut rim_before, mut rim_after) = (0.0, 0.0);
-    for ((component, ratio), &is_rim) in components.iter_mut().zip(ratios).zip(rim) {
-        let weight = component.weight * ratio / total;
-        if is_rim {
-            (rim_before, rim_after) = (rim_before + component.weight, rim_after + weight);
-        }
-        component.weight = weight;
-    }
-    rim_after < RIM_ALLOWANCE + 3.0 * rim_before
+    let before: Vec<f64> = components.iter().map(|c| c.weight).collect();
+    components.iter_mut().zip(ratios).for_each(|(c, ratio)| c.weight *= ratio / total);
+    let after: Vec<f64> = components.iter().map(|c| c.weight).collect();
+    let Some(rim) = rim else {
+        return effective_size(after) > LEAST_KEPT * effective_size(before);
+    };
+    let on_rim = |weights: &[f64]| {
+        weights.iter().zip(rim).filter(|pair| *pair.1).map(|pair| pair.0).sum::<f64>()
+    };
+    on_rim(&after) < RIM_ALLOWANCE + 3.0 * on_rim(&before)
 }
 
 /// `spec` describes the posterior behind the rule. Without one, the parameters stay as they are.
@@ -125,7 +130,14 @@ pub fn leave_each_out(
         observed: Some(observed),
         ..Request::default()
     };
-    let (shape, whole, rim) = (Standard::new(rule.df - 1.0), request(y.clone()), on_rim(rule));
+    let (shape, whole, rim) = (
+        Standard::new(rule.df - 1.0),
+        request(y.clone()),
+        (!model.learned.any()).then(|| on_rim(rule)),
+    );
+    let transforms: Vec<_> =
+        rule.nodes.iter().map(|node| model.transform_at(node.parameters.lambda)).collect();
+    let needed = if_any(transforms.clone());
     let reader = Reader::new(&whole, vec![&shape]);
     let width = reader.width();
     let mut table = vec![f64::NAN; y.len() * width];
@@ -135,16 +147,22 @@ pub fn leave_each_out(
         {
             return None;
         }
-        let component = |(node, errors): (&Node, &Errors)| Component {
-            shape: &shape,
-            weight: node.weight,
-            location: y[i] - errors.error[i],
-            scale: errors.scale[i],
-        };
+        let component =
+            |((node, errors), transform): ((&Node, &Errors), &Option<BoxCox>)| Component {
+                shape: &shape,
+                weight: node.weight,
+                location: transform.map_or(y[i], |power| power.apply(y[i])) - errors.error[i],
+                scale: errors.scale[i],
+            };
         let mut components: Vec<Component> =
-            rule.nodes.iter().zip(&errors).map(component).collect();
-        let is_covered = reweight(&mut components, y[i], &rim);
-        reader.read(Mixture(&components), i, row);
+            rule.nodes.iter().zip(&errors).zip(&transforms).map(component).collect();
+        let own = components
+            .iter()
+            .zip(&transforms)
+            .map(|(c, power)| transformed::log_density(c, power, y[i]))
+            .collect();
+        let is_covered = reweight(&mut components, own, rim.as_deref());
+        reader.read(&components, &needed, i, row);
         (!is_covered && !problem.trend().is_indispensable(i)).then_some(i)
     };
     let uncovered: Vec<usize> =
@@ -156,7 +174,14 @@ pub fn leave_each_out(
         let reduced = model.without_row(i);
         let rule = rule_without_row(&reduced, &problem, spec)?;
         let (sites, x) = (vec![model.data.sites[i]], model.data.x.get(i..i + 1, ..).to_owned());
-        let fit = WeightedFit { model: reduced, rule, weight: 1.0, sites, x, offset: vec![0.0] };
+        let fit = WeightedFit {
+            model: reduced,
+            rule,
+            weight: 1.0,
+            sites,
+            x,
+            offset: vec![model.data.offset[i]],
+        };
         let row = predict(&[fit], &request(vec![y[i]]), monitor)?.values;
         (0..width).for_each(|j| table[i * width + j] = row[(0, j)]);
     }

@@ -13,6 +13,42 @@ pub struct Component<'a> {
     pub scale: f64,
 }
 
+impl Component<'_> {
+    /// The distribution function and the density, without the weight.
+    #[inline(always)]
+    pub fn at(&self, x: f64) -> (f64, f64) {
+        if self.scale == 0.0 {
+            return (f64::from(u8::from(x >= self.location)), 0.0);
+        }
+        let rate = 1.0 / self.scale;
+        let (below, height) = self.shape.at((x - self.location) * rate);
+        (below, height * rate)
+    }
+
+    pub fn log_density(&self, x: f64) -> f64 {
+        if self.scale == 0.0 {
+            return if x == self.location { f64::INFINITY } else { f64::NEG_INFINITY };
+        }
+        self.shape.log_density((x - self.location) / self.scale) - self.scale.ln()
+    }
+}
+
+/// What a prediction reports of a law.
+pub trait Predictive {
+    /// The mean and the standard deviation.
+    fn moments(&self) -> [f64; 2];
+
+    fn quantile(&self, level: Level) -> f64;
+
+    /// The distribution function.
+    fn below(&self, x: f64) -> f64;
+
+    fn log_density(&self, x: f64) -> f64;
+
+    /// The continuous ranked probability score.
+    fn crps(&self, x: f64) -> f64;
+}
+
 /// The weights sum to 1. A scale of zero makes a point mass.
 #[derive(Clone, Copy)]
 pub struct Mixture<'a>(pub &'a [Component<'a>]);
@@ -20,8 +56,8 @@ pub struct Mixture<'a>(pub &'a [Component<'a>]);
 /// A probability, with the least and the greatest of its quantiles under a mixture's shapes.
 #[derive(Clone, Copy)]
 pub struct Level {
-    probability: f64,
-    standard: [f64; 2],
+    pub(super) probability: f64,
+    pub(super) standard: [f64; 2],
 }
 
 impl Level {
@@ -59,26 +95,9 @@ impl Mixture<'_> {
     /// The distribution function and the density.
     pub fn at(&self, x: f64) -> (f64, f64) {
         self.0.iter().fold((0.0, 0.0), |(probability, density), c| {
-            if c.scale == 0.0 {
-                return (probability + if x >= c.location { c.weight } else { 0.0 }, density);
-            }
-            let rate = 1.0 / c.scale;
-            let (below, height) = c.shape.at((x - c.location) * rate);
-            (probability + c.weight * below, density + c.weight * height * rate)
+            let (below, height) = c.at(x);
+            (probability + c.weight * below, density + c.weight * height)
         })
-    }
-
-    pub fn quantile(&self, level: Level) -> f64 {
-        // The components' own quantiles bracket the mixture's.
-        let bracket =
-            span(self.0.iter().flat_map(|c| level.standard.map(|z| c.location + z * c.scale)));
-        if self.0.iter().all(|c| c.scale == 0.0) {
-            return self.mean();
-        }
-        let spread = self.root_mean_square(|_| 1.0);
-        let start = self.mean() + level.standard[0] * spread;
-        let typical = self.average(|c| c.scale);
-        solve_rising(|x| self.at(x), level.probability, start, bracket, 1e-4 * typical)
     }
 
     /// The shortest interval of the given probability, for a law with one mode.
@@ -97,24 +116,37 @@ impl Mixture<'_> {
         }
         ends(0.5 * (low + high))
     }
+}
 
-    pub fn log_density(&self, x: f64) -> f64 {
-        let terms: Vec<f64> = self
-            .0
-            .iter()
-            .map(|c| {
-                if c.scale == 0.0 {
-                    return if x == c.location { f64::INFINITY } else { f64::NEG_INFINITY };
-                }
-                (c.weight / c.scale).ln() + c.shape.log_density((x - c.location) / c.scale)
-            })
-            .collect();
-        log_sum_exp(&terms)
+impl Predictive for Mixture<'_> {
+    fn moments(&self) -> [f64; 2] {
+        [self.mean(), self.sd()]
+    }
+
+    fn quantile(&self, level: Level) -> f64 {
+        // The components' own quantiles bracket the mixture's.
+        let bracket =
+            span(self.0.iter().flat_map(|c| level.standard.map(|z| c.location + z * c.scale)));
+        if self.0.iter().all(|c| c.scale == 0.0) {
+            return self.mean();
+        }
+        let spread = self.root_mean_square(|_| 1.0);
+        let start = self.mean() + level.standard[0] * spread;
+        let typical = self.average(|c| c.scale);
+        solve_rising(|x| self.at(x), level.probability, start, bracket, 1e-4 * typical)
+    }
+
+    fn below(&self, x: f64) -> f64 {
+        self.at(x).0
+    }
+
+    fn log_density(&self, x: f64) -> f64 {
+        log_sum_exp(&self.0.iter().map(|c| c.weight.ln() + c.log_density(x)).collect::<Vec<_>>())
     }
 
     /// The continuous ranked probability score: `2 int (1{y < x} - F) (x - y) dF`, whose two
     /// parts are `E|X - y|`, in closed form, and `int F (1 - F) dx`, by the trapezoid rule.
-    pub fn crps(&self, y: f64) -> f64 {
+    fn crps(&self, y: f64) -> f64 {
         let spread = self.average(|c| c.scale);
         if spread == 0.0 {
             return (self.mean() - y).abs();

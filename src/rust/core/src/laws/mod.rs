@@ -1,7 +1,9 @@
 //! Probability laws on the line, and random numbers.
 
+pub mod box_cox;
 pub mod marginal;
 pub mod mixture;
 pub(crate) mod random;
 pub(crate) mod special;
 pub(crate) mod student;
+pub(crate) mod transformed;

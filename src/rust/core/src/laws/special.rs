@@ -11,6 +11,11 @@ pub fn logistic(x: f64) -> f64 {
     (1.0 + (-x).exp()).recip()
 }
 
+/// `ln(1 + exp(x))` without overflow.
+pub fn softplus(x: f64) -> f64 {
+    x.max(0.0) + (-x.abs()).exp().ln_1p()
+}
+
 pub fn normal_density(x: f64) -> f64 {
     (-0.5 * x * x).exp() / (2.0 * PI).sqrt()
 }

@@ -20,6 +20,24 @@ pub enum Family {
 }
 
 impl Family {
+    pub fn kappa(self) -> Option<f64> {
+        match self {
+            Self::Matern(kappa) | Self::PowerExponential(kappa) | Self::Cauchy(kappa) => {
+                Some(kappa)
+            }
+            _ => None,
+        }
+    }
+
+    pub fn with_kappa(self, kappa: f64) -> Self {
+        match self {
+            Self::Matern(_) => Self::Matern(kappa),
+            Self::PowerExponential(_) => Self::PowerExponential(kappa),
+            Self::Cauchy(_) => Self::Cauchy(kappa),
+            _ => self,
+        }
+    }
+
     /// The power of u with which gamma leaves the origin. Rough families have one below 2.
     pub fn exponent(self) -> f64 {
         match self {

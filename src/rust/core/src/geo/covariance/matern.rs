@@ -4,7 +4,7 @@
 //! of the positive 1 - exp(-x), and nothing cancels at small u or whole kappa, as it does in the
 //! Bessel form. The trapezoid rule in log G converges geometrically.
 
-use crate::linalg::simd::{decay, vectorised};
+use crate::linalg::simd::{decay, vectorised, Lanes, LANES};
 
 /// Past this exponent a correlation is zero to rounding. Stopping here avoids slow subnormals.
 pub const FAR: f64 = 100.0;
@@ -19,14 +19,28 @@ pub struct MaternMixture {
 
 impl MaternMixture {
     pub fn new(kappa: f64) -> Self {
+        // The grid ends where the weights have fallen by this many e-folds, below rounding.
         const DROP: f64 = 45.0;
         let step = 0.22 / (1.0 + kappa / 6.0).sqrt();
         let below =
             if kappa > 1.07 { DROP / (kappa - 1.0) + (2.0 * DROP / kappa).sqrt() } else { 690.0 };
         let above = (DROP / kappa + (2.0 * DROP / kappa).sqrt()).ln_1p() + step;
-        let offsets = (-(below / step) as i64..=(above / step) as i64).map(|j| j as f64 * step);
-        let rates = offsets.clone().map(|d| 0.25 / kappa * (-d).exp()).collect();
-        let mut weights: Vec<f64> = offsets.map(|d| (kappa * (d - d.exp_m1())).exp()).collect();
+        let first = -(below / step) as i64;
+        // Whole groups of lanes, and one more, so that a sum may start at any node.
+        let count = (((above / step) as i64 - first + 1) as usize).next_multiple_of(LANES);
+        let (mut rates, mut weights) = (vec![0.0; count + LANES], vec![0.0; count + LANES]);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (j, (rate, weight)) in rates[..count].iter_mut().zip(&mut weights).enumerate() {
+                    // d = log(G / kappa).
+                    let d = (first + j as i64) as f64 * step;
+                    let exponent = kappa * (-decay(-d).1 - d);
+                    *rate = 0.25 / kappa * decay(d).0;
+                    *weight = decay(if exponent < 700.0 { exponent } else { 700.0 }).0;
+                }
+            },
+        );
 
         // Below the grid the weights fall geometrically. For a smooth family they are negligible.
         let mut total = if kappa > 1.07 { 0.0 } else { weights[0] / (kappa * step).exp_m1() };
@@ -48,14 +62,19 @@ impl MaternMixture {
         vectorised(
             #[inline(always)]
             || {
-                let (mut gamma, mut slope) = (self.before[first], 0.0);
-                for (rate, weight) in self.rates[first..].iter().zip(&self.weights[first..]) {
-                    let x = rate * square;
-                    let (kept, lost) = decay(x);
-                    gamma += weight * lost;
-                    slope += weight * x * kept;
+                let (mut gamma, mut slope) = (Lanes::ZERO, Lanes::ZERO);
+                let rates = self.rates[first..].as_chunks::<LANES>().0;
+                for (rates, weights) in
+                    rates.iter().zip(self.weights[first..].as_chunks::<LANES>().0)
+                {
+                    for l in 0..LANES {
+                        let x = rates[l] * square;
+                        let (kept, lost) = decay(x);
+                        gamma.0[l] += weights[l] * lost;
+                        slope.0[l] += weights[l] * x * kept;
+                    }
                 }
-                (gamma, 2.0 * slope)
+                (self.before[first] + gamma.sum(), 2.0 * slope.sum())
             },
         )
     }

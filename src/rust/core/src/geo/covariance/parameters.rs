@@ -1,7 +1,10 @@
 //! The named parameters of S = R + eta D, and the correlation function that they make.
 
-use super::Correlation;
+use super::anisotropy::{Anisotropy, Stretch};
+use super::correlation::{Correlation, Family};
+use crate::geometry::distance::{distances, Point};
 use faer::Mat;
+use std::borrow::Cow;
 use std::sync::Arc;
 
 /// The covariance of the data, in units of sigma2.
@@ -10,9 +13,39 @@ pub struct Covariance {
     pub phi: f64,
     /// tau2 / sigma2.
     pub eta: f64,
+    /// With its kappa.
+    pub family: Family,
+    pub anisotropy: Anisotropy,
 }
 
 impl Covariance {
+    /// Each parameter, as users and saved fits name it.
+    pub fn named(&self) -> Vec<(&'static str, f64)> {
+        let Self { phi, eta, family, anisotropy } = *self;
+        let mut values = vec![
+            ("phi", phi),
+            ("eta", eta),
+            ("angle", anisotropy.angle()),
+            ("ratio", anisotropy.log_ratio().exp()),
+            ("ratio_vertical", anisotropy.log_vertical.exp()),
+        ];
+        values.extend(family.kappa().map(|kappa| ("kappa", kappa)));
+        values
+    }
+
+    /// Takes each parameter that `value` has.
+    pub fn with_named(self, value: impl Fn(&str) -> Option<f64>) -> Self {
+        let vertical = value("ratio_vertical").unwrap_or(1.0);
+        let given = value("angle").zip(value("ratio"));
+        Self {
+            phi: value("phi").unwrap_or(self.phi),
+            eta: value("eta").unwrap_or(self.eta),
+            family: value("kappa").map_or(self.family, |kappa| self.family.with_kappa(kappa)),
+            anisotropy: given
+                .map_or(self.anisotropy, |(angle, ratio)| Anisotropy::new(angle, ratio, vertical)),
+        }
+    }
+
     /// Whether the two have the same R, and so can share a factorisation.
     pub fn shares_kernel(&self, other: &Self) -> bool {
         Self { eta: other.eta, ..*self } == *other
@@ -31,11 +64,23 @@ pub enum Nugget {
 pub struct Kernel {
     pub correlation: Arc<Correlation>,
     pub phi: f64,
+    /// What to do to the sites before their distances are taken, if anything.
+    pub stretch: Option<Stretch>,
 }
 
 impl Kernel {
     pub fn isotropic(correlation: Arc<Correlation>, phi: f64) -> Self {
-        Self { correlation, phi }
+        Self { correlation, phi, stretch: None }
+    }
+
+    pub fn place<'a>(&self, sites: &'a [Point]) -> Cow<'a, [Point]> {
+        self.stretch
+            .map_or(sites.into(), |stretch| sites.iter().map(|&site| stretch.apply(site)).collect())
+    }
+
+    /// Gamma from each of `rows` to each of `columns`.
+    pub fn gamma_between(&self, rows: &[Point], columns: &[Point]) -> Mat<f64> {
+        self.gamma(distances(&self.place(rows), &self.place(columns)))
     }
 
     /// Overwrites distances with gamma. `slopes` takes the correlation's derivative in log phi.

@@ -2,25 +2,39 @@
 
 use super::density::{Density, LogDensity};
 use super::quadrature::{Integrand, QuadraturePosterior};
+use super::shape::{find_mode, SampledPosterior, Sampling};
 use super::summary::{rule, summarise, CovariancePosterior, Posterior};
 use crate::geo::model::{Model, Problem};
 use crate::geo::prior::Spec;
 use crate::geo::rule::Rule;
 use crate::{Monitor, Result};
 
-/// `prior_from` is the problem whose design gives the prior, if that is not the data's own.
-fn integrate<'a>(
-    problem: &'a Problem,
-    density: &LogDensity,
+/// Integrates a prior or a posterior, and hands it to `read`. `prior_from` is the problem whose
+/// design gives the prior, if that is not the model's own.
+pub(super) fn integrate<T>(
+    model: &Model,
+    spec: &Spec,
+    density: Density,
     prior_from: Option<&Problem>,
-) -> Result<Box<dyn CovariancePosterior + 'a>> {
-    let system = problem.solver.system(&problem.model.data.y);
-    let prior_system = prior_from.map(|full| full.solver.system(&full.model.data.y));
+    monitor: &Monitor,
+    read: impl FnOnce(&dyn CovariancePosterior, &Problem, &LogDensity) -> Result<T>,
+) -> Result<T> {
+    let mut problem = Problem::new(model, monitor)?;
+    let mode = model.learned.any().then(|| find_mode(&mut problem, spec, density)).transpose()?;
+    let (problem, design) = (&problem, prior_from.unwrap_or(&problem));
+    let density = LogDensity::new(spec, problem.trend(), model.nugget, density)?
+        .with_prior_of(design.trend());
+    if let Some(mode) = mode {
+        let sample = Sampling { problem, density: &density, prior_from: design }.run(&mode)?;
+        return read(&SampledPosterior::new(problem, spec, sample), problem, &density);
+    }
+    let system = problem.solver.system(&problem.y);
+    let prior_system = prior_from.map(|full| full.solver.system(&full.y));
     let integrand = Integrand {
         prior_system: prior_system.as_deref(),
         ..Integrand::new(problem, density.clone(), system.as_ref())
     };
-    Ok(Box::new(QuadraturePosterior::new(&integrand, problem)?))
+    read(&QuadraturePosterior::new(&integrand, problem)?, problem, &density)
 }
 
 pub fn fit(
@@ -30,10 +44,9 @@ pub fn fit(
     seed: u64,
     monitor: &Monitor,
 ) -> Result<Posterior> {
-    let problem = Problem::new(model, monitor)?;
-    let density = LogDensity::new(spec, problem.trend(), model.nugget, Density::Posterior)?;
-    let posterior = integrate(&problem, &density, None)?;
-    summarise(posterior.as_ref(), &problem, &density, draws, seed)
+    integrate(model, spec, Density::Posterior, None, monitor, |posterior, problem, density| {
+        summarise(posterior, problem, density, draws, seed)
+    })
 }
 
 /// The posterior of a model that lacks a row, under the prior of the full design.
@@ -42,9 +55,12 @@ pub(in crate::geo) fn rule_without_row(
     full: &Problem,
     spec: &Spec,
 ) -> Result<Rule> {
-    let problem = Problem::new(reduced, full.monitor)?;
-    let density = LogDensity::new(spec, problem.trend(), reduced.nugget, Density::Posterior)?
-        .with_prior_of(full.trend());
-    let posterior = integrate(&problem, &density, Some(full))?;
-    Ok(rule(posterior.as_ref(), &density, true))
+    integrate(
+        reduced,
+        spec,
+        Density::Posterior,
+        Some(full),
+        full.monitor,
+        |posterior, _, density| Ok(rule(posterior, density, true)),
+    )
 }

@@ -1,62 +1,30 @@
 //! Maximum likelihood and REML, by nested global searches over t = log phi and s = log eta.
-//!
-//! Student-t errors have the same maximum as Gaussian ones, so they enter only the standard errors.
 
+use super::likelihood::{Estimate, Profile};
 use super::search::{eta_start, Search};
-use crate::geo::covariance::{Covariance, Nugget};
+use super::shape;
+use crate::geo::covariance::Nugget;
 use crate::geo::model::{Model, Problem};
 use crate::geo::solver::{Approx, Factorisation, Gls, Information, Measure, System};
-use crate::laws::special::LN_2PI;
-use crate::linalg::{product, times};
+use crate::linalg::dot;
 use crate::numerics::maximise::{maximise, Peak};
 use crate::{Error, Monitor, Result};
-use faer::Mat;
 use rayon::prelude::*;
 
 /// The first spacing in t for the compact families, whose highest mode may be a narrow one.
 const KINK_STEP: f64 = 0.04;
 
-pub struct Estimate {
-    pub coefficients: Vec<f64>,
-    pub covariance: Mat<f64>,
-    pub sigma2: f64,
-    pub parameters: Covariance,
-    /// Under Gaussian errors.
-    pub log_likelihood: f64,
-    /// As `Problem::gain_over_noise`.
-    pub gain: f64,
-    /// The standard errors of log sigma2, log phi and log tau2.
-    pub log_errors: [f64; 3],
-    /// For phi and for eta, whether the supremum is at 0 (side 0) or at infinity (side 1).
-    pub edges: [Option<usize>; 2],
-}
-
 #[derive(Clone, Copy)]
 struct Likelihood<'a> {
     problem: &'a Problem<'a>,
     system: &'a dyn System,
-    is_restricted: bool,
+    profile: Profile,
     tolerance: f64,
 }
 
 impl Likelihood<'_> {
-    fn size(&self) -> f64 {
-        let trend = self.problem.trend();
-        (if self.is_restricted { trend.contrasts() } else { trend.rows() }) as f64
-    }
-
-    /// The log-likelihood at the best sigma2 and coefficients.
-    fn profile(&self, gls: &Gls) -> f64 {
-        let rest = if self.is_restricted {
-            self.problem.trend().log_det
-        } else {
-            gls.log_det_of_variance()
-        };
-        -0.5 * (self.size() * (LN_2PI + (gls.rss / self.size()).ln() + 1.0) + gls.log_det + rest)
-    }
-
     fn factorise(&self, t: f64, measure: Option<Measure>) -> Option<Box<dyn Factorisation + '_>> {
-        let kernel = self.problem.kernel(&self.problem.at_range(t));
+        let kernel = self.problem.at_range(t);
         self.system.factorise(&kernel, self.problem.model.nugget, measure)
     }
 
@@ -66,7 +34,9 @@ impl Likelihood<'_> {
         factorised: &dyn Factorisation,
         start: Option<Vec<f64>>,
     ) -> Option<Peak<Gls>> {
-        let score = |gls: Option<Gls>| gls.map(|gls| (self.profile(&gls), gls));
+        let lambda = self.problem.model.parameters(1.0, 0.0).lambda;
+        let score =
+            |gls: Option<Gls>| gls.map(|gls| (self.profile.at(self.problem, lambda, &gls), gls));
         if let Nugget::Fixed(eta) = self.problem.model.nugget {
             let (height, sample) = score(factorised.at(&[eta]).pop()?)?;
             return Some(Peak { at: eta.ln(), height, sample, edge: None, is_blocked: false });
@@ -111,15 +81,17 @@ impl Likelihood<'_> {
 
 /// `df` is infinite for Gaussian errors.
 pub fn fit(model: &Model, is_restricted: bool, df: f64, monitor: &Monitor) -> Result<Estimate> {
-    let problem = Problem::new(model, monitor)?;
-    let system = problem.solver.system(&model.data.y);
+    let (mut problem, profile) = (Problem::new(model, monitor)?, Profile { is_restricted, df });
+    if model.learned.any() {
+        return shape::maximise(&mut problem, profile);
+    }
+    let system = problem.solver.system(&problem.y);
     // Vecchia's own error in the log-likelihood is far above its tolerance here.
     let tolerance = if model.approx == Approx::Exact { 1e-8 } else { 1e-4 };
-    let likelihood =
-        Likelihood { problem: &problem, system: system.as_ref(), is_restricted, tolerance };
+    let likelihood = Likelihood { problem: &problem, system: system.as_ref(), profile, tolerance };
     let search = Search::new(&problem, KINK_STEP);
     let thinned = problem.solver.thinned();
-    let thinned = thinned.as_ref().map(|coarse| coarse.solver.system(&model.data.y));
+    let thinned = thinned.as_ref().map(|coarse| coarse.solver.system(&problem.y));
     let coarse =
         thinned.as_deref().map(|system| Likelihood { system, tolerance: 0.01, ..likelihood });
     let hint = coarse
@@ -145,34 +117,22 @@ pub fn fit(model: &Model, is_restricted: bool, df: f64, monitor: &Monitor) -> Re
             information
         }
     });
-    let (gls, to_beta) = (inner.sample, problem.trend().to_beta.as_ref());
-    // For one multivariate t, every information is the Gaussian one over this inflation.
-    let (sigma2, inflation) = (gls.rss / likelihood.size(), 1.0 + 2.0 / (df + likelihood.size()));
-    let root = product(to_beta, gls.root.as_ref());
+    let (inflation, of_scale) = (profile.inflation(&problem), profile.variance_of_scale(&problem));
+    let edges = [("phi", outer.edge), ("nugget_ratio", inner.edge)];
     Ok(Estimate {
-        coefficients: times(to_beta, &gls.coefficients),
-        covariance: product(root.as_ref(), root.transpose()) * (sigma2 * inflation),
-        sigma2,
-        parameters: Covariance { eta, ..problem.at_range(outer.at) },
-        log_likelihood: inner.height,
-        gain: problem.gain_over_noise(&model.data.y, &gls),
         log_errors: information
-            .map_or([f64::NAN; 3], |information| log_errors(information, df, inflation)),
-        edges: [outer.edge, inner.edge],
+            .map_or([f64::NAN; 3], |information| log_errors(information, inflation, of_scale)),
+        edges: edges.into_iter().filter_map(|(name, side)| Some((name, side?))).collect(),
+        ..profile.estimate(&problem, model.parameters(outer.at.exp(), eta), &inner.sample)
     })
 }
 
 /// Inverts the expected information by writing each error in three independent ones.
-fn log_errors(information: Information, df: f64, inflation: f64) -> [f64; 3] {
-    let Information { size, mean_w, mean_e, norm_e, along, residual } = information;
+fn log_errors(information: Information, inflation: f64, variance_of_scale: f64) -> [f64; 3] {
+    let Information { mean_w, mean_e, norm_e, along, residual, .. } = information;
     let unit = (2.0 * inflation).sqrt();
     let t = [unit / residual.sqrt(), 0.0, 0.0];
     let s = if norm_e > 0.0 { [-along * t[0] / norm_e, unit / norm_e, 0.0] } else { [0.0; 3] };
-    let v = [
-        -mean_w * t[0] - mean_e * s[0],
-        -mean_e * s[1],
-        (2.0 * (1.0 + (size + 2.0) / df) / size).sqrt(),
-    ];
-    [v, t, [v[0] + s[0], v[1] + s[1], v[2]]]
-        .map(|loadings| crate::linalg::dot(&loadings, &loadings).sqrt())
+    let v = [-mean_w * t[0] - mean_e * s[0], -mean_e * s[1], variance_of_scale.sqrt()];
+    [v, t, [v[0] + s[0], v[1] + s[1], v[2]]].map(|loadings| dot(&loadings, &loadings).sqrt())
 }

@@ -1,14 +1,18 @@
 //! Densities at given parameters, and the marginal likelihood.
 
+use super::bayes::integrate;
 use super::density::{Density, LogDensity};
 use super::quadrature::{integrate_nested, Integrand, RangeNode};
+use super::summary::CovariancePosterior;
 use crate::geo::model::{Model, Problem};
-use crate::geo::prior::{Prior, Spec};
+use crate::geo::prior::Spec;
+use crate::linalg::trend::Trend;
 use crate::{Error, Monitor, Result};
 use rayon::prelude::*;
 
 /// An integral with more error than this would mislead a comparison of models.
-const MOST_ERROR: f64 = 0.01;
+/// A quadrature that passes the first has failed, while a sample is expected to err more.
+const MOST_ERROR: [f64; 2] = [0.01, 0.05];
 
 /// A parameter left as `None` is integrated out.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -32,7 +36,7 @@ pub fn log_densities(
     let thinned =
         density.ignores_likelihood(&spec.prior).then(|| problem.solver.thinned()).flatten();
     let solver = thinned.as_ref().map_or(problem.solver.as_ref(), |coarse| coarse.solver.as_ref());
-    let system = solver.system(&model.data.y);
+    let system = solver.system(&problem.y);
     let density = LogDensity::new(spec, problem.trend(), model.nugget, density)?;
     let integrand = Integrand::new(&problem, density, system.as_ref());
     let groups: Vec<&[Query]> = queries.chunk_by(|a, b| a.phi == b.phi).collect();
@@ -81,9 +85,9 @@ pub fn log_evidence(
     log_mass: f64,
     monitor: &Monitor,
 ) -> Result<Option<f64>> {
-    let problem = Problem::new(model, monitor)?;
-    let density = LogDensity::new(spec, problem.trend(), model.nugget, Density::Prior)?;
-    if let Prior::Vague { .. } | Prior::Proper(_) = spec.prior {
+    if spec.prior.measure().is_none() && !model.learned.any() {
+        let trend = Trend::new(model.data.x.as_ref());
+        let density = LogDensity::new(spec, &trend, model.nugget, Density::Prior)?;
         let of_nu = density
             .degrees
             .as_ref()
@@ -91,9 +95,12 @@ pub fn log_evidence(
         return Ok(Some(log_mass - of_nu - (spec.phi[1] - spec.phi[0]).ln())
             .filter(|evidence| evidence.is_finite()));
     }
-    let system = problem.solver.system(&model.data.y);
-    match integrate_nested(&Integrand::new(&problem, density, system.as_ref())) {
-        Ok(map) => Ok((map.error < MOST_ERROR).then_some(log_mass - map.curve.log_mass)),
+    let most_error = MOST_ERROR[usize::from(model.learned.any())];
+    let evidence = |prior: &dyn CovariancePosterior, _: &Problem, _: &LogDensity| {
+        Ok((prior.error() < most_error).then(|| log_mass - prior.log_mass()))
+    };
+    match integrate(model, spec, Density::Prior, None, monitor, evidence) {
+        Ok(evidence) => Ok(evidence),
         Err(Error::Cancelled) => Err(Error::Cancelled),
         Err(_) => Ok(None),
     }

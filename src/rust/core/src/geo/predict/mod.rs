@@ -12,7 +12,8 @@ pub use request::Request;
 use super::model::{Model, Problem};
 use super::rule::{Batch, Node, Rule, SharedFit};
 use crate::geometry::distance::Point;
-use crate::laws::mixture::{Component, Mixture, Standard};
+use crate::laws::box_cox::BoxCox;
+use crate::laws::mixture::{Component, Standard};
 use crate::linalg::Table;
 use crate::{Monitor, Result};
 use faer::Mat;
@@ -41,6 +42,7 @@ pub struct WeightedFit {
 struct Laws<'a> {
     shape: &'a Standard,
     weight: f64,
+    transform: Option<BoxCox>,
     location: Vec<f64>,
     scale: Vec<f64>,
 }
@@ -48,12 +50,13 @@ struct Laws<'a> {
 impl WeightedFit {
     fn laws<'a>(
         &self,
+        problem: &Problem,
         batch: &Batch,
         shape: &'a Standard,
         rows: Range<usize>,
         with_nugget: bool,
     ) -> Vec<Laws<'a>> {
-        let (sites, x) = (&self.sites[rows.clone()], self.x.get(rows.clone(), ..));
+        let (sites, x) = (&problem.place(&self.sites[rows.clone()]), self.x.get(rows.clone(), ..));
         let kriged = batch.kriging.predict(sites, x, !self.rule.coefficient_prior.is_flat());
         let mut laws = Vec::new();
         for (SharedFit { nodes, gls, shrinkage }, kriged) in batch.fits.iter().zip(kriged) {
@@ -62,7 +65,7 @@ impl WeightedFit {
                 shrunk.map(|(shrinkage, cross)| (shrinkage, shrinkage.turn(cross.as_ref())));
             for node in *nodes {
                 let sigma2 = self.rule.sigma2(node, gls);
-                let nugget = if with_nugget { node.covariance.eta } else { 0.0 };
+                let nugget = if with_nugget { node.eta() } else { 0.0 };
                 let (mut location, mut scale) = (kriged.mean.clone(), kriged.variance.clone());
                 if let Some((shrinkage, turned)) = &shrunk {
                     for i in 0..rows.len() {
@@ -78,14 +81,31 @@ impl WeightedFit {
                 scale
                     .iter_mut()
                     .for_each(|variance| *variance = (sigma2 * (*variance + nugget)).sqrt());
-                laws.push(Laws { shape, weight: self.weight * node.weight, location, scale });
+                let transform = self.model.transform_at(node.parameters.lambda);
+                laws.push(Laws {
+                    shape,
+                    transform,
+                    weight: self.weight * node.weight,
+                    location,
+                    scale,
+                });
             }
         }
         laws
     }
 }
 
+/// Empties a list that has no transformation.
+pub(super) fn if_any(transforms: Vec<Option<BoxCox>>) -> Vec<Option<BoxCox>> {
+    if transforms.iter().any(Option::is_some) {
+        transforms
+    } else {
+        Vec::new()
+    }
+}
+
 fn read_block(reader: &Reader, laws: &[Laws], first: usize, rows: &mut [f64]) {
+    let transforms = if_any(laws.iter().map(|law| law.transform).collect());
     let mut components = Vec::with_capacity(laws.len());
     for (i, row) in rows.chunks_mut(reader.width()).enumerate() {
         components.clear();
@@ -95,7 +115,7 @@ fn read_block(reader: &Reader, laws: &[Laws], first: usize, rows: &mut [f64]) {
             location: law.location[i],
             scale: law.scale[i],
         }));
-        reader.read(Mixture(&components), first + i, row);
+        reader.read(&components, &transforms, first + i, row);
     }
 }
 
@@ -130,7 +150,13 @@ pub fn predict(fits: &[WeightedFit], request: &Request, monitor: &Monitor) -> Re
             blocks.try_for_each(|(block, (rows, laws))| {
                 let first = start + block * BLOCK;
                 let sites = first..first + rows.len() / width;
-                laws.extend(fits[*k].laws(&batch, &shapes[*k], sites, request.with_nugget));
+                laws.extend(fits[*k].laws(
+                    &problems[*k],
+                    &batch,
+                    &shapes[*k],
+                    sites,
+                    request.with_nugget,
+                ));
                 if number + 1 == batches.len() {
                     read_block(&reader, &std::mem::take(laws), first, rows);
                 }

@@ -1,6 +1,8 @@
 //! What to read off a predictive law.
 
-use crate::laws::mixture::{Level, Mixture, Standard};
+use crate::laws::box_cox::BoxCox;
+use crate::laws::mixture::{Component, Level, Mixture, Predictive, Standard};
+use crate::laws::transformed::{Transformed, TAIL};
 use crate::linalg::Table;
 use faer::Mat;
 
@@ -15,7 +17,7 @@ pub struct Request {
     pub thresholds: Option<Vec<f64>>,
     /// For each site, a value to score: this gives its PIT, log density and CRPS.
     pub observed: Option<Vec<f64>>,
-    /// The level of a highest-density interval, which gives its two ends.
+    /// The level of a highest-density interval, which gives its two ends. It needs no transformation.
     pub shortest: Option<f64>,
 }
 
@@ -24,12 +26,15 @@ pub struct Reader<'a> {
     request: &'a Request,
     shapes: Vec<&'a Standard>,
     levels: Vec<Level>,
+    /// Those that a transformed law needs.
+    trimming: [Level; 3],
 }
 
 impl<'a> Reader<'a> {
     pub fn new(request: &'a Request, shapes: Vec<&'a Standard>) -> Self {
         let levels = request.quantiles.iter().map(|wanted| Level::new(&shapes, wanted.1)).collect();
-        Self { request, shapes, levels }
+        let trimming = [TAIL, 0.5, 1.0 - TAIL].map(|probability| Level::new(&shapes, probability));
+        Self { request, shapes, levels, trimming }
     }
 
     fn names(&self) -> Vec<&str> {
@@ -53,27 +58,39 @@ impl<'a> Reader<'a> {
         Table { names, values: Mat::from_fn(rows.len() / width, width, |i, j| rows[i * width + j]) }
     }
 
-    pub fn read(&self, law: Mixture, site: usize, row: &mut [f64]) {
+    /// Takes a transformation for each component, or none at all.
+    pub fn read(
+        &self,
+        components: &[Component],
+        transforms: &[Option<BoxCox>],
+        site: usize,
+        row: &mut [f64],
+    ) {
+        if !transforms.is_empty() {
+            return self.read_law(
+                &Transformed::new(components, transforms, self.trimming),
+                site,
+                row,
+            );
+        }
+        let law = Mixture(components);
+        self.read_law(&law, site, row);
+        if let Some((level, ends)) = self.request.shortest.zip(row.last_chunk_mut()) {
+            *ends = law.shortest_interval(&self.shapes, level);
+        }
+    }
+
+    fn read_law(&self, law: &impl Predictive, site: usize, row: &mut [f64]) {
         let quantiles = self.levels.iter().map(|&level| law.quantile(level));
         let exceedance = self
             .request
             .thresholds
             .iter()
-            .map(|values| (1.0 - law.at(values[site]).0).clamp(0.0, 1.0));
+            .map(|values| (1.0 - law.below(values[site])).clamp(0.0, 1.0));
         let scores = self.request.observed.iter().flat_map(|values| {
-            [law.at(values[site]).0, law.log_density(values[site]), law.crps(values[site])]
+            [law.below(values[site]), law.log_density(values[site]), law.crps(values[site])]
         });
-        let shortest = self
-            .request
-            .shortest
-            .iter()
-            .flat_map(|&level| law.shortest_interval(&self.shapes, level));
-        let values = [law.mean(), law.sd()]
-            .into_iter()
-            .chain(quantiles)
-            .chain(exceedance)
-            .chain(scores)
-            .chain(shortest);
+        let values = law.moments().into_iter().chain(quantiles).chain(exceedance).chain(scores);
         row.iter_mut().zip(values).for_each(|(slot, value)| *slot = value);
     }
 }

@@ -2,6 +2,7 @@
 
 mod degrees;
 mod proper;
+pub mod shape;
 mod spec;
 
 pub(super) use degrees::{coupled, Coupling, Degrees};

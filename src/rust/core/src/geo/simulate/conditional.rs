@@ -5,7 +5,7 @@
 
 use super::field::Sampler;
 use crate::geo::coefficients::coefficients;
-use crate::geo::model::Problem;
+use crate::geo::model::{Parameters, Problem};
 use crate::geo::predict::WeightedFit;
 use crate::geo::rule::Node;
 use crate::geo::solver::Approx;
@@ -40,12 +40,13 @@ impl Simulation {
         let WeightedFit { model, rule, sites, x, offset, .. } = &self.fit;
         let problem = Problem::new(model, monitor)?;
         let (design, middle) =
-            (problem.solver.design(), &rule.nodes[rule.nodes.len() / 2].covariance);
+            (problem.solver.design(), &rule.nodes[rule.nodes.len() / 2].parameters.covariance);
+        let sites = &problem.place(sites);
         let interpolator = problem.solver.interpolator(sites, &problem.kernel(middle), middle.eta);
-        let (trend, system) = (&design.trend, problem.solver.system(&model.data.y));
+        let trend = &design.trend;
         let sources = interpolator.sources();
         let all: Vec<Point> =
-            sources.iter().map(|&row| model.data.sites[row]).chain(sites.iter().copied()).collect();
+            sources.iter().map(|&row| design.sites[row]).chain(sites.iter().copied()).collect();
         let sampler = Sampler::new(&all, self.approx, monitor)?;
         let source_trend = Mat::from_fn(sources.len(), trend.columns(), |i, j| {
             trend.basis[(sources[i], j)] / trend.scales[sources[i]]
@@ -65,13 +66,15 @@ impl Simulation {
         monitor.expect_steps(batches.len());
 
         let draw_batch = |batch: &&[(usize, usize)]| {
-            let kernel = problem.kernel(&node(&batch[0]).covariance);
+            let Parameters { covariance, lambda } = node(&batch[0]).parameters;
+            let (kernel, y) = (problem.kernel(&covariance), problem.response(lambda));
+            let system = problem.solver.system(&y);
             let mut streams: Vec<Stream> =
                 batch.iter().map(|choice| Stream::new(self.seed, 2 * choice.1 + 1)).collect();
             let mut fields = sampler.draw(&kernel, &mut streams, monitor)?;
             let runs: Vec<&[(usize, usize)]> =
-                batch.chunk_by(|a, b| node(a).covariance == node(b).covariance).collect();
-            let etas: Vec<f64> = runs.iter().map(|run| node(&run[0]).covariance.eta).collect();
+                batch.chunk_by(|a, b| node(a).parameters == node(b).parameters).collect();
+            let etas: Vec<f64> = runs.iter().map(|run| node(&run[0]).eta()).collect();
             let fits =
                 system.factorise(&kernel, model.nugget, None).ok_or(Error::Singular)?.at(&etas);
             monitor.check()?;
@@ -95,7 +98,7 @@ impl Simulation {
                         fields.col_as_slice_mut(first + k).split_at_mut(sources.len());
                     for (i, value) in at_sources.iter().enumerate() {
                         let error = noise / trend.scales[sources[i]] * stream.normal();
-                        gaps[(i, k)] = model.data.y[sources[i]] - signal * value - error;
+                        gaps[(i, k)] = y[sources[i]] - signal * value - error;
                     }
                     for (value, offset) in at_sites.iter_mut().zip(offset) {
                         *value = offset
@@ -108,6 +111,13 @@ impl Simulation {
                 result += interpolator.apply(&kernel, eta, gaps.as_ref()).ok_or(Error::Singular)?
                     + product(new_trend.as_ref(), thetas.as_ref());
                 first += run.len();
+            }
+            if let Some(power) = model.transform_at(lambda) {
+                let drawn = fields
+                    .get_mut(sources.len().., ..)
+                    .col_iter_mut()
+                    .flat_map(|column| column.iter_mut());
+                drawn.for_each(|value| *value = power.invert(*value));
             }
             monitor.step()?;
             Ok(fields)

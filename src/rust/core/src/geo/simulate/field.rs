@@ -1,8 +1,8 @@
 //! Unconditional random fields.
 
-use crate::geo::covariance::{Correlation, Family, Kernel};
+use crate::geo::covariance::{Correlation, Covariance, Frame, Kernel};
 use crate::geo::solver::{Approx, Weights};
-use crate::geometry::distance::{distances, Point};
+use crate::geometry::distance::Point;
 use crate::geometry::neighbours::Graph;
 use crate::laws::random::Stream;
 use crate::linalg::{product, semidefinite_root};
@@ -39,7 +39,7 @@ impl<'a> Sampler<'a> {
     ) -> Result<Mat<f64>> {
         match self {
             Self::Dense(sites) => {
-                let mut matrix = kernel.gamma(distances(sites, sites));
+                let mut matrix = kernel.gamma_between(sites, sites);
                 (0..sites.len()).for_each(|j| {
                     matrix.col_as_slice_mut(j).iter_mut().for_each(|value| *value = 1.0 - *value)
                 });
@@ -79,8 +79,9 @@ impl<'a> Sampler<'a> {
 
 /// A field with mean 0 and scale matrix `sigma2 R + tau2 I`.
 pub struct Field {
-    pub family: Family,
-    pub phi: f64,
+    /// Its eta is not read.
+    pub covariance: Covariance,
+    pub frame: Frame,
     pub sigma2: f64,
     pub tau2: f64,
     /// Infinite for a Gaussian field.
@@ -99,8 +100,10 @@ impl Field {
     ) -> Result<Mat<f64>> {
         let mut streams: Vec<Stream> =
             replicates.map(|replicate| Stream::new(seed, replicate)).collect();
-        let mut fields = Sampler::new(sites, approx, monitor)?.draw(
-            &Kernel { correlation: Correlation::new(self.family).into(), phi: self.phi },
+        let Covariance { phi, family, anisotropy, .. } = self.covariance;
+        let sites = anisotropy.place(&self.frame, sites);
+        let mut fields = Sampler::new(&sites, approx, monitor)?.draw(
+            &Kernel::isotropic(Correlation::new(family).into(), phi),
             &mut streams,
             monitor,
         )?;

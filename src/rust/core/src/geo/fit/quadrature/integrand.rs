@@ -52,7 +52,7 @@ impl<'a> Integrand<'a> {
     }
 
     pub fn factorise(&self, t: f64) -> Option<Factorised<'a>> {
-        let kernel = self.problem.kernel(&self.problem.at_range(t));
+        let kernel = self.problem.at_range(t);
         let of = |system: &'a dyn System, measure| {
             system.factorise(&kernel, self.density.nugget, measure)
         };

@@ -73,7 +73,7 @@ pub fn integrate_nested(integrand: &Integrand) -> Result<QuantileMap> {
         check_tail(integrand, &search)?;
         return over_all_ranges(integrand, &search, None, tolerance);
     };
-    let system = solver.system(&problem.model.data.y);
+    let system = solver.system(&problem.y);
     let rough = Integrand { system: system.as_ref(), prior_system: None, ..integrand.clone() };
     check_tail(&rough, &search)?;
     if thinning.is_some() && density.density.ignores_likelihood(&density.spec.prior) {

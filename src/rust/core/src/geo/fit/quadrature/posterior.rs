@@ -4,11 +4,11 @@ use super::integrand::Integrand;
 use super::map::QuantileMap;
 use super::nested::integrate_nested;
 use super::values::{normal_nodes, NodeValues, LAST_LEVEL};
-use crate::geo::covariance::{Covariance, Nugget};
+use crate::geo::covariance::Nugget;
 use crate::geo::fit::summary::{
-    Cloud, CloudPoint, CoefficientMixture, Conditional, CovariancePosterior, Ridge,
+    Cloud, CloudPoint, CoefficientMixture, Conditional, CovariancePosterior, Ridge, MANY_SITES,
 };
-use crate::geo::model::Problem;
+use crate::geo::model::{Parameters, Problem};
 use crate::geo::prior::Coupling;
 use crate::geo::rule::Node;
 use crate::geo::solver::Approx;
@@ -16,15 +16,10 @@ use crate::laws::marginal::Marginal;
 use crate::laws::random::Stream;
 use crate::numerics::bisection::turning_point;
 use crate::numerics::quadrature::{gauss_rule, spaced, Atom};
+use crate::numerics::GOLDEN;
 use crate::Result;
 use faer::Mat;
 use std::f64::consts::{LN_2, SQRT_2};
-
-/// Shifts by multiples of this fill [0, 1) evenly, so that the rows of a cloud interleave.
-const GOLDEN: f64 = 0.618_033_988_749_894_9;
-
-/// More sites than this leave a prediction little room to vary over the posterior.
-const MANY_SITES: usize = 2000;
 
 pub struct QuadraturePosterior<'a> {
     problem: &'a Problem<'a>,
@@ -38,9 +33,9 @@ impl<'a> QuadraturePosterior<'a> {
         Ok(Self { problem, is_proper, map: integrate_nested(integrand)? })
     }
 
-    fn covariance(&self, t: f64, s: f64) -> Covariance {
+    fn parameters(&self, t: f64, s: f64) -> Parameters {
         let eta = if let Nugget::Fixed(eta) = self.problem.model.nugget { eta } else { s.exp() };
-        Covariance { eta, ..self.problem.at_range(t) }
+        self.problem.model.parameters(t.exp(), eta)
     }
 
     /// Nodes in u: one when eta is fixed.
@@ -131,6 +126,7 @@ impl CovariancePosterior for QuadraturePosterior<'_> {
         for (row, t) in self.map.curve.atoms(heaviest).iter().enumerate() {
             let quantiles = self.map.given_range(t.at);
             cloud.couplings.push(quantiles.at(0.0).coupling());
+            // The rows are shifted, so that they interleave.
             for u in self.eta_levels(0.3, (row as f64 * GOLDEN).fract()) {
                 let values = quantiles.at(u.at);
                 let point = |log_scale: f64, weight: f64| CloudPoint {
@@ -161,15 +157,15 @@ impl CovariancePosterior for QuadraturePosterior<'_> {
         let t = self.map.curve.quantile(stream.uniform());
         let values = self.map.at(t, stream.normal());
         Conditional {
-            covariance: self.covariance(t, values.log_eta()),
+            parameters: self.parameters(t, values.log_eta()),
             gls: values.gls(self.problem.trend().columns()),
             sigma2: self.is_proper.then(|| values.log_sigma2(stream.normal()).exp()),
             coupling: values.coupling(),
         }
     }
 
-    fn centre(&self, eta: f64) -> Covariance {
-        Covariance { eta, ..self.problem.at_range(self.map.curve.quantile(0.5)) }
+    fn centre(&self, eta: f64) -> Parameters {
+        self.problem.model.parameters(self.map.curve.quantile(0.5).exp(), eta)
     }
 
     /// A Gauss rule in t, in s given t and, under a proper prior, in log sigma2 given both.
@@ -184,14 +180,14 @@ impl CovariancePosterior for QuadraturePosterior<'_> {
             let s = |u: f64| quantiles.at(u).log_eta();
             let atoms: Vec<Atom> = levels.iter().map(|u| Atom { at: s(u.at), ..*u }).collect();
             for node in gauss_rule(&atoms, etas, s(0.0), 0.6 * (s(1.0) - s(-1.0)) + 0.3) {
-                let (covariance, weight) = (self.covariance(t.at, node.at), t.weight * node.weight);
+                let (parameters, weight) = (self.parameters(t.at, node.at), t.weight * node.weight);
                 if !self.is_proper {
-                    nodes.push(Node { covariance, sigma2: None, weight });
+                    nodes.push(Node { parameters, sigma2: None, weight });
                     continue;
                 }
                 let values = quantiles.at(turning_point(LAST_LEVEL, 24, |u| s(u) <= node.at));
                 nodes.extend(self.variances(&values, &variance_levels).iter().map(|sigma2| Node {
-                    covariance,
+                    parameters,
                     sigma2: Some(sigma2.at),
                     weight: weight * sigma2.weight,
                 }));

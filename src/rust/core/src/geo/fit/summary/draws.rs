@@ -3,8 +3,8 @@
 
 use super::degrees::DegreesPosterior;
 use crate::geo::coefficients::coefficients;
-use crate::geo::covariance::Covariance;
 use crate::geo::fit::density::LogDensity;
+use crate::geo::model::Parameters;
 use crate::geo::prior::Coupling;
 use crate::geo::solver::Gls;
 use crate::laws::random::Stream;
@@ -19,7 +19,7 @@ const BLOCK: usize = 256;
 /// One value of the covariance parameters, with what the laws of the rest need.
 #[derive(Clone)]
 pub struct Conditional {
-    pub covariance: Covariance,
+    pub parameters: Parameters,
     pub gls: Gls,
     /// Given only under a proper prior. Otherwise its law follows from the RSS.
     pub sigma2: Option<f64>,
@@ -67,9 +67,15 @@ impl Sampler<'_> {
         });
         let named = self.names.iter().map(|&name| match name {
             "sigma2" => s2 * w,
-            "tau2" => s2 * w * given.covariance.eta,
+            "tau2" => s2 * w * given.parameters.covariance.eta,
             "nu" => nu,
-            _ => given.covariance.phi,
+            "phi" => given.parameters.covariance.phi,
+            _ => given
+                .parameters
+                .named()
+                .iter()
+                .find(|pair| pair.0 == name)
+                .map_or(f64::NAN, |pair| pair.1),
         });
         let drawn = times(density.trend.to_beta.as_ref(), &theta).into_iter().chain(named);
         row.iter_mut().zip(drawn).for_each(|(slot, value)| *slot = value);

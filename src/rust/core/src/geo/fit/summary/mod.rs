@@ -12,8 +12,8 @@ pub use variances::{Cloud, CloudPoint};
 
 use super::density::LogDensity;
 use crate::geo::coefficients::coefficients;
-use crate::geo::covariance::{Covariance, Nugget};
-use crate::geo::model::Problem;
+use crate::geo::covariance::{Anisotropy, Nugget};
+use crate::geo::model::{Parameters, Problem};
 use crate::geo::prior::Coupling;
 use crate::geo::rule::{Node, Rule};
 use crate::geo::solver::Gls;
@@ -23,6 +23,9 @@ use crate::linalg::product;
 use crate::{Error, Result};
 use degrees::DegreesPosterior;
 use faer::Mat;
+
+/// More sites than this leave a prediction little room to vary over the posterior.
+pub const MANY_SITES: usize = 2000;
 
 /// What an integrator knows of the covariance parameters.
 pub trait CovariancePosterior: Sync {
@@ -34,6 +37,16 @@ pub trait CovariancePosterior: Sync {
 
     fn log_phi(&self) -> Marginal;
 
+    /// The learned parts of the shape.
+    fn shape(&self) -> Vec<NamedMarginal> {
+        Vec::new()
+    }
+
+    /// The practical ranges, unless they are fixed multiples of phi.
+    fn ranges(&self) -> Vec<NamedMarginal> {
+        Vec::new()
+    }
+
     fn mix_coefficients(&self, mixture: &mut CoefficientMixture) -> Result<()>;
 
     fn cloud(&self) -> Cloud;
@@ -44,7 +57,7 @@ pub trait CovariancePosterior: Sync {
     fn draw(&self, stream: &mut Stream) -> Conditional;
 
     /// A point in the middle of the posterior, given the median of eta.
-    fn centre(&self, eta: f64) -> Covariance;
+    fn centre(&self, eta: f64) -> Parameters;
 
     /// A few nodes for prediction, or more that stay valid when they are reweighted.
     fn nodes(&self, is_fine: bool) -> Vec<Node>;
@@ -66,6 +79,9 @@ pub struct Ridge {
 pub enum Scale {
     /// The log of the parameter's distance above this origin.
     LogAbove(f64),
+    Linear,
+    /// Degrees of an axis, in a window of 180 about their mean.
+    Axial,
 }
 
 pub struct NamedMarginal {
@@ -77,6 +93,9 @@ pub struct NamedMarginal {
 pub struct Posterior {
     pub coefficients: Vec<Marginal>,
     pub parameters: Vec<NamedMarginal>,
+    pub ranges: Vec<NamedMarginal>,
+    /// As `Problem::alignment`.
+    pub alignment: Anisotropy,
     pub ridge: Option<Ridge>,
     /// A column for each coefficient, and then for each of the parameters.
     pub draws: Mat<f64>,
@@ -118,8 +137,9 @@ pub fn summarise(
         (Nugget::Fixed(eta), _) => eta,
         (Nugget::Free, marginal) => marginal.as_ref().map_or(0.0, |law| law.quantile(0.5).exp()),
     });
-    let y = &problem.model.data.y;
-    let central = problem.solver.system(y).gls(&problem.kernel(&centre), centre.eta);
+    let y = &problem.response(centre.lambda);
+    let central =
+        problem.solver.system(y).gls(&problem.kernel(&centre.covariance), centre.covariance.eta);
     problem.monitor.check()?;
     let central = central.ok_or(Error::Singular)?;
     let covariance = covariance(density, &central, variances.log_sigma2.quantile(0.5).exp())?;
@@ -134,6 +154,7 @@ pub fn summarise(
     ]
     .into_iter()
     .flatten()
+    .chain(posterior.shape())
     .collect();
     let names: Vec<&str> = parameters.iter().map(|parameter| parameter.name).collect();
     let sampler = draws::Sampler { density, degrees: degrees.as_ref(), names: &names };
@@ -141,6 +162,8 @@ pub fn summarise(
         coefficients: coefficients?,
         draws: sampler.draw(&|stream| posterior.draw(stream), draws, seed, problem.monitor)?,
         parameters,
+        ranges: posterior.ranges(),
+        alignment: problem.alignment,
         ridge: posterior.ridge(),
         covariance,
         gain: problem.gain_over_noise(y, &central),

@@ -19,11 +19,17 @@ pub struct Variances {
     pub log_eta: Option<Marginal>,
 }
 
+/// The narrowest kernel that hides the points of a quadrature, as a share of their spread.
+const FINE_BANDWIDTH: f64 = 0.025;
+
 /// A fine discrete copy of the posterior.
 #[derive(Default)]
 pub struct Cloud {
     pub points: Vec<CloudPoint>,
     pub couplings: Vec<Coupling>,
+    /// For a sample, whose points are too few to pass for a smooth law: the width of the kernel
+    /// that they need, as a share of their own.
+    pub bandwidth: Option<f64>,
 }
 
 pub struct CloudPoint {
@@ -59,7 +65,7 @@ pub fn marginals(
         }
     };
     let law = |kernels: &[Marginal], value: &dyn Fn(&CloudPoint) -> f64| {
-        blur(&cloud.points, &shares, kernels, value)
+        blur(cloud, &shares, kernels, value)
     };
     let log_sigma2 = law(&kernels, &|point| point.log_scale);
     let (log_tau2, log_eta) = match density.nugget {
@@ -105,9 +111,9 @@ fn bins(points: impl Iterator<Item = Atom>, origin: f64, width: f64) -> Vec<Atom
 
 /// The law of `value` plus a variate from the kernels. A kernel too narrow to smooth the cloud is
 /// widened to a fortieth of the cloud's spread, and with no kernels a normal one of that width is
-/// used. That widens the law by 0.03%.
+/// used. That widens the law by 0.03%. A sample needs more, and is drawn in to make up for it.
 fn blur(
-    cloud: &[CloudPoint],
+    Cloud { points: cloud, bandwidth, .. }: &Cloud,
     shares: &[Vec<f64>],
     kernels: &[Marginal],
     value: &dyn Fn(&CloudPoint) -> f64,
@@ -118,7 +124,9 @@ fn blur(
     };
     let centre = average(&|x| x);
     // For a normal law, 1.25 times the mean absolute deviation is the standard deviation.
-    let least_width = (1.25 * average(&|x| (x - centre).abs()) / 40.0).max(1e-9);
+    let least_width =
+        (1.25 * average(&|x| (x - centre).abs()) * bandwidth.unwrap_or(FINE_BANDWIDTH)).max(1e-9);
+    let variance = average(&|x| (x - centre).powi(2));
     let normal = kernels.is_empty().then(|| {
         Marginal::tabulate(0.0, least_width, |x| {
             (normal_cdf(x / least_width), normal_density(x / least_width) / least_width)
@@ -128,12 +136,14 @@ fn blur(
     let part = |(k, kernel): (usize, &Marginal)| {
         let (median, stretch) =
             (kernel.quantile(0.5), (least_width / kernel.half_width()).max(1.0));
+        let added = kernel.half_width().powi(2) * (stretch * stretch - 1.0);
+        let kept = if bandwidth.is_some() { (1.0 - added / variance).max(0.0).sqrt() } else { 1.0 };
         let share =
             |point: &CloudPoint| if kernels.is_empty() { 1.0 } else { shares[point.coupling][k] };
-        let points = cloud
-            .iter()
-            .zip(&values)
-            .map(|(point, &at)| Atom { at, weight: point.weight * share(point) });
+        let points = cloud.iter().zip(&values).map(|(point, &at)| Atom {
+            at: at - (1.0 - kept) * (at - centre),
+            weight: point.weight * share(point),
+        });
         let bins = bins(points, centre, stretch * kernel.half_width() / 10.0);
         let cumulative: Vec<f64> = std::iter::once(0.0)
             .chain(bins.iter().scan(0.0, |sum, bin| {
@@ -166,7 +176,7 @@ fn blur(
     let typical = &parts[parts.len() / 2].0;
     Marginal::tabulate(
         centre + typical.quantile(0.5),
-        typical.half_width().max(20.0 * least_width),
+        typical.half_width().max(0.5 * least_width / bandwidth.unwrap_or(FINE_BANDWIDTH)),
         law,
     )
 }

@@ -65,7 +65,7 @@ impl Contrasts {
     }
 
     pub fn turned(&self, kernel: &Kernel, with_slopes: bool) -> Turned {
-        let (sites, scales) = (&self.design.sites, &self.design.trend.scales);
+        let (sites, scales) = (kernel.place(&self.design.sites), &self.design.trend.scales);
         let n = sites.len();
         let mut matrix = Mat::zeros(n, n);
         let mut slopes = with_slopes.then(|| Mat::zeros(n, n));

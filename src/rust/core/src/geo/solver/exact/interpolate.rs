@@ -2,7 +2,7 @@
 
 use crate::geo::covariance::Kernel;
 use crate::geo::solver::interface::{Design, Interpolator};
-use crate::geometry::distance::{distances, Point};
+use crate::geometry::distance::Point;
 use crate::linalg::{add_product, cholesky_in_place, solve_lower, solve_lower_transposed};
 use faer::{Mat, MatRef};
 
@@ -29,7 +29,7 @@ impl Interpolator for Dense<'_> {
     /// Conditions on the first datum by hand, in terms of gamma, so that nothing cancels.
     fn apply(&self, kernel: &Kernel, eta: f64, fields: MatRef<f64>) -> Option<Mat<f64>> {
         let (data, noise) = (&self.design.sites, eta * self.design.noise(0));
-        let gamma = |sites: &[Point]| kernel.gamma(distances(sites, data));
+        let gamma = |sites: &[Point]| kernel.gamma_between(sites, data);
         let among = gamma(data);
         let given_first = |gamma: &Mat<f64>| {
             Mat::from_fn(gamma.nrows(), data.len() - 1, |i, j| {

@@ -12,6 +12,7 @@ use crate::linalg::simd::vectorised;
 use crate::linalg::{add_product, product, solve_lower, times};
 use faer::{Mat, MatRef};
 use rayon::prelude::*;
+use std::cell::OnceCell;
 
 /// A variance below this share of the rounding floor is that of a data site with no nugget: 0.
 const ZERO_VARIANCE: f64 = 0.02;
@@ -95,10 +96,9 @@ impl<'a> Task<'a> {
         Regression { explained, fitted, of_trend }
     }
 
-    /// Takes the new sites' distances to the data, and their rows of F.
-    fn predict(&self, distances: Mat<f64>, rows: &Mat<f64>, with_cross: bool) -> Vec<Kriged> {
+    /// Takes gamma from the new sites to the data, and their rows of F.
+    fn predict(&self, gamma: Mat<f64>, rows: &Mat<f64>, with_cross: bool) -> Vec<Kriged> {
         let (contrasts, (count, p)) = (self.blocks.contrasts, rows.shape());
-        let gamma = self.kernel.gamma(distances);
         // The covariances of the trend's error with F'e and the contrasts, the nugget aside.
         let mut turned = Mat::zeros(count, self.turn.ncols());
         add_product(turned.as_mut(), -1.0, gamma.as_ref(), self.turn.as_ref());
@@ -179,8 +179,16 @@ impl Kriging for ExactKriging<'_> {
     }
 
     fn predict(&self, sites: &[Point], x: MatRef<f64>, with_cross: bool) -> Vec<Kriged> {
-        let (rows, apart) = (self.design.trend.express(x), distances(sites, &self.design.sites));
-        self.tasks.iter().flat_map(|task| task.predict(apart.clone(), &rows, with_cross)).collect()
+        let (rows, data, apart) =
+            (self.design.trend.express(x), &self.design.sites, OnceCell::new());
+        let gamma = |kernel: &Kernel| match kernel.stretch {
+            None => kernel.gamma(apart.get_or_init(|| distances(sites, data)).clone()),
+            Some(_) => kernel.gamma_between(sites, data),
+        };
+        self.tasks
+            .iter()
+            .flat_map(|task| task.predict(gamma(&task.kernel), &rows, with_cross))
+            .collect()
     }
 
     fn precision(&self, with_cross: bool) -> Vec<Precision> {

@@ -94,11 +94,23 @@ impl Block {
         }
     }
 
+    /// It follows each `place` once, since it stretches the places.
     pub fn correlate(&mut self, kernel: &Kernel, with_slopes: bool) {
         let (size, used) = (self.size, row_start(self.size));
         vectorised(
             #[inline(always)]
             || {
+                if let Some(stretch) = &kernel.stretch {
+                    for place in &mut self.places {
+                        let [x, y, z] = *place;
+                        for (value, &[a, b, c]) in place.iter_mut().zip(&stretch.0) {
+                            *value = x.mul_add(
+                                Lanes::splat(a),
+                                y.mul_add(Lanes::splat(b), z * Lanes::splat(c)),
+                            );
+                        }
+                    }
+                }
                 for (i, a) in self.places.iter().enumerate() {
                     for (distance, b) in
                         self.gamma[row_start(i)..][..i].iter_mut().zip(&self.places)

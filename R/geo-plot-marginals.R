@@ -1,0 +1,89 @@
+# The posterior density of each parameter, with its prior.
+
+plot_marginals <- function(fit) {
+  terms <- colnames(fit$draws)
+  is_coefficient <- seq_along(terms) <= ncol(fit$model$x)
+  titles <- c(phi = with_unit("phi", fit$design$space$unit), angle = "angle (degrees from north)")
+  labels <- make.unique(ifelse(!is_coefficient & terms %in% names(titles), titles[terms], terms))
+  curves <- do.call(rbind, lapply(seq_along(terms), function(k) {
+    posterior <- density_curve(fit$marginals[[k]])
+    log_prior <- if (is_coefficient[k]) {
+      -0.5 * (posterior$x / (fit$prior$beta_sd[k] %||% Inf))^2
+    } else {
+      marginal_log_prior(fit, terms[k], posterior$x)
+    }
+    cbind(rbind(cbind(posterior, law = "posterior"), scale_prior(log_prior, posterior)),
+          term = labels[k])
+  }))
+  curves$term <- in_order(curves$term)
+  ggplot2::ggplot(curves, ggplot2::aes(.data$x, .data$density)) +
+    prior_and_posterior(curves) +
+    ggplot2::facet_wrap("term", scales = "free") +
+    ggplot2::labs(x = NULL, y = "Density") +
+    theme_objspatial()
+}
+
+# A heavy right tail would squeeze the rest of the picture, so it is cut sooner.
+density_curve <- function(marginal) {
+  if (!is.null(marginal$period)) {
+    return(angle_curve(marginal))
+  }
+  is_log <- !is.null(marginal$origin)
+  ends <- marginal_quantile(marginal, if (is_log) c(0.002, 0.975) else c(0.002, 0.998))
+  if (is_log) ends[2] <- min(ends[2], 6 * marginal_quantile(marginal, 0.5))
+  x <- seq(ends[1], ends[2], length.out = 300)
+  value <- if (is_log) log(x - marginal$origin) else x
+  near <- marginal$density > 0
+  height <- exp(stats::splinefun(marginal$value[near], log(marginal$density[near]))(value))
+  data.frame(x = x, density = if (is_log) height / exp(value) else height)
+}
+
+# An angle whose law passes through north is drawn over the whole half circle.
+angle_curve <- function(marginal) {
+  ends <- marginal_quantile(marginal, c(0.002, 0.998))
+  if (ends[2] < ends[1]) ends <- c(0, marginal$period)
+  x <- seq(ends[1], ends[2], length.out = 300)
+  value <- marginal$value[1] + (x - marginal$value[1]) %% marginal$period
+  data.frame(x = x, density = stats::approx(marginal$value, marginal$density, value, yright = 0)$y)
+}
+
+# NULL where an improper prior gives the parameter no density of its own.
+marginal_log_prior <- function(fit, term, x) {
+  prior <- fit$prior
+  if (!term %in% c("sigma2", "tau2")) {
+    return(switch(term, phi = interpolate_phi_prior(fit, x), nu = nu_log_prior(fit, x),
+                  run_rust(rust_geo_shape_prior, name = term, values = x)))
+  }
+  if (term == "tau2" && !is.null(fit$model$nugget_ratio)) {
+    return(marginal_log_prior(fit, "sigma2", x / fit$model$nugget_ratio))
+  }
+  if (prior$name == "proper") {
+    return(-(prior[[term]][1] + 1) * log(x) - prior[[term]][2] / x)
+  }
+  if (term == "sigma2") -prior$a * log(x)
+}
+
+# The prior of nu is the same for every shape.
+nu_log_prior <- function(fit, nu) {
+  fit$model$learned <- NULL
+  geo_log_prior(fit, point_estimate(fit, "phi"), nu, if (is.null(fit$model$nugget_ratio)) 1)
+}
+
+interpolate_phi_prior <- function(fit, phi) {
+  if (!is.null(fit$model$learned)) {
+    return(NULL)
+  }
+  knots <- seq(log(min(phi)), log(max(phi)), length.out = 25)
+  heights <- suppressWarnings(geo_log_prior(fit, exp(knots)))
+  if (all(is.finite(heights))) stats::spline(knots, heights, xout = log(phi))$y
+}
+
+scale_prior <- function(log_prior, posterior) {
+  if (is.null(log_prior)) {
+    return(NULL)
+  }
+  height <- exp(log_prior - max(log_prior))
+  height <- height * sum(posterior$density) / sum(height)
+  data.frame(x = posterior$x, density = replace(height, height > 1.5 * max(posterior$density), NA),
+             law = "prior")
+}

@@ -1,0 +1,124 @@
+#' Transform the response, and predict in its own units
+#'
+#' The `transform` argument of [geo_bayes()] and [geo_ml()] models a power of the response.
+#' Predictions, thresholds, simulations, cross-validation and likelihoods stay in the units that
+#' were measured, so fits with different transformations can be compared.
+#'
+#' | `transform` | what is modelled |
+#' |---|---|
+#' | `"none"` | `y` |
+#' | `"log"`, `"sqrt"` | `log(y)`, `sqrt(y)` |
+#' | `transform_boxcox(lambda)` | `(y^lambda - 1) / lambda` |
+#' | `"boxcox"` | `g + g * ((y / g)^lambda - 1) / lambda`, with `lambda` learned |
+#'
+#' A fixed power gives the same coefficients and variances as writing it in the formula. For a
+#' learned one, `g` is the geometric mean of `y`, so the coefficients are in the units of `y`, near
+#' `g`. It needs an intercept and no offset. Its prior is in [learned_shape].
+#'
+#' The exponential of a t has no mean. So a prediction's `estimate` and `sd` are those of its law
+#' with the outer 0.1% on each side moved in to those quantiles, and it has a `median` too.
+#' [fitted()] is the trend mapped back, which is a median.
+#'
+#' @param lambda A number from -3 to 3, or `NULL` to learn it.
+#' @param shift A number to add to the response first, in its units. `NULL` adds nothing, unless
+#'   there are zeros: then it is half the smallest positive value, and predictions stop at 0.
+#' @returns An object for the `transform` argument.
+#' @examples
+#' fit <- geo_bayes(calcium ~ area, soil_calcium[1:158, ], ~ east + north, transform = "boxcox")
+#' tidy(fit)
+#' predict(fit, soil_calcium[159:161, ], threshold = 50)
+#' @export
+transform_boxcox <- function(lambda = NULL, shift = NULL) {
+  if (!is.null(lambda)) lambda <- check_number(lambda, above = -3, max = 3, closed = TRUE)
+  if (!is.null(shift)) check_number(as_plain(shift), above = -1e50, arg = "shift")
+  new_transform("boxcox", lambda, shift)
+}
+
+new_transform <- function(name, lambda = NULL, shift = NULL) {
+  structure(list(name = name, lambda = lambda, shift = shift), class = "geo_transform")
+}
+
+resolve_transform <- function(transform) {
+  resolve_choice(transform, "geo_transform", list(
+    none = function() NULL, log = function() new_transform("log", 0),
+    sqrt = function() new_transform("sqrt", 0.5), boxcox = transform_boxcox
+  ))
+}
+
+# Fills in the `shift`, and the `least` value that a prediction can take.
+complete_transform <- function(transform, design) {
+  if (is.null(transform)) {
+    return(NULL)
+  }
+  check_variation(design$y, design$response)
+  if (is.null(transform$lambda)) check_power_is_learnable(design)
+  given <- in_unit(transform$shift, design$units[[design$response]], "shift")
+  transform$shift <- as.numeric(given %||% shift_of_zeros(design))
+  transform$least <- if (is.null(given)) 0 else -transform$shift
+  rows <- design$rows[design$y + transform$shift <= 0]
+  if (length(rows) > 0) {
+    abort("A power needs a positive response, and {.field {design$response}} is not in
+           {name_rows(rows)}{if (!is.null(given)) ', even after the shift'}.",
+          i = "Its least value is {signif(min(design$y), 4)}. Give a larger {.arg shift} in
+               {.fn transform_boxcox}, or use {.code transform = \"none\"}.")
+  }
+  transform
+}
+
+check_power_is_learnable <- function(design) {
+  if (!spans_constant(design$x) || any(design$offset != 0)) {
+    abort("A learned power needs an intercept and no offset, since it changes their meaning.",
+          i = "Change the formula, or fix the power, as with {.code transform = \"log\"}.")
+  }
+  if (length(unique(design$y)) < 3) {
+    abort("{.field {design$response}} has only two values, so every power fits it equally well.",
+          i = "Use {.code transform = \"none\"}.")
+  }
+}
+
+shift_of_zeros <- function(design) {
+  count <- sum(design$y == 0)
+  if (count == 0 || any(design$y < 0)) {
+    return(0)
+  }
+  shift <- min(design$y[design$y > 0]) / 2
+  inform("{.field {design$response}} is 0 in {name_rows(design$rows[design$y == 0])}, so it is
+          shifted by {signif(shift, 4)}, half its smallest positive value.")
+  # Past a tenth, the pile of equal values decides the power.
+  if (count > 0.1 * length(design$y)) {
+    warn("{round(100 * count / length(design$y))}% of {.field {design$response}} is 0. So many
+          zeros are a state, such as a dry day, and no power makes them Gaussian.",
+         i = "Results depend on the shift. Model the positive values, and the chance of a zero
+              apart.")
+  }
+  shift
+}
+
+# Maps values to the scale on which the model is Gaussian, or back.
+apply_transform <- function(model, values, lambda, is_inverse = FALSE) {
+  if (is.null(model$transform)) {
+    return(values)
+  }
+  run_rust(rust_geo_transform, model = model[c("y", "transform")], values = as.numeric(values),
+           lambda = lambda, is_inverse = is_inverse)
+}
+
+fitted_lambda <- function(fit) {
+  if (is_learned(fit$model, "lambda")) point_estimate(fit, "lambda") else fit$model$transform$lambda
+}
+
+# The response as the model has it, less the offset.
+working_response <- function(model, lambda) {
+  apply_transform(model, model$y, lambda) - (model$offset %||% 0)
+}
+
+#' @export
+format.geo_transform <- function(x, ...) {
+  lambda <- if (is.null(x$lambda)) "learned lambda" else paste("lambda =", format(x$lambda))
+  shift <- as_plain(x$shift %||% 0)
+  paste0(switch(x$name, log = "log", sqrt = "square root", paste0("Box-Cox (", lambda, ")")),
+         if (shift != 0) paste(", after a shift of", format(shift, digits = 4)))
+}
+
+#' @export
+print.geo_transform <- function(x, ...) print_choice(x)

@@ -1,0 +1,177 @@
+//! Free coordinates in which the posterior is close to normal.
+//!
+//! The practical range replaces phi, which is tied to kappa. The nugget is measured against the
+//! semivariance between neighbours, which straightens the ridge. Both have an exponential tail in
+//! their logs, and a cube root makes that nearly normal, as it does for a gamma law.
+
+use crate::geo::covariance::{Anisotropy, Covariance, Kernel, Nugget};
+use crate::geo::model::{Parameters, Problem};
+use crate::geo::observation::MIDDLE_LAMBDA;
+use crate::geo::prior::shape::{
+    KAPPA_BOUNDS, LAMBDA_BOUNDS, LARGEST_RATIO, LONGEST_RANGE, MIDDLE_KAPPA,
+};
+use crate::geo::solver::{Gls, Solver};
+use crate::laws::special::softplus;
+use crate::numerics::bounds::SoftBounds;
+
+/// About a third of a typical posterior's width in each coordinate.
+const SOFTNESS: f64 = 0.15;
+/// In units of the closest pair's distance. Even the largest ratio then correlates no sites.
+const SHORTEST_RANGE: f64 = 0.01;
+/// A vertical ratio's prior has no bound, but no units differ by more than this.
+const LARGEST_VERTICAL: f64 = 1e8;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Axis {
+    Range,
+    Noise,
+    Kappa,
+    /// The two numbers a of the anisotropy.
+    Cosine,
+    Sine,
+    Vertical,
+    Lambda,
+}
+
+pub struct Coordinates<'a> {
+    pub problem: &'a Problem<'a>,
+    pub axes: Vec<Axis>,
+    phi_bounds: [f64; 2],
+    /// The distance between neighbours, were the sites evenly spread.
+    spacing: f64,
+}
+
+/// What a point of the coordinates stands for.
+#[derive(Clone)]
+pub struct Location {
+    pub parameters: Parameters,
+    pub practical_range: f64,
+    /// From the measure of the priors to that of the coordinates. It is NaN past a noise of 0.
+    pub log_jacobian: f64,
+    /// The coordinates that the covariance depends on, after their bounds, scaled for a surrogate.
+    pub bounded: Vec<f64>,
+    /// A rough likeness of the log reference prior, which has its tails.
+    pub rough_log_prior: f64,
+    /// The axes that lie on a bound, and on which: 0 for the lower and 1 for the upper.
+    pub edges: Vec<(Axis, usize)>,
+}
+
+/// About `log v` when v is large, and proportional to its cube root when it is small.
+fn compress(v: f64) -> f64 {
+    3.0 * v.cbrt().ln_1p()
+}
+
+/// v, and the log of `dlog v / dx`.
+fn expand(x: f64) -> (f64, f64) {
+    let root = (x.abs() / 3.0).exp_m1();
+    (root.powi(3), if x > 0.0 { root.recip().ln_1p() } else { f64::NAN })
+}
+
+impl<'a> Coordinates<'a> {
+    pub fn new(problem: &'a Problem, phi_bounds: [f64; 2]) -> Self {
+        let (model, learned) = (problem.model, problem.model.learned);
+        let present = [
+            (Axis::Range, true),
+            (Axis::Noise, model.nugget == Nugget::Free),
+            (Axis::Kappa, learned.kappa),
+            (Axis::Cosine, learned.anisotropy),
+            (Axis::Sine, learned.anisotropy),
+            (Axis::Vertical, learned.vertical),
+            (Axis::Lambda, learned.lambda),
+        ];
+        let axes =
+            present.iter().filter_map(|&(axis, is_present)| is_present.then_some(axis)).collect();
+        let spacing = model.extent.farthest / (problem.solver.size() as f64).sqrt();
+        Self { problem, axes, phi_bounds, spacing }
+    }
+
+    /// The middle of the shape's prior, with this practical range as a share of the largest
+    /// distance, and this nugget as a multiple of the semivariance between neighbours.
+    pub fn start(&self, range: f64, noise: f64) -> Vec<f64> {
+        let value = |axis: &Axis| match axis {
+            Axis::Range => -compress(range.recip()),
+            Axis::Noise => compress(noise),
+            Axis::Kappa => MIDDLE_KAPPA.ln(),
+            Axis::Lambda => MIDDLE_LAMBDA,
+            Axis::Cosine | Axis::Sine | Axis::Vertical => 0.0,
+        };
+        self.axes.iter().map(value).collect()
+    }
+
+    /// `None` where the bounds leave no range.
+    pub fn locate(&self, point: &[f64]) -> Option<(Location, Kernel)> {
+        let (model, far) = (self.problem.model, self.problem.model.extent.farthest);
+        let value =
+            |wanted: Axis| self.axes.iter().position(|&axis| axis == wanted).map(|k| point[k]);
+        let (mut log_jacobian, mut edges) = (0.0, Vec::new());
+        let mut bound = |axis: Axis, z: f64, ends: [f64; 2]| {
+            let bounds = SoftBounds { ends, softness: SOFTNESS };
+            let (value, log_slope) = bounds.apply(z);
+            log_jacobian += log_slope;
+            edges.extend(bounds.edge(z).map(|side| (axis, side)));
+            value
+        };
+        let own = model.parameters(1.0, 0.0);
+        let lambda =
+            value(Axis::Lambda).map_or(own.lambda, |z| bound(Axis::Lambda, z, LAMBDA_BOUNDS));
+        let log_kappa =
+            value(Axis::Kappa).map(|z| bound(Axis::Kappa, z, KAPPA_BOUNDS.map(f64::ln)));
+        let family = log_kappa.map_or(model.family, |log| model.family.with_kappa(log.exp()));
+        let (mut anisotropy, mut log_shrink) = (model.anisotropy, 0.0);
+        if let Some((cosine, sine)) = value(Axis::Cosine).zip(value(Axis::Sine)) {
+            let both = |limit: f64| [-limit.ln(), limit.ln()];
+            let radius = cosine.hypot(sine);
+            let kept = bound(Axis::Cosine, radius, both(LARGEST_RATIO));
+            // Far inside the bound the map is the identity to rounding.
+            let shrink = if radius > 1e-3 { kept / radius } else { 1.0 };
+            let log_vertical = value(Axis::Vertical)
+                .map_or(0.0, |z| bound(Axis::Vertical, z, both(LARGEST_VERTICAL)));
+            (anisotropy, log_shrink) =
+                (Anisotropy { a: [cosine * shrink, sine * shrink], log_vertical }, shrink.ln());
+        }
+
+        let correlation = self.problem.correlation(family);
+        let per_phi = correlation.practical_range();
+        let ends = [
+            (self.phi_bounds[0] * per_phi).max(SHORTEST_RANGE * model.extent.nearest),
+            (self.phi_bounds[1] * per_phi).min(LONGEST_RANGE * far),
+        ];
+        let ends = (ends[0] < ends[1]).then(|| ends.map(|range| -compress(far / range)))?;
+        let of_range = bound(Axis::Range, point[0], ends);
+        let (shortness, range_slope) = expand(-of_range);
+        let practical_range = far / shortness;
+        let mut covariance =
+            Covariance { phi: practical_range / per_phi, eta: 0.0, family, anisotropy };
+        let kernel = self.problem.kernel_of(correlation, &covariance);
+
+        let (noise, noise_slope) = value(Axis::Noise).map_or((f64::INFINITY, 0.0), expand);
+        covariance.eta = match model.nugget {
+            Nugget::Free => noise * kernel.gamma_at(self.spacing),
+            Nugget::Fixed(eta) => eta,
+        };
+        // The prior changes about as much over each of these widths.
+        let scaled = [(Some(of_range), 1.0), (value(Axis::Noise), 2.0), (log_kappa, 1.0)]
+            .into_iter()
+            .chain(anisotropy.a.map(|a| (Some(a), 1.5)))
+            .chain([(Some(anisotropy.log_vertical), 2.0)]);
+        let location = Location {
+            parameters: Parameters { covariance, lambda },
+            practical_range,
+            log_jacobian: log_jacobian + log_shrink + range_slope + noise_slope,
+            bounded: scaled.filter_map(|(value, width)| Some(value? / width)).collect(),
+            rough_log_prior: -noise.recip().ln_1p()
+                - 2.0 * (0.3 * covariance.eta).ln_1p()
+                - shortness.recip().ln_1p()
+                - softplus(2.0 * (self.spacing / practical_range).ln()),
+            edges,
+        };
+        Some((location, kernel))
+    }
+
+    /// Fits the response at a location, with the problem's solver or a coarse one.
+    pub fn fit(&self, solver: &dyn Solver, (location, kernel): &(Location, Kernel)) -> Option<Gls> {
+        let Parameters { covariance, lambda } = location.parameters;
+        self.problem.monitor.step().ok()?;
+        solver.system(&self.problem.response(lambda)).gls(kernel, covariance.eta)
+    }
+}

@@ -1,0 +1,186 @@
+//! Reads marginals, rules and draws off a weighted sample.
+
+use super::coordinates::Coordinates;
+use super::quantity::{self, unwrap_angle, Quantity};
+use super::sampling::{Point, Sampled};
+use crate::geo::fit::summary::{
+    Cloud, CloudPoint, CoefficientMixture, Conditional, CovariancePosterior, NamedMarginal, Ridge,
+    Scale, MANY_SITES,
+};
+use crate::geo::model::{Parameters, Problem};
+use crate::geo::prior::{Coupling, Spec};
+use crate::geo::rule::Node;
+use crate::laws::marginal::Marginal;
+use crate::laws::random::Stream;
+use crate::laws::special::normal_quantile;
+use crate::numerics::importance::{bandwidth, effective_size, reduce, smooth};
+use crate::numerics::quadrature::Atom;
+use crate::Result;
+use rayon::prelude::*;
+
+/// Nodes for prediction and for leaving out, with fewer sites and with more. Forty can match all
+/// the second moments of seven dimensions, and eight all the means.
+const NODES: [[usize; 2]; 2] = [[40, 160], [8, 32]];
+
+/// The priors that a learned shape takes do not tie nu to phi.
+const UNCOUPLED: Coupling = [0.0; 2];
+
+pub struct SampledPosterior<'a> {
+    problem: &'a Problem<'a>,
+    phi_bounds: [f64; 2],
+    sample: Sampled,
+    /// The sum of the shares up to each point.
+    cumulative: Vec<f64>,
+}
+
+impl<'a> SampledPosterior<'a> {
+    pub fn new(problem: &'a Problem, spec: &Spec, sample: Sampled) -> Self {
+        let add = |sum: &mut f64, share: &f64| {
+            *sum += share;
+            Some(*sum)
+        };
+        let cumulative = sample.shares.iter().scan(0.0, add).collect();
+        Self { problem, phi_bounds: spec.phi, sample, cumulative }
+    }
+
+    fn weighted(&self) -> impl Iterator<Item = (&Point, f64)> {
+        self.sample.points.iter().zip(self.sample.shares.iter().copied())
+    }
+
+    fn marginal(&self, quantity: &Quantity) -> NamedMarginal {
+        let mut values: Vec<f64> =
+            self.sample.points.iter().map(|point| (quantity.value)(&point.location)).collect();
+        let mut bounds = quantity.bounds;
+        if quantity.scale == Scale::Axial {
+            let mean = |part: fn(f64) -> f64| {
+                values
+                    .iter()
+                    .zip(&self.sample.shares)
+                    .map(|(x, share)| share * part((2.0 * x).to_radians()))
+                    .sum::<f64>()
+            };
+            let centre =
+                (0.5 * mean(f64::sin).atan2(mean(f64::cos)).to_degrees()).rem_euclid(180.0);
+            values.iter_mut().for_each(|angle| *angle = unwrap_angle(*angle, centre));
+            bounds = [centre - 90.0, centre + 90.0];
+        }
+        NamedMarginal {
+            name: quantity.name,
+            scale: quantity.scale,
+            marginal: smooth(&values, &self.sample.shares, bounds),
+        }
+    }
+
+    fn marginals(&self, quantities: Vec<Quantity>) -> Vec<NamedMarginal> {
+        quantities.par_iter().map(|quantity| self.marginal(quantity)).collect()
+    }
+
+    fn reduced(&self, count: usize) -> Vec<Node> {
+        // Under a proper prior, sigma2 is one more coordinate.
+        let extended = |(at, point): (&Vec<f64>, &Point)| {
+            at.iter()
+                .copied()
+                .chain(point.sigma2.map(|sigma2| normal_quantile(sigma2[1])))
+                .collect()
+        };
+        let points: Vec<Vec<f64>> =
+            self.sample.coordinates.iter().zip(&self.sample.points).map(extended).collect();
+        let node = |(k, weight): (usize, f64)| {
+            let point = &self.sample.points[k];
+            Node {
+                parameters: point.location.parameters,
+                sigma2: point.sigma2.map(|sigma2| sigma2[0]),
+                weight,
+            }
+        };
+        let mut nodes: Vec<Node> =
+            reduce(&points, &self.sample.shares, count).into_iter().map(node).collect();
+        // As in a Gauss rule, the middle node is then a typical one.
+        let half = nodes.len() / 2;
+        nodes.rotate_right(half);
+        nodes
+    }
+}
+
+impl CovariancePosterior for SampledPosterior<'_> {
+    fn log_mass(&self) -> f64 {
+        self.sample.log_mass
+    }
+
+    fn error(&self) -> f64 {
+        self.sample.error
+    }
+
+    fn log_phi(&self) -> Marginal {
+        let values: Vec<f64> = self
+            .sample
+            .points
+            .iter()
+            .map(|point| point.location.parameters.covariance.phi.ln())
+            .collect();
+        smooth(&values, &self.sample.shares, self.phi_bounds.map(f64::ln))
+    }
+
+    fn shape(&self) -> Vec<NamedMarginal> {
+        self.marginals(quantity::shape(self.problem.model.learned))
+    }
+
+    fn ranges(&self) -> Vec<NamedMarginal> {
+        self.marginals(quantity::ranges(self.problem.model.learned))
+    }
+
+    fn mix_coefficients(&self, mixture: &mut CoefficientMixture) -> Result<()> {
+        self.weighted().try_for_each(|(point, share)| {
+            let sigma2 = point.sigma2.map(|sigma2| Atom { at: sigma2[0], weight: 1.0 });
+            mixture.add(share, &point.gls, sigma2.as_slice())
+        })
+    }
+
+    fn cloud(&self) -> Cloud {
+        let of = |(point, weight): (&Point, f64)| CloudPoint {
+            log_scale: point.sigma2.map_or(0.5 * point.gls.rss, |sigma2| sigma2[0]).ln(),
+            log_eta: point.location.parameters.covariance.eta.ln(),
+            weight,
+            coupling: 0,
+        };
+        let bandwidth = Some(bandwidth(effective_size(self.sample.shares.iter().copied())));
+        Cloud { points: self.weighted().map(of).collect(), couplings: vec![UNCOUPLED], bandwidth }
+    }
+
+    fn couplings(&self) -> Vec<(Coupling, f64)> {
+        vec![(UNCOUPLED, 1.0)]
+    }
+
+    fn draw(&self, stream: &mut Stream) -> Conditional {
+        let share = stream.uniform();
+        let k = self.cumulative.partition_point(|&sum| sum < share).min(self.cumulative.len() - 1);
+        let Point { location, gls, sigma2, .. } = &self.sample.points[k];
+        Conditional {
+            parameters: location.parameters,
+            gls: gls.clone(),
+            sigma2: sigma2.map(|sigma2| sigma2[0]),
+            coupling: UNCOUPLED,
+        }
+    }
+
+    /// The mean of the coordinates.
+    fn centre(&self, _: f64) -> Parameters {
+        let (coordinates, points) =
+            (Coordinates::new(self.problem, self.phi_bounds), &self.sample.coordinates);
+        let mean = |k: usize| {
+            points.iter().zip(&self.sample.shares).map(|(at, share)| share * at[k]).sum()
+        };
+        let located = coordinates.locate(&(0..points[0].len()).map(mean).collect::<Vec<f64>>());
+        located.map_or(self.sample.points[0].location.parameters, |located| located.0.parameters)
+    }
+
+    fn nodes(&self, is_fine: bool) -> Vec<Node> {
+        self.reduced(
+            NODES[usize::from(self.problem.solver.size() > MANY_SITES)][usize::from(is_fine)],
+        )
+    }
+
+    fn ridge(&self) -> Option<Ridge> {
+        None
+    }
+}

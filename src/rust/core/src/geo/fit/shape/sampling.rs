@@ -1,0 +1,274 @@
+//! The posterior by adaptive importance sampling.
+//!
+//! The likelihood is computed at every point. The reference prior costs ten times as much and is
+//! smooth, so it is computed at a few, and interpolated.
+
+use super::coordinates::{Coordinates, Location};
+use super::peak::{Search, ROUGH};
+use crate::geo::fit::density::{Density, LogDensity};
+use crate::geo::model::Problem;
+use crate::geo::prior::{shape, Spec};
+use crate::geo::solver::{Gls, System};
+use crate::linalg::{cholesky, product};
+use crate::numerics::climb::{positive_axes, Summit};
+use crate::numerics::importance::{Proposal, Sample, Weights};
+use crate::numerics::quadrature::Curve;
+use crate::numerics::surrogate::Surrogate;
+use crate::numerics::GOLDEN;
+use crate::{Error, Result};
+use faer::Mat;
+use rayon::prelude::*;
+
+/// The curvature at the mode can miss a flat shoulder, so the first round is this much wider.
+const FIRST_WIDENING: f64 = 1.3;
+/// No posterior is wider than this in the coordinates, however flat its top.
+const WIDEST: f64 = 1.5;
+/// Points at which the prior is computed in the first round, and in each later one that needs them.
+const PRIOR_POINTS: [usize; 2] = [24, 12];
+const MOST_PRIOR_POINTS: usize = 200;
+/// More weight than this next to singular matrices is a failure, as in the quadrature.
+const MOST_LOST: f64 = 0.05;
+
+/// A point at which the density could be computed.
+pub struct Point {
+    pub location: Location,
+    pub gls: Gls,
+    /// Under a proper prior, a value from its law here, and the level of that value.
+    pub sigma2: Option<[f64; 2]>,
+    /// With the rough prior, where the real one needs the information.
+    log_density: f64,
+}
+
+pub struct Sampled {
+    pub coordinates: Vec<Vec<f64>>,
+    pub points: Vec<Point>,
+    pub shares: Vec<f64>,
+    pub log_mass: f64,
+    /// The standard error of a probability near one half.
+    pub error: f64,
+}
+
+/// The log density in the coordinates, with the rough prior for the reference one, and the law of
+/// log sigma2 if that has no closed form.
+fn rough_density(
+    problem: &Problem,
+    density: &LogDensity,
+    at: &Location,
+    gls: &Gls,
+) -> Option<(f64, Option<Curve>)> {
+    let (covariance, lambda) = (&at.parameters.covariance, at.parameters.lambda);
+    let log_prior = match density.spec.prior.measure() {
+        Some(_) => at.rough_log_prior,
+        None => density.log_prior(covariance.phi.ln(), covariance.eta, gls)?.0,
+    };
+    let (log_likelihood, variance) = density.log_likelihood(covariance.eta, gls)?;
+    let is_of_y = density.density == Density::Posterior && problem.model.learned.lambda;
+    let of_transform = if is_of_y { problem.observations.log_jacobian(lambda) } else { 0.0 };
+    let total = log_prior
+        + shape::log_density(problem.model.learned, &at.parameters)
+        + log_likelihood
+        + of_transform
+        + at.log_jacobian;
+    total.is_finite().then_some((total, variance))
+}
+
+/// Near the mode of the density. It may choose the problem's neighbours again.
+pub fn find_mode(problem: &mut Problem, spec: &Spec, density: Density) -> Result<Summit> {
+    let trend = problem.trend().clone();
+    let density = LogDensity::new(spec, &trend, problem.model.nugget, density)?;
+    let height = |problem: &Problem, at: &Location, gls: &Gls| {
+        Some(rough_density(problem, &density, at, gls)?.0)
+    };
+    Search { height: &height, phi_bounds: spec.phi, restarts: 0, precision: ROUGH }.run(problem)
+}
+
+pub struct Sampling<'a> {
+    pub problem: &'a Problem<'a>,
+    pub density: &'a LogDensity<'a>,
+    /// The problem whose design gives the prior.
+    pub prior_from: &'a Problem<'a>,
+}
+
+/// The log reference prior less its rough likeness.
+struct PriorCorrection<'a> {
+    system: &'a dyn System,
+    surrogate: Surrogate,
+    /// The root mean square of its errors at the last points added, before they were.
+    error: f64,
+}
+
+impl Sampling<'_> {
+    /// The fewest points and the most. Many data make a point dear, and the posterior so nearly
+    /// normal that few are needed.
+    fn budget(&self) -> [usize; 2] {
+        let (size, finer) = (
+            self.problem.solver.size() as f64,
+            (1e-3 / self.density.spec.tolerance).clamp(1.0, 16.0),
+        );
+        [(1e6 / size).clamp(128.0, 1024.0), (1.5e7 / size).clamp(192.0, 3072.0) * finer]
+            .map(|count| count as usize)
+    }
+
+    fn evaluate(
+        &self,
+        coordinates: &Coordinates,
+        point: &[f64],
+        number: usize,
+    ) -> std::result::Result<Point, Failure> {
+        let located = coordinates
+            .locate(point)
+            .filter(|at| at.0.log_jacobian.is_finite())
+            .ok_or(Failure::Outside)?;
+        let gls =
+            coordinates.fit(self.problem.solver.as_ref(), &located).ok_or(Failure::Singular)?;
+        let (log_density, variance) =
+            rough_density(self.problem, self.density, &located.0, &gls).ok_or(Failure::Outside)?;
+        let level = ((number as f64 + 0.5) * GOLDEN).fract();
+        let sigma2 = variance.map(|curve| [curve.quantile(level).exp(), level]);
+        Ok(Point { location: located.0, gls, sigma2, log_density })
+    }
+
+    fn improve(
+        &self,
+        prior: &mut PriorCorrection,
+        points: &[Option<Point>],
+        weights: &Weights,
+    ) -> Result<()> {
+        let known: Vec<(&Location, f64)> = points
+            .iter()
+            .zip(&weights.shares)
+            .filter_map(|(point, &share)| Some((&point.as_ref()?.location, share)))
+            .collect();
+        let (inputs, shares): (Vec<&[f64]>, Vec<f64>) =
+            known.iter().map(|(at, share)| (at.bounded.as_slice(), *share)).unzip();
+        let is_first = prior.surrogate.size() == 0;
+        let chosen =
+            prior.surrogate.most_wanted(&inputs, &shares, PRIOR_POINTS[usize::from(!is_first)]);
+        let (density, system) = (self.density, prior.system);
+        let exact = |&k: &usize| {
+            let (at, covariance) = (known[k].0, &known[k].0.parameters.covariance);
+            self.problem.monitor.step().ok()?;
+            let factorised = system.factorise(
+                &self.prior_from.kernel(covariance),
+                density.nugget,
+                density.spec.prior.measure(),
+            )?;
+            let gls = factorised.at(&[covariance.eta]).pop()??;
+            let value = density.log_prior(covariance.phi.ln(), covariance.eta, &gls)?.0
+                - at.rough_log_prior;
+            value.is_finite().then(|| (at.bounded.clone(), value))
+        };
+        let values: Vec<(Vec<f64>, f64)> =
+            chosen.par_iter().with_max_len(1).filter_map(exact).collect();
+        self.problem.monitor.check()?;
+        if !is_first && !values.is_empty() {
+            let squares: f64 =
+                values.iter().map(|(at, value)| (value - prior.surrogate.at(at)).powi(2)).sum();
+            prior.error = (squares / values.len() as f64).sqrt();
+        }
+        prior
+            .surrogate
+            .extend(values)
+            .filter(|()| prior.surrogate.size() > 0)
+            .ok_or(Error::Singular)
+    }
+
+    pub fn run(&self, mode: &Summit) -> Result<Sampled> {
+        let coordinates = Coordinates::new(self.problem, self.density.spec.phi);
+        let thinned = self.prior_from.solver.thinned();
+        let system = thinned
+            .as_ref()
+            .map_or(&self.prior_from.solver, |coarse| &coarse.solver)
+            .system(&self.prior_from.y);
+        let mut prior = self.density.spec.prior.measure().map(|_| PriorCorrection {
+            system: system.as_ref(),
+            surrogate: Surrogate::default(),
+            error: 1.0,
+        });
+        let ([least, most], aim) = (self.budget(), 0.5 * self.density.spec.tolerance.sqrt());
+        let (mut sample, mut proposal) =
+            (Sample::default(), first_proposal(mode).ok_or(Error::Singular)?);
+        let (mut points, mut singular): (Vec<Option<Point>>, usize) = (Vec::new(), 0);
+        loop {
+            // Rounds double while the proposal is still poor. A Sobol sequence is best in powers of 2.
+            let (done, count) = (
+                points.len(),
+                points.len().clamp(least / 8, least / 2).max(64).next_power_of_two(),
+            );
+            let new = sample.draw(proposal.clone(), count).par_iter().enumerate();
+            for point in new
+                .map(|(k, point)| self.evaluate(&coordinates, point, done + k))
+                .collect::<Vec<_>>()
+            {
+                singular += usize::from(matches!(point, Err(Failure::Singular)));
+                points.push(point.ok());
+            }
+            self.problem.monitor.check()?;
+            let mut weights = weigh(&sample, &points, prior.as_ref())?;
+            if let Some(prior) = prior.as_mut().filter(|prior| {
+                prior.share_of_error() > 0.5 * aim && prior.surrogate.size() < MOST_PRIOR_POINTS
+            }) {
+                self.improve(prior, &points, &weights)?;
+                weights = weigh(&sample, &points, Some(prior))?;
+            }
+            let error =
+                weights.error().hypot(prior.as_ref().map_or(0.0, PriorCorrection::share_of_error));
+            if points.len() >= most || (points.len() >= least && error <= aim) {
+                // The proposal has the posterior's shape, so it loses about the same share.
+                if singular as f64 > MOST_LOST * points.len() as f64 {
+                    return Err(Error::Singular);
+                }
+                let kept = sample
+                    .points
+                    .into_iter()
+                    .zip(points)
+                    .zip(weights.shares)
+                    .filter(|entry| entry.1 > 0.0);
+                let (coordinates, (points, shares)) =
+                    kept.filter_map(|((at, point), share)| Some((at, (point?, share)))).unzip();
+                return Ok(Sampled {
+                    coordinates,
+                    points,
+                    shares,
+                    log_mass: weights.log_mass,
+                    error,
+                });
+            }
+            proposal = proposal.refitted(&sample.points, &weights);
+        }
+    }
+}
+
+enum Failure {
+    /// The density is 0.
+    Outside,
+    Singular,
+}
+
+impl PriorCorrection<'_> {
+    /// Its error in a probability. The points last added were its worst, and lay in the tails.
+    fn share_of_error(&self) -> f64 {
+        0.05 * self.error
+    }
+}
+
+fn weigh(
+    sample: &Sample,
+    points: &[Option<Point>],
+    prior: Option<&PriorCorrection>,
+) -> Result<Weights> {
+    let of = |point: &Point| {
+        point.log_density + prior.map_or(0.0, |prior| prior.surrogate.at(&point.location.bounded))
+    };
+    let logs: Vec<f64> =
+        points.par_iter().map(|point| point.as_ref().map_or(f64::NEG_INFINITY, of)).collect();
+    sample.weigh(logs.into_iter()).ok_or(Error::Singular)
+}
+
+fn first_proposal(mode: &Summit) -> Option<Proposal> {
+    let (axes, sizes) = positive_axes(mode.curvature.as_ref()?, WIDEST.powi(-2))?;
+    let root = Mat::from_fn(sizes.len(), sizes.len(), |i, j| {
+        FIRST_WIDENING * axes[(i, j)] / sizes[j].sqrt()
+    });
+    Some(Proposal::new(mode.at.clone(), cholesky(product(root.as_ref(), root.transpose()))?))
+}

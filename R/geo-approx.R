@@ -1,12 +1,17 @@
 #' The Vecchia approximation
 #'
-#' Each datum is conditioned on its nearest earlier neighbours in a max-min order, which makes time
-#' and memory linear in the number of sites. A Bayesian fit still integrates over the covariance
-#' parameters. A prediction uses twice as many neighbours.
+#' Readings at one site are pooled exactly. Each site is then conditioned on its nearest earlier
+#' neighbours in a max-min order, which makes time and memory linear in the number of sites. The
+#' order and the neighbours depend on the sites alone. A Bayesian fit still integrates over the
+#' covariance parameters. A prediction reads near sites one by one and farther ones as the means of
+#' groups, two to four times as many in all as `neighbours`. `vignette("methods")` has the details.
 #'
-#' `approx = "auto"` is exact up to 2,000 rows, and `approx_vecchia()` beyond. `approx = "exact"`
-#' takes at most 5,000 rows. The approximation is least accurate for a very smooth field with
-#' little noise, and for the spherical and circular families.
+#' `approx = "auto"` is exact up to 2,000 rows, and `approx_vecchia()` beyond. A simulation changes
+#' over at 3,000 sites. `approx = "exact"` takes at most 5,000 rows.
+#'
+#' The approximation is least accurate for a very smooth field, above all under much noise or at
+#' clustered sites, and for the spherical and circular families. To check it, fit again with twice
+#' the neighbours.
 #'
 #' @param neighbours A whole number from 2 to 200. More are more accurate and slower.
 #' @returns An object for the `approx` argument of [geo_bayes()], [geo_ml()] and [geo_simulate()].

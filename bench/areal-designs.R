@@ -1,10 +1,5 @@
 # Awkward small designs for bench/areal-peers.R.
 
-pick <- function(...) {
-  choices <- c(...)
-  choices[sample.int(length(choices), 1)]
-}
-
 # Binary links among `sites`. A "broken" map has separate groups, and mostly islands too.
 draw_links <- function(sites, kind) {
   n <- nrow(sites)

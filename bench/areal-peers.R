@@ -3,11 +3,12 @@
 # `Rscript bench/areal-peers.R REGEX SEED` only prints the matching studies, from another seed.
 
 library(objspatial)
-for (name in c("report", "areal-designs")) source(file.path("bench", paste0(name, ".R")))
+for (name in c("report", "peer-study", "areal-designs")) {
+  source(file.path("bench", paste0(name, ".R")))
+}
 
 # Each comparison takes a design, and gives its gaps from the peer.
 # Peers get the standard covariate, so that their rounding is no part of a gap.
-gap <- function(ours, theirs, scale = 1) max(abs(c(ours) - c(theirs)) / scale)
 slope_unit <- function(design) sd(design$data$x) / sd(design$data$z)
 
 # spautolm() mirrors the interval of a moving average itself.
@@ -196,40 +197,8 @@ studies <- list(
 tolerances <- c(`log-likelihood short` = 1e-4, estimates = 0.01, `standard errors` = 0.01, z = 1e-6,
                 `posterior medians` = 0.3, `posterior sds` = 0.15, risks = 0.5)
 
-# Prints each design that fails or passes a tolerance, with the seed that makes it again.
-run_study <- function(name, first_seed) {
-  study <- studies[[name]]
-  results <- lapply(first_seed + seq_len(study[[2]]), function(seed) {
-    set.seed(seed)
-    gaps <- tryCatch(suppressMessages(suppressWarnings(study[[1]]())), error = function(error) {
-      message(name, ", seed ", seed, ": ", conditionMessage(error))
-      stats::setNames(1, if (inherits(error, "objspatial_error")) "refused" else "failed")
-    })
-    if (any(gaps > tolerances[names(gaps)], na.rm = TRUE)) {
-      message(name, ", seed ", seed, ", ", attr(gaps, "label"), ": ",
-              toString(paste(names(gaps), signif(gaps, 2))))
-    }
-    c(gaps)
-  })
-  gaps <- split(unlist(results), names(unlist(results)))
-  is_count <- names(gaps) %in% c("higher peak", "at a limit", "no answer from the peer", "refused",
-                                 "failed", "divergences")
-  first <- function(value) c(value, rep(NA, length(gaps) - 1))
-  data.frame(
-    family = first(name), peer = first(study[[3]]), designs = first(study[[2]]),
-    measure = names(gaps), compared = ifelse(is_count, NA, lengths(gaps)),
-    `largest gap` = ifelse(is_count, NA, sprintf("%.2g", vapply(gaps, max, 1))),
-    tolerance = tolerances[names(gaps)],
-    over = mapply(function(values, limit) sum(values > limit), gaps,
-                  ifelse(is_count, 0, tolerances[names(gaps)])),
-    check.names = FALSE, row.names = NULL
-  )
-}
-
 chosen <- commandArgs(TRUE)
-table <- do.call(rbind, lapply(grep(c(chosen, "")[1], names(studies), value = TRUE), run_study,
-                               as.numeric(c(chosen[-1], 0)[1])))
-print(table[-2], row.names = FALSE)
+table <- run_studies(studies, tolerances, chosen)
 if (length(chosen) == 0) {
   write_page(
     "docs/areal-peers.md", "# Areal, local and power-link fits against their peers", "",

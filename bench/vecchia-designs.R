@@ -25,6 +25,16 @@ layouts <- list(
   scattered = scattered
 )
 
+layout_notes <- c(
+  "40 sites, each with the same number of readings",
+  "150 sites, most with a few readings and some with dozens",
+  "40 sites, with each reading moved by an sd of 0.0001",
+  "25 clusters of uneven size, with an sd of 0.006",
+  "6 parallel lines",
+  "a square grid",
+  "uniform"
+)
+
 # Half of the new sites are anywhere, and half are at data sites. The field is drawn in plain R.
 observe_field <- function(sites, rho, tau2, new = 400) {
   places <- rbind(sites, scattered(new / 2), sites[sample.int(nrow(sites), new / 2), ])
@@ -37,3 +47,9 @@ observe_field <- function(sites, rho, tau2, new = 400) {
   table$z <- table$signal + stats::rnorm(nrow(table), sd = sqrt(tau2))
   list(data = table[seq_len(nrow(sites)), ], new = table[-seq_len(nrow(sites)), ])
 }
+
+# The root mean square difference of two predictions, in the exact one's sd, and its limit.
+signal_gap <- function(vecchia, exact) {
+  sqrt(mean(((vecchia$estimate - exact$estimate) / exact$sd)^2))
+}
+largest_gap <- 0.1

@@ -13,14 +13,19 @@ approx_vecchia(neighbours = 30)
 An object for the \code{approx} argument of \code{\link[=geo_bayes]{geo_bayes()}}, \code{\link[=geo_ml]{geo_ml()}} and \code{\link[=geo_simulate]{geo_simulate()}}.
 }
 \description{
-Each datum is conditioned on its nearest earlier neighbours in a max-min order, which makes time
-and memory linear in the number of sites. A Bayesian fit still integrates over the covariance
-parameters. A prediction uses twice as many neighbours.
+Readings at one site are pooled exactly. Each site is then conditioned on its nearest earlier
+neighbours in a max-min order, which makes time and memory linear in the number of sites. The
+order and the neighbours depend on the sites alone. A Bayesian fit still integrates over the
+covariance parameters. A prediction reads near sites one by one and farther ones as the means of
+groups, two to four times as many in all as \code{neighbours}. \code{vignette("methods")} has the details.
 }
 \details{
-\code{approx = "auto"} is exact up to 2,000 rows, and \code{approx_vecchia()} beyond. \code{approx = "exact"}
-takes at most 5,000 rows. The approximation is least accurate for a very smooth field with
-little noise, and for the spherical and circular families.
+\code{approx = "auto"} is exact up to 2,000 rows, and \code{approx_vecchia()} beyond. A simulation changes
+over at 3,000 sites. \code{approx = "exact"} takes at most 5,000 rows.
+
+The approximation is least accurate for a very smooth field, above all under much noise or at
+clustered sites, and for the spherical and circular families. To check it, fit again with twice
+the neighbours.
 }
 \examples{
 geo_bayes(calcium ~ area, soil_calcium, ~ east + north, approx = approx_vecchia(15))

@@ -74,8 +74,9 @@ regression_subject <- function(fit) {
 
 point_subject <- function(fit) {
   design <- fit$design
-  fit$design$na_action <- NULL
-  values <- in_data_rows(residuals(fit), design)
+  # The trend is linear only on the scale of the transformed response.
+  errors <- working_response(fit$model, fitted_lambda(fit)) - fit$model$x %*% coef(fit)
+  values <- in_data_rows(errors, design)
   x <- model.matrix(fit)
   if (all(x == 1)) variable_subject(values) else trend_subject(values, x)
 }

@@ -51,8 +51,13 @@ holds_shape <- function(large, small) {
     }
     !is_learned(small, part) && identical(large[[field]], small[[field]])
   }
-  holds("kappa", "correlation", small$correlation$family %in% c("matern", "exponential")) &&
-    holds("anisotropy", "anisotropy", TRUE) &&
-    holds("lambda", "transform", (small$transform$shift %||% large$transform$shift) ==
-            large$transform$shift)
+  allows <- function(name, value) {
+    all(value >= shape_bounds[[name]][1], value <= shape_bounds[[name]][2])
+  }
+  is_matern <- small$correlation$family %in% c("matern", "exponential")
+  has_same_shift <- all(small$transform$shift == large$transform$shift)
+  holds("kappa", "correlation", is_matern && allows("kappa", small$correlation$kappa)) &&
+    holds("anisotropy", "anisotropy",
+          is_learned(small, "anisotropy") || allows("ratio", small$anisotropy$ratio)) &&
+    holds("lambda", "transform", has_same_shift && allows("lambda", small$transform$lambda))
 }

@@ -6,8 +6,9 @@
 #' covariance parameters. A prediction reads near sites one by one and farther ones as the means of
 #' groups, two to four times as many in all as `neighbours`. `vignette("methods")` has the details.
 #'
-#' `approx = "auto"` is exact up to 2,000 rows, and `approx_vecchia()` beyond. A simulation changes
-#' over at 3,000 sites. `approx = "exact"` takes at most 5,000 rows.
+#' `approx = "auto"` is exact up to 2,000 rows, or 1,000 with a [learned shape][learned_shape], and
+#' `approx_vecchia()` beyond. A simulation changes over at 3,000 sites. `approx = "exact"` takes at
+#' most 5,000 rows.
 #'
 #' The approximation is least accurate for a very smooth field, above all under much noise or at
 #' clustered sites, and for the spherical and circular families. To check it, fit again with twice

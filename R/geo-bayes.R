@@ -72,8 +72,9 @@ geo_bayes <- function(formula, data, coords = NULL, correlation = "exponential",
   posterior <- integrate_posterior(model, prior, draws, draw_seed())
   allowed <- allowed_error(prior, model)
   if (posterior$error > allowed) {
+    cure <- if (is.null(model$learned)) "Bounds on phi usually help." else more_points
     warn("The estimated error of integration, {signif(posterior$error, 2)}, is above the tolerance,
-          {signif(allowed, 2)}.", i = "Tail quantiles may be off. Bounds on phi usually help.")
+          {signif(allowed, 2)}.", i = paste("Tail quantiles may be off.", cure))
   }
   colnames(posterior$draws) <- c(colnames(model$x), names(posterior$parameters))
   new_geo_fit(
@@ -88,6 +89,8 @@ geo_bayes <- function(formula, data, coords = NULL, correlation = "exponential",
   )
 }
 
+more_points <- "Fix a part of the shape, or lower {.arg tolerance} to spend more points."
+
 allowed_error <- function(prior, model) {
   if (is.null(model$learned)) prior$tolerance else sqrt(prior$tolerance)
 }
@@ -100,7 +103,8 @@ integrate_posterior <- function(model, prior, draws = 0, seed = 0) {
 #' Posterior draws
 #'
 #' The draws of [geo_bayes()] are independent and exact, so they form one chain that needs no
-#' diagnostics. Those of [power_glm()] keep their chains.
+#' diagnostics. With a [learned shape][learned_shape] they are drawn from its weighted points.
+#' Those of [power_glm()] keep their chains.
 #'
 #' @param x A fit from [geo_bayes()] or [power_glm()].
 #' @param ... Must be empty.

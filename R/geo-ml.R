@@ -8,9 +8,9 @@
 #' point within 1e-7 of it in log-likelihood, its summary says so, and the standard errors that it
 #' affects are `NA`. The REML log-likelihood has the constant of `nlme::gls()`.
 #'
-#' A [learned shape][learned_shape] is climbed to from several starts, and its standard errors use
-#' the observed information. With a transformation, the log-likelihood is that of the response in
-#' its own units.
+#' A [learned shape][learned_shape] is climbed to from several starts, which can miss a narrow peak.
+#' Its standard errors use the observed information, and are too small with few rows.
+#' With a transformation, the log-likelihood is that of the response in its own units.
 #'
 #' Student-t errors need a fixed `df`. Their estimates equal the Gaussian ones, and their
 #' log-likelihood is the Gaussian one plus a constant. So neither [AIC()] nor [anova()] can compare
@@ -89,7 +89,13 @@ drop_undefined_errors <- function(estimate, model) {
   # An error this large gives an interval from 0 to infinity.
   errors[affected[names(errors)] | is.nan(errors) | errors >= 50] <- NA
   estimate$log_errors <- errors
-  if (has_no_range) estimate$ranges <- lapply(estimate$ranges, replace, "error", NA_real_)
+  # The range along an axis is no better known than its ratio.
+  is_open <- has_no_range | c(mean = FALSE, long = "ratio" %in% names(edges),
+                              short = "ratio" %in% names(edges),
+                              vertical = "ratio_vertical" %in% names(edges))
+  for (name in intersect(names(estimate$ranges), names(which(is_open)))) {
+    estimate$ranges[[name]]$error <- NA_real_
+  }
   if (is_endless && is.null(model$learned) && spans_constant(model$x)) {
     estimate$covariance <- without_level(estimate$covariance, model$x)
   }

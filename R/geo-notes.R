@@ -10,27 +10,43 @@ fit_notes <- function(fit) {
 }
 
 posterior_notes <- function(fit, is_noise) {
-  phi <- parameter_marginal(fit, "phi")
-  ends <- c(1, length(phi$value))
-  is_cut <- abs(phi$value[ends] - log(fit$prior$phi)) < 1e-6 &
-    phi$density[ends] > 0.25 * max(phi$density)
   c(
     if (isTRUE(fit$prior$nu[1] < fit$prior$nu[2])) {
       "One realisation says nothing about nu: its posterior only reflects its prior."
     },
-    if (any(is_cut) && !is_noise) {
-      paste("The posterior of phi is cut off by its",
-            paste(c("lower", "upper")[is_cut], collapse = " and "),
-            "bound, so results depend on it.")
-    },
-    if (marginal_quantile(phi, 0.975) * fit$model$reach > 1e6 * fit$model$extent[2]) {
-      "The data allow a range without limit. Read the upper limits of phi and sigma2 as infinite."
-    },
+    if (!is_noise) bound_note(fit, "phi", log(fit$prior$phi)),
+    if (is_learned(fit$model, "kappa")) bound_note(fit, "kappa", log(shape_bounds$kappa)),
+    if (is_learned(fit$model, "lambda")) bound_note(fit, "lambda", shape_bounds$lambda),
+    long_range_note(fit),
     if (fit$integration_error > allowed_error(fit$prior, fit$model)) {
       paste0("The error of integration, about ", signif(fit$integration_error, 2),
              ", is above the tolerance.")
     }
   )
+}
+
+# `bounds` are on the scale of the marginal's table.
+bound_note <- function(fit, name, bounds) {
+  law <- parameter_marginal(fit, name)
+  ends <- c(1, length(law$value))
+  is_cut <- abs(law$value[ends] - bounds) < 1e-6 & law$density[ends] > 0.25 * max(law$density)
+  if (any(is_cut)) {
+    paste("The posterior of", name, "is cut off by its",
+          paste(c("lower", "upper")[is_cut], collapse = " and "), "bound, so results depend on it.")
+  }
+}
+
+long_range_note <- function(fit) {
+  model <- fit$model
+  if (is.null(model$learned)) {
+    upper <- marginal_quantile(parameter_marginal(fit, "phi"), 0.975) * model$reach
+    if (upper > 1e6 * model$extent[2]) {
+      "The data allow a range without limit. Read the upper limits of phi and sigma2 as infinite."
+    }
+  } else if (practical_ranges(fit)["mean", 3] > shape_bounds$range / 2 * model$extent[2]) {
+    paste("The data allow the longest range that a learned shape can have, so the upper limits of",
+          "phi and sigma2 depend on that bound.")
+  }
 }
 
 edge_notes <- function(fit) {
@@ -50,22 +66,42 @@ edge_notes <- function(fit) {
 }
 
 # Advice that printing a fit would repeat too often.
-scale_notes <- function(fit) {
-  if (!is.null(fit$model$transform)) {
-    return(NULL)
-  }
-  response <- fit$design$terms[[2]]
-  if (rlang::is_call(response, c("log", "log10", "log2", "sqrt"), n = 1)) {
-    name <- deparse1(response[[2]])
-    cure <- if (rlang::is_call(response, "sqrt")) "sqrt" else "log"
-    return(paste0("Predictions are of ", fit$design$response, ". To have them in the units of ",
-                  name, ", fit ", name, " with transform = \"", cure, "\"."))
+summary_notes <- function(fit, parameters) {
+  ends <- if (is_learned(fit$model, "anisotropy")) utils::tail(parameters["angle", ], 2)
+  c(if (isTRUE(ends[1] > ends[2])) "The interval of the angle passes through north: 180 is 0.",
+    scale_note(fit))
+}
+
+scale_note <- function(fit) {
+  written <- written_transform(fit$design$terms[[2]])
+  if (!is.null(written)) {
+    name <- deparse1(written$inner)
+    return(paste0(
+      if (!is.null(fit$model$transform)) "The response is transformed twice. ",
+      "Predictions are of ", fit$design$response, ". To have them in the units of ", name, ", fit ",
+      name, " with transform = ", written$argument, "."
+    ))
   }
   if (is_skewed_and_positive(fit)) {
     # Far from the data, an interval is the trend and this many standard deviations.
     lowest <- min(trend(fit)) - stats::qnorm(0.975) * sigma(fit)
     if (lowest < 0) paste(fit$design$response, negative_intervals)
   }
+}
+
+# What the left side of a formula transforms, and the `transform` that does the same, or NULL.
+written_transform <- function(response) {
+  if (!rlang::is_call(response, c("log", "log10", "log2", "log1p", "sqrt"), n = 1)) {
+    return(NULL)
+  }
+  inner <- response[[2]]
+  if (rlang::is_call(response, "log1p")) inner <- call("+", inner, 1)
+  is_root <- rlang::is_call(response, "sqrt")
+  if (rlang::is_call(inner, "+", n = 2) && is.numeric(inner[[3]])) {
+    return(list(inner = inner[[2]], argument = paste0("transform_boxcox(", if (is_root) 0.5 else 0,
+                                                      ", shift = ", inner[[3]], ")")))
+  }
+  list(inner = inner, argument = if (is_root) "\"sqrt\"" else "\"log\"")
 }
 
 negative_intervals <- paste("is skewed and never negative, but its prediction intervals go below",

@@ -6,7 +6,8 @@ plot_joint <- function(fit) {
   }
   grid <- if (is.null(fit$ridge)) sampled_grid(fit) else joint_grid(fit)
   heights <- sort(grid$density, decreasing = TRUE)
-  shares <- c(0.99, 0.95, 0.8, 0.5)
+  # A sample has too few points beyond 99% to draw that line.
+  shares <- c(if (!is.null(fit$ridge)) 0.99, 0.95, 0.8, 0.5)
   breaks <- heights[findInterval(shares * 0.998, cumsum(heights) / sum(heights)) + 1]
   ggplot2::ggplot(grid, ggplot2::aes(.data$range, .data$ratio, z = .data$density)) +
     ggplot2::geom_contour_filled(breaks = c(breaks, 2 * heights[1])) +
@@ -38,16 +39,28 @@ joint_grid <- function(fit) {
              density = c(density))
 }
 
-# A kernel estimate from the draws.
+# A kernel estimate from the draws. It is made across the ridge, and then sheared back.
 sampled_grid <- function(fit) {
   draws <- utils::head(parameter_draws(fit), 4000)
-  logs <- log(cbind(draws$phi * semivariances(fit, draws)$reach, draws$tau2 / draws$sigma2))
-  # Scott's rule for the thousand or so distinct values.
-  widths <- 0.3 * apply(logs, 2, stats::sd)
-  axes <- lapply(1:2, function(k) {
-    seq(min(logs[, k]) - 2 * widths[k], max(logs[, k]) + 2 * widths[k], length.out = 150)
-  })
-  kernels <- lapply(1:2, function(k) stats::dnorm(outer(axes[[k]], logs[, k], `-`) / widths[k]))
-  data.frame(expand.grid(range = exp(axes[[1]]), ratio = exp(axes[[2]])),
-             density = c(tcrossprod(kernels[[1]], kernels[[2]])))
+  x <- log(draws$phi * semivariances(fit, draws)$reach)
+  y <- log(draws$tau2 / draws$sigma2)
+  slope <- stats::cov(x, y) / stats::var(x)
+  across <- kernel_grid(cbind(x, y - slope * x))
+  s <- seq(min(y) - stats::sd(y), max(y) + stats::sd(y), length.out = 300)
+  density <- vapply(seq_along(across$x), function(i) {
+    stats::approx(across$y + slope * across$x[i], across$z[i, ], s, yleft = 0, yright = 0)$y
+  }, s)
+  data.frame(range = rep(exp(across$x), each = length(s)), ratio = exp(s), density = c(density))
+}
+
+kernel_grid <- function(points) {
+  standard <- scale(points)
+  # Scott's rule for the thousand or so distinct values, wider in the tails to leave no island.
+  widths <- 0.3 * pmax(1, sqrt(rowSums(standard^2)))
+  # The points are drawn in by as much as the kernels spread them.
+  centres <- standard * sqrt(1 - mean(widths^2))
+  axis <- seq(min(centres) - 2, max(centres) + 2, length.out = 200)
+  kernels <- function(k) vapply(axis, stats::dnorm, widths, centres[, k], widths)
+  in_units <- function(k) mean(points[, k]) + stats::sd(points[, k]) * axis
+  list(x = in_units(1), y = in_units(2), z = crossprod(kernels(1), kernels(2)))
 }

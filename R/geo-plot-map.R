@@ -27,7 +27,7 @@ plot.geo_prediction <- function(x, which = NULL, ...) {
   }
   check_dots(...)
   map <- attr(x, "map")
-  which <- unique(which %||% setdiff(columns, c("lower", "upper")))
+  which <- unique(which %||% setdiff(columns, c("lower", "upper", "median")))
   for (name in which) check_choice(name, columns, "which")
   places <- prediction_places(x, map)
   table <- data.frame(x = places[[1]], y = places[[min(2, ncol(places))]],
@@ -73,7 +73,7 @@ plot_transect <- function(table, axes, map) {
 plot_maps <- function(table, which, axes, map, is_lonlat) {
   response <- map$response %||% "the response"
   titles <- c(estimate = paste("Predicted", response), sd = "Standard deviation",
-              lower = "Lower limit", upper = "Upper limit",
+              lower = "Lower limit", upper = "Upper limit", median = paste("Median", response),
               exceedance = paste("Probability above", format(map$threshold %||% "the threshold",
                                                              digits = 4)))[which]
   cell <- cell_size(table$x, table$y)

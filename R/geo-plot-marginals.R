@@ -7,6 +7,7 @@ plot_marginals <- function(fit) {
   labels <- make.unique(ifelse(!is_coefficient & terms %in% names(titles), titles[terms], terms))
   curves <- do.call(rbind, lapply(seq_along(terms), function(k) {
     posterior <- density_curve(fit$marginals[[k]])
+    if (!is.null(fit$model$learned) && labels[k] == "tau2") posterior <- smooth_curve(posterior)
     log_prior <- if (is_coefficient[k]) {
       -0.5 * (posterior$x / (fit$prior$beta_sd[k] %||% Inf))^2
     } else {
@@ -19,6 +20,7 @@ plot_marginals <- function(fit) {
   ggplot2::ggplot(curves, ggplot2::aes(.data$x, .data$density)) +
     prior_and_posterior(curves) +
     ggplot2::facet_wrap("term", scales = "free") +
+    ggplot2::scale_x_continuous(guide = ggplot2::guide_axis(check.overlap = TRUE)) +
     ggplot2::labs(x = NULL, y = "Density") +
     theme_objspatial()
 }
@@ -36,6 +38,13 @@ density_curve <- function(marginal) {
   near <- marginal$density > 0
   height <- exp(stats::splinefun(marginal$value[near], log(marginal$density[near]))(value))
   data.frame(x = x, density = if (is_log) height / exp(value) else height)
+}
+
+# Near 0 a sampled nugget rests on a few points, each of which would be a spike.
+smooth_curve <- function(curve) {
+  kernel <- stats::dnorm(outer(curve$x, curve$x, `-`) / (0.04 * diff(range(curve$x))))
+  curve$density <- drop(kernel %*% curve$density) / rowSums(kernel)
+  curve
 }
 
 # An angle whose law passes through north is drawn over the whole half circle.

@@ -47,8 +47,14 @@ plot.geo_variogram <- function(x, fit = NULL, level = 0.95, ...) {
 }
 
 check_variogram_scale <- function(variogram, fit) {
-  if (!is.null(fit$model$transform) && identical(attr(variogram, "response"),
-                                                 response_label(fit$design))) {
+  response <- attr(variogram, "response")
+  # No formula gives the scale of a learned power.
+  is_other <- if (is_learned(fit$model, "lambda")) {
+    !identical(response, transformed_label(fit))
+  } else {
+    !is.null(fit$model$transform) && identical(response, response_label(fit$design))
+  }
+  if (is_other) {
     abort("The fit models a transformation of {.field {fit$design$response}}, so its variogram is
            on another scale.", i = "Use {.code plot(fit, \"variogram\")}.")
   }
@@ -84,10 +90,12 @@ residual_variogram <- function(fit) {
   residuals <- stats::.lm.fit(model$x, response, tol = alias_tolerance)$residuals
   pairs <- c(variogram_layout(fit, rows), list(values = residuals[rows]))
   table <- new_variogram(variogram_bins(pairs), fit$design)
-  if (!is.null(model$transform)) {
-    attr(table, "response") <- paste("transformed", fit$design$response)
-  }
+  if (!is.null(model$transform)) attr(table, "response") <- transformed_label(fit)
   table
+}
+
+transformed_label <- function(fit) {
+  paste("transformed", fit$design$response)
 }
 
 # With an anisotropy, the pairs within 22.5 degrees of each of its axes, with depth rescaled.

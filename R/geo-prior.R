@@ -109,9 +109,18 @@ complete_prior <- function(prior, errors, model, unit = NULL) {
 }
 
 check_prior_suits_shape <- function(prior, model) {
-  if (!is.null(model$learned) && !prior$name %in% c("reference", "proper")) {
+  if (is.null(model$learned)) {
+    return()
+  }
+  if (!prior$name %in% c("reference", "proper")) {
     abort("The {prior_label(prior)} prior is not defined for a learned kappa, anisotropy or power.",
           i = "Use {.fn prior_reference} or {.fn prior_proper}, or fix them.")
+  }
+  longest <- shape_bounds$range * default_phi_bounds(model)[2]
+  if (isTRUE(prior$phi[1] >= longest)) {
+    abort("With a learned shape the practical range is at most {shape_bounds$range} times the
+           largest distance between sites.",
+          i = "Give phi a lower bound below {signif(longest, 3)}, or fix the shape.")
   }
 }
 

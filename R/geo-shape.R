@@ -29,7 +29,8 @@
 #' Learning more is not always better. On dense data a learned `kappa` follows the closest pairs,
 #' and may fill wide gaps worse than the default does. Check with `geo_cv(fit, folds = "block")`.
 #'
-#' @seealso [transform_boxcox()], and `vignette("methods", "objspatial")` for the mathematics.
+#' @seealso [transform_boxcox()], `vignette("soil-metals", "objspatial")` for a worked example, and
+#'   `vignette("methods", "objspatial")` for the mathematics.
 #' @examples
 #' fit <- geo_bayes(calcium ~ 1, soil_calcium, ~ east + north, corr_matern(kappa = NULL),
 #'                  anisotropy = TRUE, transform = "boxcox")
@@ -37,6 +38,9 @@
 #' plot(fit, "range")
 #' @name learned_shape
 NULL
+
+# The bounds that the core keeps. That of the practical range is in units of the largest distance.
+shape_bounds <- list(kappa = c(0.1, 5), ratio = c(1, 100), lambda = c(-1, 2), range = 100)
 
 # A flag for each part that is learned, or NULL if none is.
 learned_parts <- function(correlation, anisotropy, transform, design) {

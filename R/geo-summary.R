@@ -27,7 +27,7 @@ summary.geo_fit <- function(object, level = 0.95, ...) {
     parameters = rbind(parameters, student_covariance(object, parameters)),
     practical_range = ranges["mean", ], axis_ranges = ranges[-1, , drop = FALSE],
     unit = object$design$space$unit, likelihood = if (!is_bayesian(object)) logLik(object),
-    notes = c(character(), fit_notes(object), scale_notes(object))
+    notes = c(character(), fit_notes(object), summary_notes(object, parameters))
   ), class = "summary.geo_fit")
 }
 
@@ -53,7 +53,7 @@ describe_fit <- function(fit) {
   space <- fit$design$space
   c(
     Model = paste0(describe_covariance(model), ", ", format(fit$errors), " errors"),
-    Transform = if (!is.null(model$transform)) format(model$transform),
+    Transform = if (!is.null(model$transform)) describe_transform(model),
     if (is_bayesian(fit)) c(Prior = format(fit$prior)) else c(Method = fit$method),
     Data = paste0(
       describe_rows(fit),
@@ -72,7 +72,8 @@ describe_fit <- function(fit) {
 print.summary.geo_fit <- function(x, digits = 4, ...) {
   print_heading(x$call, x$description)
   print_block("Coefficients", x$coefficients, digits)
-  print_block("Covariance parameters", x$parameters, digits)
+  title <- if ("lambda" %in% rownames(x$parameters)) "Other" else "Covariance"
+  print_block(paste(title, "parameters"), x$parameters, digits)
   ranges <- rbind(mean = x$practical_range, x$axis_ranges)
   labels <- c(mean = "Practical range", long = "  along the long axis",
               short = "  along the short axis", vertical = "  vertically")

@@ -22,7 +22,8 @@
 #'   fit adds `prior` and `integration_error`, and a likelihood fit `method`, `logLik`, `AIC` and
 #'   `BIC`.
 #' * `augment()`: `data` with `.fitted` (the trend) and `.resid`, or `newdata` with `.fitted` (the
-#'   prediction), `.sd`, `.lower` and `.upper`. An sf object stays one.
+#'   prediction), `.sd`, `.lower` and `.upper`, and with a `transform` `.median`. An sf object
+#'   stays one.
 #' @examples
 #' fit <- geo_bayes(calcium ~ altitude, soil_calcium, ~ east + north)
 #' tidy(fit, conf.method = "hpd")

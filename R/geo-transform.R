@@ -17,11 +17,14 @@
 #'
 #' The exponential of a t has no mean. So a prediction's `estimate` and `sd` are those of its law
 #' with the outer 0.1% on each side moved in to those quantiles, and it has a `median` too.
-#' [fitted()] is the trend mapped back, which is a median.
+#' [fitted()] is the trend mapped back, which is a median, and so is `type = "signal"`: the field
+#' without its nugget, mapped back. The coefficients, the variances, [sigma()] and the residuals
+#' that [moran_test()] tests are on the transformed scale.
 #'
 #' @param lambda A number from -3 to 3, or `NULL` to learn it.
 #' @param shift A number to add to the response first, in its units. `NULL` adds nothing, unless
 #'   there are zeros: then it is half the smallest positive value, and predictions stop at 0.
+#'   `"log"` and `"sqrt"` shift zeros in the same way.
 #' @returns An object for the `transform` argument.
 #' @examples
 #' fit <- geo_bayes(calcium ~ area, soil_calcium[1:158, ], ~ east + north, transform = "boxcox")
@@ -31,7 +34,7 @@
 transform_boxcox <- function(lambda = NULL, shift = NULL) {
   if (!is.null(lambda)) lambda <- check_number(lambda, above = -3, max = 3, closed = TRUE)
   if (!is.null(shift)) check_number(as_plain(shift), above = -1e50, arg = "shift")
-  new_transform("boxcox", lambda, shift)
+  new_transform(if (isTRUE(lambda == 0)) "log" else "boxcox", lambda, shift)
 }
 
 new_transform <- function(name, lambda = NULL, shift = NULL) {
@@ -39,6 +42,10 @@ new_transform <- function(name, lambda = NULL, shift = NULL) {
 }
 
 resolve_transform <- function(transform) {
+  if (is.numeric(transform)) {
+    abort("{.arg transform} must be a name such as {.val log}, not a number.",
+          i = "To fix a power, use {.code transform = transform_boxcox(lambda)}.")
+  }
   resolve_choice(transform, "geo_transform", list(
     none = function() NULL, log = function() new_transform("log", 0),
     sqrt = function() new_transform("sqrt", 0.5), boxcox = transform_boxcox
@@ -55,14 +62,19 @@ complete_transform <- function(transform, design) {
   given <- in_unit(transform$shift, design$units[[design$response]], "shift")
   transform$shift <- as.numeric(given %||% shift_of_zeros(design))
   transform$least <- if (is.null(given)) 0 else -transform$shift
-  rows <- design$rows[design$y + transform$shift <= 0]
-  if (length(rows) > 0) {
-    abort("A power needs a positive response, and {.field {design$response}} is not in
-           {name_rows(rows)}{if (!is.null(given)) ', even after the shift'}.",
-          i = "Its least value is {signif(min(design$y), 4)}. Give a larger {.arg shift} in
-               {.fn transform_boxcox}, or use {.code transform = \"none\"}.")
-  }
+  if (min(design$y) + transform$shift <= 0) refuse_values(design, given)
   transform
+}
+
+refuse_values <- function(design, shift) {
+  fault <- if (is.null(shift)) { # nolint: object_usage_linter.
+    paste("is negative in", name_rows(design$rows[design$y < 0]))
+  } else {
+    paste("plus its shift is 0 or less in", name_rows(design$rows[design$y + shift <= 0]))
+  }
+  abort("A transformation needs positive values, but {.field {design$response}} {fault}.",
+        i = "Give {.fn transform_boxcox} a {.arg shift} above {signif(-min(design$y), 7)}, or use
+             {.code transform = \"none\"}.")
 }
 
 check_power_is_learnable <- function(design) {
@@ -88,8 +100,8 @@ shift_of_zeros <- function(design) {
   if (count > 0.1 * length(design$y)) {
     warn("{round(100 * count / length(design$y))}% of {.field {design$response}} is 0. So many
           zeros are a state, such as a dry day, and no power makes them Gaussian.",
-         i = "Results depend on the shift. Model the positive values, and the chance of a zero
-              apart.")
+         i = "Results depend on the shift. Fit one model to the positive values, and another to
+              whether a value is 0.")
   }
   shift
 }
@@ -110,6 +122,13 @@ fitted_lambda <- function(fit) {
 # The response as the model has it, less the offset.
 working_response <- function(model, lambda) {
   apply_transform(model, model$y, lambda) - (model$offset %||% 0)
+}
+
+describe_transform <- function(model) {
+  paste0(format(model$transform), if (is_learned(model, "lambda")) {
+    paste(", about the geometric mean",
+          format(exp(mean(log(model$y + model$transform$shift))), digits = 4))
+  })
 }
 
 #' @export

@@ -20,8 +20,9 @@ covariance parameters. A prediction reads near sites one by one and farther ones
 groups, two to four times as many in all as \code{neighbours}. \code{vignette("methods")} has the details.
 }
 \details{
-\code{approx = "auto"} is exact up to 2,000 rows, and \code{approx_vecchia()} beyond. A simulation changes
-over at 3,000 sites. \code{approx = "exact"} takes at most 5,000 rows.
+\code{approx = "auto"} is exact up to 2,000 rows, or 1,000 with a \link[=learned_shape]{learned shape}, and
+\code{approx_vecchia()} beyond. A simulation changes over at 3,000 sites. \code{approx = "exact"} takes at
+most 5,000 rows.
 
 The approximation is least accurate for a very smooth field, above all under much noise or at
 clustered sites, and for the spherical and circular families. To check it, fit again with twice

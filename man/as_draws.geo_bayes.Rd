@@ -24,7 +24,8 @@ A draws object of the posterior package, with a variable for each parameter.
 }
 \description{
 The draws of \code{\link[=geo_bayes]{geo_bayes()}} are independent and exact, so they form one chain that needs no
-diagnostics. Those of \code{\link[=power_glm]{power_glm()}} keep their chains.
+diagnostics. With a \link[=learned_shape]{learned shape} they are drawn from its weighted points.
+Those of \code{\link[=power_glm]{power_glm()}} keep their chains.
 }
 \examples{
 fit <- geo_bayes(calcium ~ area, soil_calcium, ~ east + north)

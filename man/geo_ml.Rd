@@ -76,9 +76,9 @@ symmetric in their logs. When the supremum is at \code{phi = Inf} or at a nugget
 point within 1e-7 of it in log-likelihood, its summary says so, and the standard errors that it
 affects are \code{NA}. The REML log-likelihood has the constant of \code{nlme::gls()}.
 
-A \link[=learned_shape]{learned shape} is climbed to from several starts, and its standard errors use
-the observed information. With a transformation, the log-likelihood is that of the response in
-its own units.
+A \link[=learned_shape]{learned shape} is climbed to from several starts, which can miss a narrow peak.
+Its standard errors use the observed information, and are too small with few rows.
+With a transformation, the log-likelihood is that of the response in its own units.
 
 Student-t errors need a fixed \code{df}. Their estimates equal the Gaussian ones, and their
 log-likelihood is the Gaussian one plus a constant. So neither \code{\link[=AIC]{AIC()}} nor \code{\link[=anova]{anova()}} can compare

@@ -43,5 +43,6 @@ summary(fit)
 plot(fit, "range")
 }
 \seealso{
-\code{\link[=transform_boxcox]{transform_boxcox()}}, and \code{vignette("methods", "objspatial")} for the mathematics.
+\code{\link[=transform_boxcox]{transform_boxcox()}}, \code{vignette("soil-metals", "objspatial")} for a worked example, and
+\code{vignette("methods", "objspatial")} for the mathematics.
 }

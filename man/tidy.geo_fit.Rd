@@ -42,7 +42,8 @@ likelihood fit \code{std.error}.
 fit adds \code{prior} and \code{integration_error}, and a likelihood fit \code{method}, \code{logLik}, \code{AIC} and
 \code{BIC}.
 \item \code{augment()}: \code{data} with \code{.fitted} (the trend) and \code{.resid}, or \code{newdata} with \code{.fitted} (the
-prediction), \code{.sd}, \code{.lower} and \code{.upper}. An sf object stays one.
+prediction), \code{.sd}, \code{.lower} and \code{.upper}, and with a \code{transform} \code{.median}. An sf object
+stays one.
 }
 }
 \description{

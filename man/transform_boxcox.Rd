@@ -10,7 +10,8 @@ transform_boxcox(lambda = NULL, shift = NULL)
 \item{lambda}{A number from -3 to 3, or \code{NULL} to learn it.}
 
 \item{shift}{A number to add to the response first, in its units. \code{NULL} adds nothing, unless
-there are zeros: then it is half the smallest positive value, and predictions stop at 0.}
+there are zeros: then it is half the smallest positive value, and predictions stop at 0.
+\code{"log"} and \code{"sqrt"} shift zeros in the same way.}
 }
 \value{
 An object for the \code{transform} argument.
@@ -36,7 +37,9 @@ learned one, \code{g} is the geometric mean of \code{y}, so the coefficients are
 
 The exponential of a t has no mean. So a prediction's \code{estimate} and \code{sd} are those of its law
 with the outer 0.1\% on each side moved in to those quantiles, and it has a \code{median} too.
-\code{\link[=fitted]{fitted()}} is the trend mapped back, which is a median.
+\code{\link[=fitted]{fitted()}} is the trend mapped back, which is a median, and so is \code{type = "signal"}: the field
+without its nugget, mapped back. The coefficients, the variances, \code{\link[=sigma]{sigma()}} and the residuals
+that \code{\link[=moran_test]{moran_test()}} tests are on the transformed scale.
 }
 \examples{
 fit <- geo_bayes(calcium ~ area, soil_calcium[1:158, ], ~ east + north, transform = "boxcox")

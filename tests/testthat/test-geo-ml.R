@@ -89,7 +89,7 @@ test_that("a supremum on the boundary is reached and reported", {
     -(154 * (log(2 * pi * sum(z * solve(s, z)) / 154) + 1) + log_det(s) + log(155)) / 2
   }, c(1, 500), maximum = TRUE, tol = 1e-8)$objective
   expect_close(c(logLik(fit)), limit, 1e-7, 1)
-  expect_match(summary(fit)$notes, "phi = Inf")
+  expect_match(summary(fit)$notes[1], "phi = Inf")
   expect_true(all(is.na(tidy(fit)$std.error[1:3])))
   expect_equal(is.na(tidy(fit_ml(train))$std.error), rep(c(FALSE, TRUE), c(6, 1)))
 })

@@ -5,7 +5,7 @@
 
 use super::matern::{MaternMixture, FAR};
 use super::piecewise::Piecewise;
-use crate::linalg::simd::{decay, exponential_tail, vectorised};
+use crate::linalg::simd::{decay, exponential_tail, vectorised, Lanes, LANES};
 use std::f64::consts::FRAC_2_PI;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -89,11 +89,11 @@ impl Correlation {
                 let mixture = MaternMixture::new(kappa);
                 Form::Tabulated(Piecewise::new(move |u| mixture.at(u)))
             }
-            Family::PowerExponential(kappa) => Form::Tabulated(Piecewise::new(move |u| {
+            Family::PowerExponential(kappa) => Form::Tabulated(Piecewise::of_scalar(move |u| {
                 let x = u.powf(kappa).min(FAR);
                 (-(-x).exp_m1(), kappa * x * (-x).exp())
             })),
-            Family::Cauchy(kappa) => Form::Tabulated(Piecewise::new(move |u| {
+            Family::Cauchy(kappa) => Form::Tabulated(Piecewise::of_scalar(move |u| {
                 let x = (kappa * (u * u).ln_1p()).min(FAR);
                 (-(-x).exp_m1(), 2.0 * kappa * (-x).exp() / (1.0 + 1.0 / (u * u)))
             })),
@@ -125,21 +125,28 @@ impl Correlation {
         self.ratio_at(0.95)
     }
 
+    /// Gamma at rising values of u, without building a table.
+    fn exact(&self, mut u: Lanes) -> Lanes {
+        match &self.form {
+            Form::Tabulated(table) => u = table.exact(u),
+            _ => self.apply(1.0, &mut u.0, None),
+        }
+        u
+    }
+
     /// The u at which gamma reaches `level`, kept within [1e-130, 1e130].
     pub fn ratio_at(&self, level: f64) -> f64 {
         let (mut low, mut high) = (-300.0_f64, 300.0_f64);
-        for _ in 0..60 {
-            let middle = 0.5 * (low + high);
-            let mut value = [middle.exp()];
-            match &self.form {
-                Form::Tabulated(table) => value[0] = table.exact(value[0]).0,
-                _ => self.apply(1.0, &mut value, None),
-            }
-            if value[0] < level {
-                low = middle;
-            } else {
-                high = middle;
-            }
+        // Most levels lie near u = 1, and the Matern mixture has far more terms at a tiny u.
+        if self.exact(Lanes::splat(0.01)).0[0] < level {
+            low = 0.01_f64.ln();
+        }
+        // Each round keeps a ninth of the bracket, so these bring it to rounding.
+        for _ in 0..19 {
+            let step = (high - low) / (LANES + 1) as f64;
+            let values = self.exact(Lanes::from_fn(|l| (low + step * (l + 1) as f64).exp()));
+            let below = values.0.iter().filter(|&&gamma| gamma < level).count() as f64;
+            (low, high) = (low + step * below, low + step * (below + 1.0));
         }
         high.exp()
     }

@@ -23,8 +23,9 @@ use rayon::prelude::*;
 const FIRST_WIDENING: f64 = 1.3;
 /// No posterior is wider than this in the coordinates, however flat its top.
 const WIDEST: f64 = 1.5;
-/// Points at which the prior is computed in the first round, and in each later one that needs them.
-const PRIOR_POINTS: [usize; 2] = [24, 12];
+/// For each dimension of the covariance: points at which the prior is computed in the first round,
+/// and in each later one that needs them.
+const PRIOR_POINTS: [usize; 2] = [5, 2];
 const MOST_PRIOR_POINTS: usize = 200;
 /// More weight than this next to singular matrices is a failure, as in the quadrature.
 const MOST_LOST: f64 = 0.05;
@@ -99,14 +100,17 @@ struct PriorCorrection<'a> {
 
 impl Sampling<'_> {
     /// The fewest points and the most. Many data make a point dear, and the posterior so nearly
-    /// normal that few are needed.
-    fn budget(&self) -> [usize; 2] {
+    /// normal that few are needed. Each dimension doubles the points that lie as evenly.
+    fn budget(&self, dimensions: usize) -> [usize; 2] {
         let (size, finer) = (
             self.problem.solver.size() as f64,
             (1e-3 / self.density.spec.tolerance).clamp(1.0, 16.0),
         );
-        [(1e6 / size).clamp(128.0, 1024.0), (1.5e7 / size).clamp(192.0, 3072.0) * finer]
-            .map(|count| count as usize)
+        [
+            (1e6 / size).clamp(128.0, f64::from(32 << dimensions.clamp(3, 5))),
+            (1.5e7 / size).clamp(192.0, 3072.0) * finer,
+        ]
+        .map(|count| count as usize)
     }
 
     fn evaluate(
@@ -133,6 +137,7 @@ impl Sampling<'_> {
         prior: &mut PriorCorrection,
         points: &[Option<Point>],
         weights: &Weights,
+        dimensions: usize,
     ) -> Result<()> {
         let known: Vec<(&Location, f64)> = points
             .iter()
@@ -141,9 +146,13 @@ impl Sampling<'_> {
             .collect();
         let (inputs, shares): (Vec<&[f64]>, Vec<f64>) =
             known.iter().map(|(at, share)| (at.bounded.as_slice(), *share)).unzip();
+        let dimensions = (dimensions - usize::from(self.problem.model.learned.lambda)).max(2);
         let is_first = prior.surrogate.size() == 0;
-        let chosen =
-            prior.surrogate.most_wanted(&inputs, &shares, PRIOR_POINTS[usize::from(!is_first)]);
+        let chosen = prior.surrogate.most_wanted(
+            &inputs,
+            &shares,
+            PRIOR_POINTS[usize::from(!is_first)] * dimensions,
+        );
         let (density, system) = (self.density, prior.system);
         let exact = |&k: &usize| {
             let (at, covariance) = (known[k].0, &known[k].0.parameters.covariance);
@@ -185,7 +194,8 @@ impl Sampling<'_> {
             surrogate: Surrogate::default(),
             error: 1.0,
         });
-        let ([least, most], aim) = (self.budget(), 0.5 * self.density.spec.tolerance.sqrt());
+        let ([least, most], aim) =
+            (self.budget(mode.at.len()), 0.5 * self.density.spec.tolerance.sqrt());
         let (mut sample, mut proposal) =
             (Sample::default(), first_proposal(mode).ok_or(Error::Singular)?);
         let (mut points, mut singular): (Vec<Option<Point>>, usize) = (Vec::new(), 0);
@@ -208,7 +218,7 @@ impl Sampling<'_> {
             if let Some(prior) = prior.as_mut().filter(|prior| {
                 prior.share_of_error() > 0.5 * aim && prior.surrogate.size() < MOST_PRIOR_POINTS
             }) {
-                self.improve(prior, &points, &weights)?;
+                self.improve(prior, &points, &weights, mode.at.len())?;
                 weights = weigh(&sample, &points, Some(prior))?;
             }
             let error =

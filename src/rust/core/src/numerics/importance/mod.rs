@@ -44,6 +44,18 @@ impl Weights {
         effective_size(self.shares.iter().copied())
     }
 
+    /// The weights of the points with the highest `values`, which hold this share of the mass.
+    pub fn upper_tail(&self, values: &[f64], share: f64) -> Self {
+        let mut order: Vec<usize> = (0..values.len()).collect();
+        order.sort_by(|&a, &b| values[b].total_cmp(&values[a]));
+        let (mut logs, mut left) = (vec![f64::NEG_INFINITY; values.len()], share);
+        for k in order {
+            logs[k] = self.shares[k].min(left).ln();
+            left = (left - self.shares[k]).max(0.0);
+        }
+        Self::of_logs(&logs)
+    }
+
     /// The standard error of a probability near one half. Even points leave an error of about
     /// `count^-3/4`, and the weights' own variation is counted as if the points were random.
     pub fn error(&self) -> f64 {

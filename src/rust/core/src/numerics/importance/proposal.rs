@@ -11,7 +11,7 @@ use faer::Mat;
 /// The scale at which a logistic variate has variance 1.
 const SCALE: f64 = 0.551_328_895_421_792;
 /// A proposal is this much wider than the sample, since one too narrow does far more harm.
-const WIDENING: f64 = 1.06;
+const WIDENING: f64 = 1.1;
 /// The skewness of `bend` over its skew, for small skews.
 const SKEWNESS_RATE: f64 = 3.0;
 /// Beyond this skew the short side would be too short to guard its tail.

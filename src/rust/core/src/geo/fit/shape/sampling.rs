@@ -6,6 +6,7 @@
 use super::coordinates::{Coordinates, Location};
 use super::peak::{Search, ROUGH};
 use crate::geo::fit::density::{Density, LogDensity};
+use crate::geo::fit::summary::MANY_SITES;
 use crate::geo::model::Problem;
 use crate::geo::prior::{shape, Spec};
 use crate::geo::solver::{Gls, System};
@@ -27,6 +28,9 @@ const WIDEST: f64 = 1.5;
 /// and in each later one that needs them.
 const PRIOR_POINTS: [usize; 2] = [5, 2];
 const MOST_PRIOR_POINTS: usize = 200;
+/// A round for a tail is fitted to this much of the mass: enough points to fit, and near enough to
+/// the 2.5% that an interval leaves out.
+const TAIL_SHARE: f64 = 0.15;
 /// More weight than this next to singular matrices is a failure, as in the quadrature.
 const MOST_LOST: f64 = 0.05;
 
@@ -88,6 +92,20 @@ pub struct Sampling<'a> {
     pub density: &'a LogDensity<'a>,
     /// The problem whose design gives the prior.
     pub prior_from: &'a Problem<'a>,
+}
+
+/// The long upper tails, each of which gets a round of its own. The proposal for the bulk puts too
+/// few points there to place an interval's end. The range's is the longer, so with more dimensions
+/// it gets a second round, which follows it further.
+fn long_tails(problem: &Problem) -> Vec<fn(&Location) -> f64> {
+    let range: fn(&Location) -> f64 = |at| at.practical_range;
+    let ratio: fn(&Location) -> f64 = |at| at.parameters.covariance.anisotropy.log_ratio();
+    let learned = problem.model.learned;
+    let tails =
+        [(learned.kappa || learned.anisotropy, range), (learned.anisotropy, ratio), (true, range)];
+    // Many sites make the posterior nearly normal.
+    let is_wanted = problem.solver.size() <= MANY_SITES;
+    tails.into_iter().filter(|tail| is_wanted && tail.0).map(|tail| tail.1).collect()
 }
 
 /// The log reference prior less its rough likeness.
@@ -199,13 +217,14 @@ impl Sampling<'_> {
         let (mut sample, mut proposal) =
             (Sample::default(), first_proposal(mode).ok_or(Error::Singular)?);
         let (mut points, mut singular): (Vec<Option<Point>>, usize) = (Vec::new(), 0);
+        let (mut tails, mut for_tail) = (long_tails(self.problem), None);
         loop {
             // Rounds double while the proposal is still poor. A Sobol sequence is best in powers of 2.
-            let (done, count) = (
-                points.len(),
-                points.len().clamp(least / 8, least / 2).max(64).next_power_of_two(),
-            );
-            let new = sample.draw(proposal.clone(), count).par_iter().enumerate();
+            let done = points.len();
+            let count =
+                if for_tail.is_some() { least / 8 } else { done.clamp(least / 8, least / 2) };
+            let next = for_tail.take().unwrap_or_else(|| proposal.clone());
+            let new = sample.draw(next, count.max(64).next_power_of_two()).par_iter().enumerate();
             for point in new
                 .map(|(k, point)| self.evaluate(&coordinates, point, done + k))
                 .collect::<Vec<_>>()
@@ -223,7 +242,7 @@ impl Sampling<'_> {
             }
             let error =
                 weights.error().hypot(prior.as_ref().map_or(0.0, PriorCorrection::share_of_error));
-            if points.len() >= most || (points.len() >= least && error <= aim) {
+            if points.len() >= most || (points.len() >= least && tails.is_empty() && error <= aim) {
                 // The proposal has the posterior's shape, so it loses about the same share.
                 if singular as f64 > MOST_LOST * points.len() as f64 {
                     return Err(Error::Singular);
@@ -245,6 +264,14 @@ impl Sampling<'_> {
                 });
             }
             proposal = proposal.refitted(&sample.points, &weights);
+            if let Some(value) = tails.pop_if(|_| 2 * points.len() >= least) {
+                let of = |point: &Option<Point>| {
+                    point.as_ref().map_or(0.0, |point| value(&point.location))
+                };
+                let tail =
+                    weights.upper_tail(&points.iter().map(of).collect::<Vec<_>>(), TAIL_SHARE);
+                for_tail = Some(proposal.refitted(&sample.points, &tail));
+            }
         }
     }
 }

@@ -21,7 +21,7 @@ check_likelihoods_compare <- function(fits) {
     abort("The fits differ in their error law, which one realisation cannot test.",
           i = "Give them the same {.arg errors}.")
   }
-  if (!all_agree(fits, function(fit) list(fit$method, fit$model$neighbours))) {
+  if (!all_agree(fits, function(fit) list(fit$method, asked_neighbours(fit$model)))) {
     abort("The fits use different likelihoods.",
           i = "Give them the same {.arg method} and {.arg approx}.")
   }

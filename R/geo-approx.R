@@ -36,7 +36,7 @@ resolve_neighbours <- function(approx, count, switch_at = limits$auto) {
   if (!inherits(approx, "geo_approx")) {
     check_choice(approx, c("auto", "exact", "vecchia"))
     if (approx == "exact" && count > limits$exact) {
-      abort("Exact computation takes at most {format_count(limits$exact)} sites, but there are
+      abort("Exact computation takes at most {format_count(limits$exact)} rows, but there are
              {format_count(count)}.", i = "Use {.code approx = \"vecchia\"}.")
     }
     if (approx == "exact" || (approx == "auto" && count <= switch_at)) {
@@ -45,8 +45,8 @@ resolve_neighbours <- function(approx, count, switch_at = limits$auto) {
     approx <- approx_vecchia()
   }
   if (count * approx$neighbours > limits$neighbour_slots) {
-    abort("Sites times neighbours must be at most {format_count(limits$neighbour_slots)}, but there
-           are {format_count(count)} sites.",
+    abort("Rows times neighbours must be at most {format_count(limits$neighbour_slots)}, but there
+           are {format_count(count)} rows.",
           i = "Use fewer neighbours in {.fn approx_vecchia}, or split the region.")
   }
   approx$neighbours

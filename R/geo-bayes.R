@@ -69,7 +69,10 @@ geo_bayes <- function(formula, data, coords = NULL, correlation = "exponential",
                      transform)
   prior <- complete_prior(prior, errors, model, design$space$unit)
 
-  posterior <- integrate_posterior(model, prior, draws, draw_seed())
+  seed <- draw_seed()
+  posterior <- fit_and_refine(model, approx, function(model) {
+    integrate_posterior(model, prior, draws, seed)
+  })
   allowed <- allowed_error(prior, model)
   if (posterior$error > allowed) {
     cure <- if (is.null(model$learned)) "Bounds on phi usually help." else more_points
@@ -78,7 +81,7 @@ geo_bayes <- function(formula, data, coords = NULL, correlation = "exponential",
   }
   colnames(posterior$draws) <- c(colnames(model$x), names(posterior$parameters))
   new_geo_fit(
-    "geo_bayes", match.call(), design, with_alignment(model, posterior), errors, approx,
+    "geo_bayes", match.call(), design, posterior$model, errors, approx,
     prior = prior,
     draws = posterior$draws,
     integration_error = posterior$error,

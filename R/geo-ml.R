@@ -46,10 +46,11 @@ geo_ml <- function(formula, data, coords = NULL, correlation = "exponential", er
   nugget_ratio <- resolve_nugget(nugget, nugget_ratio)
   design <- read_design(formula, data, coords, lonlat, rlang::enquo(subset), na.action)
   model <- new_model(design, correlation, nugget_ratio, approx, FALSE, anisotropy, transform)
-  estimate <- maximise_likelihood(model, method, errors$df)
+  estimate <- fit_and_refine(model, approx, function(model) {
+    maximise_likelihood(model, method, errors$df)
+  })
   new_geo_fit(
-    "geo_ml", match.call(), design, with_alignment(model, estimate), errors, approx,
-    method = method,
+    "geo_ml", match.call(), design, estimate$model, errors, approx, method = method,
     estimate = c(estimate[c("coefficients", "log_errors", "edges", "shape", "ranges")],
                  estimate$node),
     log_likelihood = estimate$log_likelihood, covariance = estimate$covariance,

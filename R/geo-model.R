@@ -81,6 +81,7 @@ subset_model <- function(model, rows, columns) {
   model$x <- model$x[rows, columns, drop = FALSE]
   model$y <- model$y[rows]
   model$offset <- model$offset[rows]
+  model$groups <- model$groups[rows]
   model
 }
 

@@ -64,6 +64,10 @@ describe_fit <- function(fit) {
       paste0(format(approx_vecchia(model$neighbours)),
              if (fit$is_automatic) paste(", chosen automatically above",
                                          format_count(automatic_limit(model$learned)), "rows"))
+    },
+    Groups = if (!is.null(model$groups)) {
+      paste("sites too close for the noise to tell apart are pooled, leaving",
+            format_count(max(model$groups)))
     }
   )
 }

@@ -9,6 +9,7 @@ rust_disease_sample <- function(arguments) .Call(wrap__rust_disease_sample, argu
 rust_disease_summary <- function(arguments) .Call(wrap__rust_disease_summary, arguments)
 rust_geo_scales <- function(arguments) .Call(wrap__rust_geo_scales, arguments)
 rust_geo_gamma <- function(arguments) .Call(wrap__rust_geo_gamma, arguments)
+rust_geo_groups <- function(arguments) .Call(wrap__rust_geo_groups, arguments)
 rust_geo_shape_prior <- function(arguments) .Call(wrap__rust_geo_shape_prior, arguments)
 rust_geo_transform <- function(arguments) .Call(wrap__rust_geo_transform, arguments)
 rust_geo_bayes <- function(arguments) .Call(wrap__rust_geo_bayes, arguments)

@@ -8,9 +8,10 @@ coverage_limits <- c(93, 97)
 # An exact fit's time is cubic in the rows, so most comparisons are below the switch to Vecchia.
 small_rows <- 1000
 large_rows <- 2080
-# For each kind of field on each layout. These put the error of a layout's coverage near 0.3%.
+# For each kind of field on each layout. These put the error of a layout's coverage near 0.4%.
 compared_fields <- 2
-covered_fields <- 20
+# A smooth field takes two passes and more neighbours, so there are fewer of those.
+covered_fields <- c(rough = 20, smooth = 4)
 
 rough <- list(correlation = "exponential", rho = function(d) exp(-d / 0.2))
 smooth <- list(correlation = corr_matern(2.5),
@@ -69,9 +70,9 @@ compare_wind <- function(days) {
 }
 
 small <- expand.grid(field = names(fields), layout = names(layouts), rows = small_rows,
-                     replicate = seq_len(covered_fields), stringsAsFactors = FALSE)
+                     replicate = seq_len(max(covered_fields)), stringsAsFactors = FALSE)
 small <- transform(small, is_compared = replicate <= compared_fields, seed = seq_along(layout))
-small <- run_cases(small)
+small <- run_cases(small[small$replicate <= covered_fields[sub(",.*", "", small$field)], ])
 
 # Each layout's hardest field is tried again at a size where Vecchia is the default.
 by_layout <- split(small, factor(small$layout, names(layouts)))
@@ -96,7 +97,7 @@ decimals <- function(x, digits) ifelse(is.na(x), NA, sprintf("%.*f", digits, x))
 write_page(
   "docs/vecchia.md", "# The Vecchia approximation against the exact path", "",
   paragraph("`Rscript bench/vecchia.R` writes this page. It compares `geo_bayes(approx =
-             \"vecchia\")`, which has 30 neighbours, with `approx = \"exact\"`. Of",
+             \"vecchia\")` with `approx = \"exact\"`. Of",
             sum(!is.na(gaps)), "gaps between predictions,", misses[["gaps"]],
             "are above the limit of", largest_gap, "sd. Of", length(coverage), "layouts,",
             misses[["coverages"]], "have a coverage outside", coverage_limits[1], "to",
@@ -123,9 +124,10 @@ write_page(
                             check.names = FALSE)),
   "## Coverage", "",
   paragraph("The percentage of Vecchia's 95% intervals that hold the true signal, over",
-            covered_fields, "independent fields of each kind with about", figure(small_rows),
+            covered_fields[["rough"]], "independent fields of each rough kind and",
+            covered_fields[["smooth"]], "of each smooth one, with about", figure(small_rows),
             "rows. The limits apply to `all`. Its standard error comes from the spread between
-             fields, and that of one kind is about twice as large."),
+             fields, and that of one kind is larger."),
   markdown_table(cbind(by_field(small$coverage, mean, "%.1f"), all = decimals(coverage, 1),
                        `standard error` = decimals(errors, 2))),
   "## Irish wind", "",

@@ -8,6 +8,7 @@ mod input;
 mod job;
 mod mcmc;
 mod memory;
+mod padded;
 mod power;
 mod value;
 

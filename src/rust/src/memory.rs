@@ -4,7 +4,8 @@
 //! memory sleeps for good instead. Once its whole pool sleeps, nothing can reach the large blocks
 //! that the pool held, and they are freed.
 
-use std::alloc::{GlobalAlloc, Layout, System};
+use crate::padded::Padded;
+use std::alloc::{GlobalAlloc, Layout};
 use std::cell::Cell;
 use std::ptr::{null, null_mut};
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize, Ordering::SeqCst};
@@ -27,7 +28,7 @@ static RESERVED: AtomicPtr<u8> = AtomicPtr::new(null_mut());
 pub fn hold_reserve() -> bool {
     if RESERVED.load(SeqCst).is_null() {
         // SAFETY: the layout is not empty.
-        RESERVED.store(unsafe { System.alloc(RESERVE) }, SeqCst);
+        RESERVED.store(unsafe { Padded.alloc(RESERVE) }, SeqCst);
     }
     !RESERVED.load(SeqCst).is_null()
 }
@@ -36,7 +37,7 @@ fn release_reserve() {
     let block = RESERVED.swap(null_mut(), SeqCst);
     if !block.is_null() {
         // SAFETY: `hold_reserve` allocated it, and the swap gave it to this thread alone.
-        unsafe { System.dealloc(block, RESERVE) }
+        unsafe { Padded.dealloc(block, RESERVE) }
     }
 }
 
@@ -89,7 +90,7 @@ impl Ledger {
         if self.awake.fetch_sub(1, SeqCst) == 1 {
             for (address, layout) in self.blocks().drain(..) {
                 // SAFETY: the block is live, and no thread that can reach it will run again.
-                unsafe { System.dealloc(address as *mut u8, layout) }
+                unsafe { Padded.dealloc(address as *mut u8, layout) }
             }
             self.is_freed.store(true, SeqCst);
         }
@@ -152,11 +153,11 @@ static ALLOCATOR: Allocator = Allocator;
 // SAFETY: each method hands its arguments to the system's allocator, and none unwinds.
 unsafe impl GlobalAlloc for Allocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        obtain(layout, || System.alloc(layout))
+        obtain(layout, || Padded.alloc(layout))
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        obtain(layout, || System.alloc_zeroed(layout))
+        obtain(layout, || Padded.alloc_zeroed(layout))
     }
 
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
@@ -164,13 +165,13 @@ unsafe impl GlobalAlloc for Allocator {
             strike_out(block);
         }
         let grown = Layout::from_size_align_unchecked(size, layout.align());
-        obtain(grown, || System.realloc(block, layout, size))
+        obtain(grown, || Padded.realloc(block, layout, size))
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
         if layout.size() >= LARGE {
             strike_out(block);
         }
-        System.dealloc(block, layout);
+        Padded.dealloc(block, layout);
     }
 }

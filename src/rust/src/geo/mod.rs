@@ -7,9 +7,10 @@ use crate::input::{Fields, Malformed};
 use crate::job::start;
 use crate::value::record;
 use extendr_api::prelude::*;
-use objspatial_core::geo::covariance::Correlation;
+use objspatial_core::geo::covariance::{Correlation, Covariance};
 use objspatial_core::geo::fit::query::{log_densities, log_evidence, Query};
 use objspatial_core::geo::fit::{bayes, ml, Density};
+use objspatial_core::geo::grouping::groups;
 use objspatial_core::geo::predict::{predict, Request};
 use objspatial_core::geo::prior::shape;
 use objspatial_core::geo::simulate::{Field, Simulation};
@@ -51,6 +52,23 @@ fn rust_geo_gamma(arguments: Robj) -> Robj {
                 ranges.push(own.as_ref().map_or(shared_range, Correlation::practical_range));
             }
             Ok(record!(gamma: values.transpose().to_owned(), reach: ranges))
+        }))
+    })
+}
+
+/// A group for each of the distinct sites.
+#[extendr]
+fn rust_geo_groups(arguments: Robj) -> Robj {
+    start(&arguments, |fields| {
+        let (sites, counts, frame) =
+            (fields.sites("sites")?, fields.numbers("counts")?, read::frame(fields)?);
+        let covariance = Covariance { eta: fields.number("eta")?, ..read::covariance(fields)? };
+        Ok(Box::new(move |_| {
+            Ok(groups(&sites, counts, &covariance, &frame)
+                .into_iter()
+                .map(f64::from)
+                .collect::<Vec<_>>()
+                .into())
         }))
     })
 }
@@ -214,6 +232,7 @@ extendr_module! {
     mod geo;
     fn rust_geo_scales;
     fn rust_geo_gamma;
+    fn rust_geo_groups;
     fn rust_geo_shape_prior;
     fn rust_geo_transform;
     fn rust_geo_bayes;

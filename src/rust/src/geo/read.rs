@@ -85,6 +85,7 @@ pub fn model(fields: &Fields) -> Read<Model> {
             offset: model
                 .optional("offset", Fields::numbers)?
                 .unwrap_or_else(|| vec![0.0; y.len()]),
+            groups: model.optional("groups", Fields::indices)?,
             y,
             x: model.matrix("x")?,
         },

@@ -8,6 +8,7 @@ pub mod covariance;
 mod solver;
 
 mod coefficients;
+pub mod grouping;
 mod model;
 pub mod observation;
 pub mod prior;

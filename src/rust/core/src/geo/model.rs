@@ -3,6 +3,7 @@
 use super::covariance::{
     Anisotropy, Correlation, Covariance, Family, Frame, Kernel, Nugget, PLANE,
 };
+use super::grouping::at_centres;
 use super::observation::Observations;
 use super::solver::{Approx, CoarseLikelihood, Design, Gls, Predictors, Solver};
 use crate::geometry::distance::{Extent, Point};
@@ -22,6 +23,8 @@ pub struct Data {
     pub y: Vec<f64>,
     /// On the scale of the transformed response.
     pub offset: Vec<f64>,
+    /// Rows that share a number are taken to lie at their centre.
+    pub groups: Option<Vec<usize>>,
     /// Of full column rank.
     pub x: Mat<f64>,
 }
@@ -104,12 +107,13 @@ impl Model {
 
     pub(super) fn without_row(&self, row: usize) -> Self {
         let kept = |i: usize| i + usize::from(i >= row);
-        let Data { sites, y, offset, x } = &self.data;
+        let Data { sites, y, offset, groups, x } = &self.data;
         let rows = 0..y.len() - 1;
         let data = Data {
             sites: rows.clone().map(|i| sites[kept(i)]).collect(),
             y: rows.clone().map(|i| y[kept(i)]).collect(),
             offset: rows.clone().map(|i| offset[kept(i)]).collect(),
+            groups: groups.as_ref().map(|groups| rows.clone().map(|i| groups[kept(i)]).collect()),
             x: Mat::from_fn(rows.len(), x.ncols(), |i, j| x[(kept(i), j)]),
         };
         Self { data, ..*self }
@@ -135,7 +139,9 @@ impl<'a> Problem<'a> {
     }
 
     pub fn aligned(model: &'a Model, alignment: Anisotropy, monitor: &'a Monitor) -> Result<Self> {
-        let Data { sites, y, offset, x } = &model.data;
+        let Data { sites, y, offset, groups, x } = &model.data;
+        let centres = groups.as_ref().map(|groups| at_centres(sites, groups));
+        let sites = centres.as_ref().unwrap_or(sites);
         let design =
             Design::new(alignment.place(&model.frame, sites), x.as_ref(), &vec![1.0; y.len()]);
         let observations = Observations::new(y, offset, model.transform);

@@ -21,6 +21,7 @@ fn model(plain: &Plain) -> Model {
         sites: plain.sites.clone(),
         y: plain.y.clone(),
         offset: vec![0.0; plain.y.len()],
+        groups: None,
         x: plain.x.clone(),
     };
     Model::new(data, Extent::of(&plain.sites), Family::Exponential, Nugget::Free, Approx::Exact)

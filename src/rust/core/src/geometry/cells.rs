@@ -86,6 +86,18 @@ impl Cells {
         rows
     }
 
+    /// For each site, the largest cell about it for whose radius and weight `is_small` holds.
+    pub fn largest_where(&self, is_small: impl Fn(f64, f64) -> bool) -> Vec<u32> {
+        let mut owners: Vec<u32> = (0..self.centres.len() as u32).collect();
+        for (halves, cell) in self.halves.iter().rev().zip((0..owners.len()).rev()) {
+            if owners[cell] as usize != cell || is_small(self.radii[cell], self.weights[cell]) {
+                halves.iter().for_each(|&half| owners[half as usize] = owners[cell]);
+            }
+        }
+        owners.truncate(self.centres.len() - self.halves.len());
+        owners
+    }
+
     /// Marks every cell that lies in a marked one.
     pub fn pass_down(&self, marks: &mut [bool]) {
         for (halves, cell) in self.halves.iter().rev().zip((0..marks.len()).rev()) {

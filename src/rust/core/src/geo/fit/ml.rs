@@ -98,7 +98,14 @@ pub fn fit(model: &Model, is_restricted: bool, df: f64, monitor: &Monitor) -> Re
         .and_then(|coarse| coarse.best(&search.start, search.longest, None).ok())
         .filter(|peak| peak.edge.is_none() && !model.family.is_compact());
     let start = hint.map_or(search.start, |peak| vec![peak.at - 0.3, peak.at, peak.at + 0.3]);
-    let outer = likelihood.best(&start, search.longest, coarse.as_ref())?;
+    let mut outer = likelihood.best(&start, search.longest, coarse.as_ref())?;
+    if outer.edge == Some(0) || outer.sample.edge == Some(1) {
+        // Independence may be beaten by a narrow peak that only the few closest pairs make.
+        let short = likelihood.best(&search.short_ranges, search.longest, coarse.as_ref())?;
+        if short.height > outer.height + 100.0 * tolerance {
+            outer = short;
+        }
+    }
     let inner = outer.sample;
     if outer.is_blocked || inner.is_blocked {
         return Err(Error::Singular);

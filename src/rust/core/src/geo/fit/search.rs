@@ -6,6 +6,8 @@ use crate::numerics::quadrature::spaced;
 
 pub struct Search {
     pub start: Vec<f64>,
+    /// A fine grid about the closest pairs' distances, where `start` is coarse.
+    pub short_ranges: Vec<f64>,
     /// Below this t no two sites are correlated.
     pub shortest: f64,
     /// Beyond this t nothing is computed.
@@ -53,6 +55,7 @@ impl Search {
         start.iter_mut().for_each(|t| *t -= half);
         Self {
             start,
+            short_ranges: stepped(near - 2.0 - half, near + 2.0 - half, 0.4),
             shortest: near - log_ratio(1.0 - 1e-8),
             // The information holds fourth powers of gamma, which must not underflow.
             longest: far - log_ratio(1e-60),

@@ -25,6 +25,9 @@ pub enum Predictors {
 const AMONG_EVEN: &[Pass] = &[Pass { power: 2, percent: 130 }];
 const AMONG_CLUMPS: &[Pass] = &[Pass { power: 3, percent: 75 }, Pass { power: 1, percent: 120 }];
 
+/// Time is cubic in the sources, and more than these gain little unless the user asks for them.
+const MOST_SOURCES: usize = 180;
+
 enum Search {
     Sites(Grid, Vec<SearchTree>),
     Cells(Cells),
@@ -111,7 +114,8 @@ impl Sources {
             _ if is_clumped(pool) => (if kernel.is_smooth() { 4 } else { 3 }, AMONG_CLUMPS),
             _ => (if is_noisy(pool, kernel, eta) { 4 } else { 2 }, AMONG_EVEN),
         };
-        let width = (multiple * pool.graph.width).min(pool.sites.len());
+        let most = MOST_SOURCES.max(2 * pool.graph.width).min(pool.sites.len());
+        let width = (multiple * pool.graph.width).min(most);
         let of_site = |&site: &Point| match &self.search {
             Search::Sites(grid, trees) => nearest_at_each_scale(trees, grid.round(site), width),
             Search::Cells(cells) => cells.around(site, width, passes),

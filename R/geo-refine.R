@@ -1,0 +1,54 @@
+# The second pass of Vecchia's approximation, which a smooth field needs.
+
+# Runs `fit_model()`, and gives its result with the `model` that it belongs to. An approximation
+# with the user's own number of neighbours is left as it is.
+fit_and_refine <- function(model, approx, fit_model) {
+  result <- fit_model(model)
+  if (is.character(approx) && !is.null(model$neighbours) && is.null(model$learned) &&
+        is_smooth(model$correlation)) {
+    refined <- refine_approximation(model, result$rule$nodes)
+    if (!identical(refined, model)) {
+      model <- refined
+      result <- fit_model(model)
+    }
+  }
+  c(result, list(model = with_alignment(model, result)))
+}
+
+# Smoother than this, 30 neighbours can move a prediction by a tenth of its sd.
+is_smooth <- function(correlation) {
+  switch(correlation$family, matern = correlation$kappa >= 0.75, powexp = correlation$kappa >= 1.5,
+         !is_rough(correlation))
+}
+
+# Groups the sites that the noise cannot tell apart, and takes more neighbours if few are left.
+refine_approximation <- function(model, nodes) {
+  numbers <- site_numbers(model$sites)
+  count <- max(numbers)
+  if (count <= model$neighbours + 1) {
+    return(model)
+  }
+  typical <- function(values) exp(sum(nodes$weight * log(values)))
+  groups <- run_rust(
+    rust_geo_groups, sites = model$sites[match(seq_len(count), numbers), , drop = FALSE],
+    counts = tabulate(numbers), correlation = model$correlation, anisotropy = model$anisotropy,
+    frame = model$frame, phi = typical(nodes$phi), eta = typical(nodes$eta)
+  )
+  groups <- match(groups, unique(groups))
+  # Data with no signal would all fall in a few groups, and a small gain is not worth a fit.
+  if (max(groups) >= 10 && max(groups) < 0.8 * count) {
+    model$groups <- groups[numbers]
+    count <- max(groups)
+  }
+  # Time is cubic in the neighbours. These many cost what 16,000 sites do, a few seconds.
+  multiple <- min((16000 / count)^(1 / 3), 3)
+  if (multiple > 1.2) {
+    model$first_neighbours <- model$neighbours
+    model$neighbours <- round(multiple * model$neighbours)
+  }
+  model
+}
+
+asked_neighbours <- function(model) {
+  model$first_neighbours %||% model$neighbours
+}

@@ -42,10 +42,10 @@ coef.areal_bayes <- function(object, ...) {
 }
 
 fitted_counts <- function(fit) {
-  view <- count_view(fit, NULL)
+  encoded <- encode_counts(fit, NULL)
   do.call(cbind, lapply(seq_along(fit$design$responses), function(k) {
-    in_chunks(fit, rep(1, view$total_rows), function(rows) {
-      cbind(colMeans(exp(log_means(fit, view, k, rows))))
+    in_chunks(fit, rep(1, encoded$total_rows), function(rows) {
+      cbind(colMeans(exp(log_means(fit, encoded, k, rows))))
     })
   }))
 }

@@ -67,29 +67,30 @@ report_rates <- function(fit, threshold) {
 
 risk_table <- function(fit, levels, threshold, net) {
   design <- fit$design
-  view <- count_view(fit, NULL)
+  encoded <- encode_counts(fit, NULL)
   for (note in count_notes(fit)) warn(note)
-  cells <- split(seq_along(view$cell), view$cell)
+  cells <- split(seq_along(encoded$cell), encoded$cell)
   first <- vapply(cells, `[`, 1L, 1)
   table <- do.call(rbind, lapply(seq_along(design$responses), function(k) {
-    expected <- rowsum(exp(view$offset[, k]), view$cell)[, 1]
+    expected <- rowsum(exp(encoded$offset[, k]), encoded$cell)[, 1]
     # The rows of an area with no people count equally.
-    view$offset[unlist(cells[expected == 0]), k] <- 0
-    totals <- rowsum(exp(view$offset[, k]), view$cell)[, 1]
+    encoded$offset[unlist(cells[expected == 0]), k] <- 0
+    totals <- rowsum(exp(encoded$offset[, k]), encoded$cell)[, 1]
     laws <- in_chunks(fit, lengths(cells), function(chunk) {
       if (net) {
-        return(summarise_draws(exp(field_draws(fit, view, k, first[chunk])), levels, threshold))
+        return(summarise_draws(exp(field_draws(fit, encoded, k, first[chunk])), levels, threshold))
       }
       rows <- unlist(cells[chunk], use.names = FALSE)
-      means <- exp(log_means(fit, view, k, rows))
-      if (length(rows) > length(chunk)) means <- t(rowsum(t(means), view$cell[rows]))
+      means <- exp(log_means(fit, encoded, k, rows))
+      if (length(rows) > length(chunk)) means <- t(rowsum(t(means), encoded$cell[rows]))
       summarise_draws(means / rep(totals[chunk], each = nrow(means)), levels, threshold)
     })
     labels <- list(area = design$variables[first, design$keys$area],
-                   time = design$times[view$time[first]], response = design$responses[k])
+                   time = design$times[encoded$time[first]], response = design$responses[k])
     if (is.null(design$keys$area)) labels$area <- design$areas[design$area_of_row[first]]
     data.frame(labels[c(TRUE, !is.null(design$times), length(design$responses) > 1)],
-               observed = rowsum(fit$model$y[, k], view$cell)[, 1], expected = expected, laws[1:5],
+               observed = rowsum(fit$model$y[, k], encoded$cell)[, 1], expected = expected,
+               laws[1:5],
                row.names = NULL)
   }))
   if (is.null(design$geometry)) {
@@ -106,35 +107,37 @@ predict.areal_bayes <- function(object, newdata = NULL, level = 0.95, type = "re
   check_dots(...)
   is_count <- check_choice(type, c("response", "risk")) == "response"
   levels <- tails(check_level(level))
-  view <- count_view(object, newdata)
-  thresholds <- read_thresholds(threshold, view$total_rows, object$design$responses)
+  encoded <- encode_counts(object, newdata)
+  thresholds <- read_thresholds(threshold, encoded$total_rows, object$design$responses)
   if (!is_count) {
-    view$offset[] <- 0
+    encoded$offset[] <- 0
     if (!is.null(threshold)) report_rates(object, pmax(0, unique(c(thresholds))))
   }
-  view$wrap(for_each_response(object$design, function(k) {
-    laws <- in_chunks(object, rep(1, length(view$rows)), function(rows) {
-      summarise_draws(exp(log_means(object, view, k, rows)), levels,
-                      thresholds[view$rows[rows], k] %||% -1, if (is_count) "counts" else "draws")
+  encoded$wrap(for_each_response(object$design, function(k) {
+    laws <- in_chunks(object, rep(1, length(encoded$rows)), function(rows) {
+      summarise_draws(exp(log_means(object, encoded, k, rows)), levels,
+                      thresholds[encoded$rows[rows], k] %||% -1,
+                      if (is_count) "counts" else "draws")
     })
-    lapply(laws[seq_len(4 + !is.null(threshold))], pad_rows, view)
+    lapply(laws[seq_len(4 + !is.null(threshold))], pad_rows, encoded)
   }))
 }
 
 # The `x`, `offset`, `time` and `cell` of the complete `rows` of new data, or of the data.
-count_view <- function(fit, newdata) {
+encode_counts <- function(fit, newdata) {
   design <- check_fit(fit, "areal_bayes")$design
   places <- read_places(newdata %||% design$variables, design$space)
-  view <- if (is.null(newdata)) {
+  encoded <- if (is.null(newdata)) {
     list(x = fit$model$x, offset = fit$model$offset, area = design$area_of_row,
          time = design$time_of_row, rows = seq_along(design$rows), total_rows = length(design$rows))
   } else {
     locate_rows(read_newdata(design, places), design, places$columns)
   }
-  c(view, list(cell = view$area + length(design$areas) * (view$time - 1), wrap = places$wrap))
+  c(encoded, list(cell = encoded$area + length(design$areas) * (encoded$time - 1),
+                  wrap = places$wrap))
 }
 
-locate_rows <- function(view, design, table) {
+locate_rows <- function(encoded, design, table) {
   find <- function(values, known, what) {
     at <- match_ids(values, known)
     unknown <- unique(values[!is.na(values) & is.na(at)])
@@ -143,7 +146,7 @@ locate_rows <- function(view, design, table) {
             i = "It has {.val {known}}.",
             i = if (what == "area") "To predict a new one, add it to the data with a count of NA.")
     }
-    at[view$rows]
+    at[encoded$rows]
   }
   text_of <- function(name, as_text) {
     if (!name %in% names(table)) refuse_missing_column(name, table, "newdata")
@@ -156,10 +159,10 @@ locate_rows <- function(view, design, table) {
   time <- if (is.null(keys$time)) 1 else
     find(text_of(keys$time, time_text), time_text(design$times), "time")
   kept <- which(!is.na(area + time))
-  offset <- matrix(view$offset, length(view$rows), length(design$responses))
-  list(x = view$x[kept, , drop = FALSE], offset = offset[kept, , drop = FALSE], area = area[kept],
-       time = rep_len(time, length(area))[kept], rows = view$rows[kept],
-       total_rows = view$total_rows)
+  offset <- matrix(encoded$offset, length(encoded$rows), length(design$responses))
+  list(x = encoded$x[kept, , drop = FALSE], offset = offset[kept, , drop = FALSE],
+       area = area[kept], time = rep_len(time, length(area))[kept], rows = encoded$rows[kept],
+       total_rows = encoded$total_rows)
 }
 
 # The fit's name for each row's area. A table that numbers its rows afresh, as a tibble does, must
@@ -178,19 +181,20 @@ area_names <- function(table, design) {
   names
 }
 
-field_draws <- function(fit, view, k, rows, draws = seq_len(nrow(fit$draws))) {
+field_draws <- function(fit, encoded, k, rows, draws = seq_len(nrow(fit$draws))) {
   cells <- ncol(fit$field) / ncol(fit$model$y)
-  fit$field[draws, (k - 1) * cells + view$cell[rows], drop = FALSE]
+  fit$field[draws, (k - 1) * cells + encoded$cell[rows], drop = FALSE]
 }
 
-# Response k's log mean: a row for each of the `draws`, and a column for each of the view's `rows`.
-log_means <- function(fit, view, k, rows, draws = seq_len(nrow(fit$draws))) {
+# Response k's log mean: a row for each of the `draws`, and a column for each of the `rows`.
+log_means <- function(fit, encoded, k, rows, draws = seq_len(nrow(fit$draws))) {
   model <- fit$model
-  values <- field_draws(fit, view, k, rows, draws) + rep(view$offset[rows, k], each = length(draws))
-  for (at in split(seq_along(rows), view$time[rows])) {
-    terms <- (k - 1) * length(model$terms) + model$term_of[, view$time[rows[at[1]]]]
+  values <- field_draws(fit, encoded, k, rows, draws) +
+    rep(encoded$offset[rows, k], each = length(draws))
+  for (at in split(seq_along(rows), encoded$time[rows])) {
+    terms <- (k - 1) * length(model$terms) + model$term_of[, encoded$time[rows[at[1]]]]
     values[, at] <- values[, at] +
-      tcrossprod(fit$draws[draws, terms, drop = FALSE], view$x[rows[at], , drop = FALSE])
+      tcrossprod(fit$draws[draws, terms, drop = FALSE], encoded$x[rows[at], , drop = FALSE])
   }
   values
 }
@@ -215,13 +219,13 @@ summarise_draws <- function(draws, levels = c(0, 1), thresholds = 0, of = "draws
 simulate.areal_bayes <- function(object, nsim = 1, seed = NULL, newdata = NULL, ...) {
   check_dots(...)
   seed <- local_seed(seed)
-  view <- count_view(object, newdata)
-  check_replicates(nsim, view$total_rows * ncol(object$model$y))
+  encoded <- encode_counts(object, newdata)
+  check_replicates(nsim, encoded$total_rows * ncol(object$model$y))
   draws <- choose_draws(object, nsim)
-  view$wrap(for_each_response(object$design, function(k) {
-    means <- t(exp(log_means(object, view, k, seq_along(view$rows), draws)))
-    replicate_columns(matrix(stats::rpois(length(means), means), ncol = nsim), view$rows,
-                      view$total_rows)
+  encoded$wrap(for_each_response(object$design, function(k) {
+    means <- t(exp(log_means(object, encoded, k, seq_along(encoded$rows), draws)))
+    replicate_columns(matrix(stats::rpois(length(means), means), ncol = nsim), encoded$rows,
+                      encoded$total_rows)
   })) |>
     with_seed_record(seed)
 }

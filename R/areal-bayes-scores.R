@@ -14,12 +14,12 @@ poisson_log_likelihood <- function(y, log_means) {
 #' @export
 glance.areal_bayes <- function(x, ...) {
   check_dots(...)
-  view <- count_view(x, NULL)
+  encoded <- encode_counts(x, NULL)
   terms <- do.call(rbind, lapply(seq_along(x$design$responses), function(k) {
     seen <- counted_rows(x, k)
     in_chunks(x, rep(1, length(seen)), function(chunk) {
       y <- x$model$y[seen[chunk], k]
-      values <- log_means(x, view, k, seen[chunk])
+      values <- log_means(x, encoded, k, seen[chunk])
       cbind(summarise_draws(poisson_log_likelihood(y, values)),
             at_mean = poisson_log_likelihood(y, colMeans(values)))
     })
@@ -32,11 +32,11 @@ glance.areal_bayes <- function(x, ...) {
 #' @rdname areal_bayes_methods
 #' @exportS3Method loo::loo
 loo.areal_bayes <- function(x, ...) { # nolint: object_name_linter.
-  view <- count_view(x, NULL)
+  encoded <- encode_counts(x, NULL)
   check_loo_size(x, sum(!is.na(x$model$y)))
   values <- lapply(seq_along(x$design$responses), function(k) {
     seen <- counted_rows(x, k)
-    poisson_log_likelihood(x$model$y[seen, k], log_means(x, view, k, seen))
+    poisson_log_likelihood(x$model$y[seen, k], log_means(x, encoded, k, seen))
   })
   importance_loo(do.call(cbind, values), x$model$y[!is.na(x$model$y) & x$model$offset > -Inf],
                  x$chains, ...)
@@ -61,7 +61,7 @@ loo.areal_bayes <- function(x, ...) { # nolint: object_name_linter.
 #' areal_check(fit)
 #' @export
 areal_check <- function(fit, nsim = 1000, level = 0.95) {
-  view <- count_view(fit, NULL)
+  encoded <- encode_counts(fit, NULL)
   levels <- tails(check_level(level))
   draws <- choose_draws(fit, check_count(nsim, min = 20, max = 1e6))
   responses <- fit$design$responses
@@ -72,7 +72,7 @@ areal_check <- function(fit, nsim = 1000, level = 0.95) {
   table <- do.call(rbind, lapply(seq_along(responses), function(k) {
     seen <- counted_rows(fit, k)
     values <- vapply(cli::cli_progress_along(draws, "Checking"), function(replicate) {
-      means <- exp(drop(log_means(fit, view, k, seen, draws[replicate])))
+      means <- exp(drop(log_means(fit, encoded, k, seen, draws[replicate])))
       c(statistics(fit$model$y[seen, k], means),
         statistics(stats::rpois(length(seen), means), means))
     }, numeric(8))

@@ -115,21 +115,21 @@ power_subject <- function(fit) {
 # Each time has its own copy of W, among the areas that have a count then.
 count_subject <- function(fit, k) {
   design <- fit$design
-  view <- count_view(fit, NULL)
+  encoded <- encode_counts(fit, NULL)
   seen <- counted_rows(fit, k)
-  first <- seen[!duplicated(view$cell[seen])]
-  total <- function(values) rowsum(values, view$cell[seen], reorder = FALSE)
+  first <- seen[!duplicated(encoded$cell[seen])]
+  total <- function(values) rowsum(values, encoded$cell[seen], reorder = FALSE)
   counts <- total(fit$model$y[seen, k])[, 1]
   pearson <- function(draws) {
-    means <- total(t(exp(log_means(fit, view, k, seen, draws))))
+    means <- total(t(exp(log_means(fit, encoded, k, seen, draws))))
     (counts - means) / sqrt(means)
   }
   # Without ids, an area is a row of the data.
   key <- design$keys$area
-  areas <- if (is.null(key)) view$area else seq_along(design$areas)
+  areas <- if (is.null(key)) encoded$area else seq_along(design$areas)
   law <- function(w, ...) {
-    times <- split(seq_along(first), view$time[first])
-    places <- match(view$area[first], areas)
+    times <- split(seq_along(first), encoded$time[first])
+    places <- match(encoded$area[first], areas)
     back <- order(unlist(times))
     w <- Matrix::bdiag(lapply(times, function(at) w[places[at], places[at], drop = FALSE]))
     posterior_law(w[back, back], pearson, nrow(fit$draws))

@@ -82,10 +82,10 @@ read_map <- function(fit, newdata, neighbours, area) {
     if (!is.null(neighbours)) abort("{.arg neighbours} needs {.arg newdata}.", i = "Give both.")
     return(c(fit$model[c("x", "offset", "y")], list(weights = own, wrap = places$wrap)))
   }
-  view <- read_newdata(design, places)
-  count <- view$total_rows
-  if (length(view$rows) < count) {
-    abort("Covariates are missing in {name_rows(seq_len(count)[-view$rows])} of {.arg newdata}.",
+  encoded <- read_newdata(design, places)
+  count <- encoded$total_rows
+  if (length(encoded$rows) < count) {
+    abort("Covariates are missing in {name_rows(seq_len(count)[-encoded$rows])} of {.arg newdata}.",
           i = "Every area affects the others, so fill them in or remove those areas.")
   }
   order <- if (is.null(neighbours)) own_areas(design, places, area)
@@ -94,7 +94,7 @@ read_map <- function(fit, newdata, neighbours, area) {
   } else {
     list(matrix = own$matrix[order, order, drop = FALSE], row_factors = own$row_factors[order])
   }
-  list(x = add_lags(view$x, fit$model$lagged, weights$matrix), offset = view$offset,
+  list(x = add_lags(encoded$x, fit$model$lagged, weights$matrix), offset = encoded$offset,
        y = observed_response(design, places), weights = weights, wrap = places$wrap)
 }
 
@@ -121,8 +121,8 @@ new_weights <- function(fit, places, neighbours, area) {
 observed_response <- function(design, places) {
   if (all(intersect(all.vars(design$terms[[2]]),
                     names(design$variables)) %in% names(places$columns))) {
-    view <- read_newdata(design, places, with_response = TRUE)
-    view$y[match(seq_len(view$total_rows), view$rows)]
+    encoded <- read_newdata(design, places, with_response = TRUE)
+    encoded$y[match(seq_len(encoded$total_rows), encoded$rows)]
   }
 }
 

@@ -141,9 +141,9 @@ tsrobapred <- function(obj, xpred, coordspred) {
           i = "Give one row of each for every site. {.fn model.matrix} drops rows with NA.")
   }
   rows <- which(!has_gap(cbind(x, sites)))
-  view <- list(sites = sites[rows, , drop = FALSE], x = x[rows, , drop = FALSE],
+  encoded <- list(sites = sites[rows, , drop = FALSE], x = x[rows, , drop = FALSE],
                offset = numeric(length(rows)), rows = rows, total_rows = nrow(x))
-  law <- predict_views(list(fit), 1, list(view),
+  law <- predict_encoded(list(fit), 1, list(encoded),
                        list(with_nugget = TRUE, quantiles = list(median = 0.5), shortest = 0.95))
   list(pred = law$median, intcre = cbind(lower = law$lower, upper = law$upper))
 }

@@ -105,7 +105,8 @@ augment.objspatial_fit <- function(x, data = NULL, newdata = NULL, ...) {
   if (!is.null(newdata)) {
     if (!is.data.frame(newdata)) refuse_argument(newdata, "newdata", "a data frame or an sf object")
     predicted <- predict(x, newdata, ...)
-    is_result <- grepl("^(estimate|sd|lower|upper|median|exceedance|probability)(_|$)", names(predicted))
+    is_result <- grepl("^(estimate|sd|lower|upper|median|exceedance|probability)(_|$)",
+                       names(predicted))
     for (name in names(predicted)[is_result]) {
       newdata[[paste0(".", sub("^estimate", "fitted", name))]] <- predicted[[name]]
     }
@@ -122,8 +123,8 @@ augment.objspatial_fit <- function(x, data = NULL, newdata = NULL, ...) {
 # Fitted values that are dear to compute are not computed again for the residuals.
 fitted_and_residuals <- function(fit) {
   values <- fitted(fit)
-  observed <- switch(class(fit)[1], geo_bayes = , geo_ml = fit$design$y, areal_bayes = drop(fit$model$y),
-                     power_glm = observed_share(fit$model))
+  observed <- switch(class(fit)[1], geo_bayes = , geo_ml = fit$design$y,
+                     areal_bayes = drop(fit$model$y), power_glm = observed_share(fit$model))
   list(.fitted = values, .resid = if (is.null(observed)) residuals(fit) else observed - values)
 }
 

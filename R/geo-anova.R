@@ -52,7 +52,7 @@ holds_shape <- function(large, small) {
     !is_learned(small, part) && identical(large[[field]], small[[field]])
   }
   allows <- function(name, value) {
-    all(value >= shape_bounds[[name]][1], value <= shape_bounds[[name]][2])
+    all(value >= large$bounds[[name]][1], value <= large$bounds[[name]][2])
   }
   is_matern <- small$correlation$family %in% c("matern", "exponential")
   has_same_shift <- all(small$transform$shift == large$transform$shift)

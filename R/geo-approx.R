@@ -2,7 +2,7 @@
 #'
 #' Readings at one site are pooled exactly. Each site is then conditioned on its nearest earlier
 #' neighbours in a max-min order, which makes time and memory linear in the number of sites. The
-#' order and the neighbours depend on the sites alone. A Bayesian fit still integrates over the
+#' order and the neighbours never depend on a row's value. A Bayesian fit still integrates over the
 #' covariance parameters. A prediction reads near sites one by one and farther ones as the means of
 #' groups, two to four times as many in all as `neighbours`. `vignette("methods")` has the details.
 #'
@@ -10,9 +10,12 @@
 #' `approx_vecchia()` beyond. A simulation changes over at 3,000 sites. `approx = "exact"` takes at
 #' most 5,000 rows.
 #'
-#' The approximation is least accurate for a very smooth field, above all under much noise or at
-#' clustered sites, and for the spherical and circular families. To check it, fit again with twice
-#' the neighbours.
+#' A smooth field under noise needs more than 30 neighbours. So for a smooth family with a fixed
+#' shape, `"auto"` and `"vecchia"` fit a second time. That pass pools sites that are too close for
+#' the estimated noise to tell apart, and takes up to 90 neighbours if there are few sites. The
+#' summary shows both. A fit with `approx_vecchia()` has exactly the neighbours asked for, and its
+#' summary says when they may be too few. The spherical and circular families are also approximated
+#' less well. To check any fit, repeat it with twice the neighbours.
 #'
 #' @param neighbours A whole number from 2 to 200. More are more accurate and slower.
 #' @returns An object for the `approx` argument of [geo_bayes()], [geo_ml()] and [geo_simulate()].

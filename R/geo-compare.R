@@ -36,10 +36,10 @@
 geo_compare <- function(..., newdata = NULL) {
   fits <- read_fits(list(...), as.list(substitute(list(...)))[-1])
   check_same_scale(fits)
-  views <- if (!is.null(newdata)) held_out_views(fits, newdata)
+  encodings <- if (!is.null(newdata)) encode_held_out(fits, newdata)
   obstacle <- find_obstacle(fits)
-  cases <- lapply(seq_along(fits), function(k) list(fit = fits[[k]], view = views[[k]]))
-  results <- spread(cases, assess_model, is.null(obstacle), label = "Comparing")
+  cases <- lapply(seq_along(fits), function(k) list(fit = fits[[k]], encoded = encodings[[k]]))
+  results <- map_workers(cases, assess_model, is.null(obstacle), label = "Comparing")
 
   evidence <- vapply(results, `[[`, 1, "evidence")
   if (is.null(obstacle) && anyNA(evidence)) {
@@ -103,10 +103,10 @@ trend_of <- function(fit) {
 }
 
 # Every model is scored on the same rows.
-held_out_views <- function(fits, newdata) {
+encode_held_out <- function(fits, newdata) {
   places <- read_places(newdata, fits[[1]]$design$space)
-  views <- lapply(fits, function(fit) read_newdata(fit$design, places, with_response = TRUE))
-  rows <- Reduce(intersect, lapply(views, `[[`, "rows"))
+  encodings <- lapply(fits, function(fit) read_newdata(fit$design, places, with_response = TRUE))
+  rows <- Reduce(intersect, lapply(encodings, `[[`, "rows"))
   dropped <- setdiff(seq_len(nrow(places$columns)), rows)
   if (length(rows) == 0) {
     abort("{.arg newdata} has no complete row.", i = "It needs the response too.")
@@ -114,10 +114,10 @@ held_out_views <- function(fits, newdata) {
   if (length(dropped) > 0) {
     inform("Held-out scores leave out {name_rows(dropped)} of {.arg newdata}, for missing values.")
   }
-  lapply(views, function(view) {
-    at <- match(rows, view$rows)
-    list(sites = view$sites[at, , drop = FALSE], x = view$x[at, , drop = FALSE],
-         offset = view$offset[at], y = as.numeric(view$y[at]), rows = seq_along(at))
+  lapply(encodings, function(encoded) {
+    at <- match(rows, encoded$rows)
+    list(sites = encoded$sites[at, , drop = FALSE], x = encoded$x[at, , drop = FALSE],
+         offset = encoded$offset[at], y = as.numeric(encoded$y[at]), rows = seq_along(at))
   })
 }
 
@@ -143,11 +143,11 @@ assess_model <- function(case, with_evidence) {
   fit <- case$fit
   result <- list(evidence = if (with_evidence) log_evidence(fit) else NA_real_,
                  left_out = suppressMessages(geo_cv(fit))$predictions)
-  if (!is.null(case$view)) {
-    request <- list(fits = list(weighted_fit(fit, case$view)), with_nugget = TRUE,
-                    quantiles = interval_ends(0.95), observed = case$view$y)
+  if (!is.null(case$encoded)) {
+    request <- list(fits = list(weighted_fit(fit, case$encoded)), with_nugget = TRUE,
+                    quantiles = interval_ends(0.95), observed = case$encoded$y)
     table <- as.data.frame(predict_tile(request))
-    result$held_out <- score_predictions(cbind(table, observed = case$view$y))
+    result$held_out <- score_predictions(cbind(table, observed = case$encoded$y))
   }
   result
 }

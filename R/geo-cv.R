@@ -87,7 +87,7 @@ leave_folds_out <- function(fit, fold, request) {
   tests <- split(seq_along(fold), fold, drop = TRUE)
   check_training_size(length(fold) - max(lengths(tests)), ncol(fit$model$x))
   recipe <- list(model = fit$model, prior = fit$prior, method = fit$method, df = fit$errors$df)
-  tables <- spread(tests, predict_fold, recipe, request, label = "Refitting")
+  tables <- map_workers(tests, predict_fold, recipe, request, label = "Refitting")
   do.call(rbind, tables)[order(unlist(tests)), , drop = FALSE]
 }
 

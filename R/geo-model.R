@@ -18,7 +18,7 @@ resolve_nugget <- function(nugget, nugget_ratio) {
 }
 
 # All that the core needs. Without a transformation its `y` is free of the offset. `reach` is the
-# practical range when phi is 1.
+# practical range when phi is 1, and `bounds` are those of a learned shape.
 new_model <- function(design, correlation, nugget_ratio, approx, is_proper = FALSE,
                       anisotropy = NULL, transform = NULL) {
   learned <- learned_parts(correlation, anisotropy, transform, design)

@@ -5,8 +5,29 @@ fit_notes <- function(fit) {
   is_noise <- fit$gain < 3
   c(
     if (is_noise) "The data show little or no spatial correlation, so the range is not identified.",
-    if (is_bayesian(fit)) posterior_notes(fit, is_noise) else edge_notes(fit)
+    if (is_bayesian(fit)) posterior_notes(fit, is_noise) else edge_notes(fit),
+    approximation_note(fit)
   )
+}
+
+# A smooth, noisy field is where Vecchia's approximation errs most, unless a second pass mended it.
+approximation_note <- function(fit) {
+  model <- fit$model
+  if (is.null(model$neighbours) || model$neighbours >= 60) {
+    return(NULL)
+  }
+  typical <- function(name) typical_value(current_rule(fit$rule)$nodes, name)
+  if (is_learned(model, "kappa")) model$correlation$kappa <- typical("kappa")
+  if (!is_smooth(model$correlation)) {
+    return(NULL)
+  }
+  count <- max(model$groups %||% site_numbers(model$sites))
+  gamma <- run_rust(rust_geo_gamma, correlation = model$correlation,
+                    ratios = matrix(model$extent[2] / sqrt(count) / typical("phi")))$gamma
+  if (count > 2 * model$neighbours && typical("eta") > gamma) {
+    paste("The field is smooth and noisy, so the Vecchia approximation may move predictions of the",
+          "signal by a few tenths of their sd. To check, fit again with approx_vecchia(60).")
+  }
 }
 
 posterior_notes <- function(fit, is_noise) {
@@ -15,8 +36,8 @@ posterior_notes <- function(fit, is_noise) {
       "One realisation says nothing about nu: its posterior only reflects its prior."
     },
     if (!is_noise) bound_note(fit, "phi", log(fit$prior$phi)),
-    if (is_learned(fit$model, "kappa")) bound_note(fit, "kappa", log(shape_bounds$kappa)),
-    if (is_learned(fit$model, "lambda")) bound_note(fit, "lambda", shape_bounds$lambda),
+    if (is_learned(fit$model, "kappa")) bound_note(fit, "kappa", log(fit$model$bounds$kappa)),
+    if (is_learned(fit$model, "lambda")) bound_note(fit, "lambda", fit$model$bounds$lambda),
     long_range_note(fit),
     if (fit$integration_error > allowed_error(fit$prior, fit$model)) {
       paste0("The error of integration, about ", signif(fit$integration_error, 2),
@@ -43,7 +64,7 @@ long_range_note <- function(fit) {
     if (upper > 1e6 * model$extent[2]) {
       "The data allow a range without limit. Read the upper limits of phi and sigma2 as infinite."
     }
-  } else if (practical_ranges(fit)["mean", 3] > shape_bounds$range / 2 * model$extent[2]) {
+  } else if (practical_ranges(fit)["mean", 3] > model$bounds$range / 2 * model$extent[2]) {
     paste("The data allow the longest range that a learned shape can have, so the upper limits of",
           "phi and sigma2 depend on that bound.")
   }

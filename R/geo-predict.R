@@ -47,14 +47,14 @@ predict_average <- function(fits, weights, newdata, level, type, threshold) {
     read_places(newdata, design$space)
   }
   request$thresholds <- read_threshold(threshold, nrow(places$columns), fits[[1]])
-  views <- without_repeats(lapply(fits, function(fit) {
-    if (is.null(newdata)) own_view(fit) else read_newdata(fit$design, places)
+  encodings <- without_repeats(lapply(fits, function(fit) {
+    if (is.null(newdata)) encode_own(fit) else read_newdata(fit$design, places)
   }))
-  columns <- predict_views(fits, weights, views, request)
+  columns <- predict_encoded(fits, weights, encodings, request)
   if (any(columns$lower < 0, na.rm = TRUE) && all(vapply(fits, is_skewed_and_positive, TRUE))) {
     inform("{.field {design$response}} {negative_intervals}")
   }
-  new_prediction(places$wrap(columns), views[[1]]$coordinates, design, request$thresholds)
+  new_prediction(places$wrap(columns), encodings[[1]]$coordinates, design, request$thresholds)
 }
 
 # The core names each column of quantiles as it is asked to.
@@ -67,28 +67,28 @@ wants_nugget <- function(type) {
 }
 
 # The data's own rows, as `read_newdata()` would give them.
-own_view <- function(fit) {
+encode_own <- function(fit) {
   list(sites = fit$model$sites, x = fit$model$x, offset = fit$design$offset, y = fit$design$y,
        rows = seq_len(nobs(fit)), total_rows = nobs(fit), coordinates = fit$design$coordinates)
 }
 
-# What the core needs to predict the given rows of a view.
-weighted_fit <- function(fit, view, rows = view$rows, weight = 1) {
-  at <- match(rows, view$rows)
+# What the core needs to predict the given rows of an encoding.
+weighted_fit <- function(fit, encoded, rows = encoded$rows, weight = 1) {
+  at <- match(rows, encoded$rows)
   list(model = fit$model, rule = current_rule(fit$rule), weight = weight,
-       sites = view$sites[at, , drop = FALSE], x = view$x[at, , drop = FALSE],
-       offset = view$offset[at])
+       sites = encoded$sites[at, , drop = FALSE], x = encoded$x[at, , drop = FALSE],
+       offset = encoded$offset[at])
 }
 
-# A column for each result, with NA in the rows that some view lacks.
-predict_views <- function(fits, weights, views, request) {
-  rows <- Reduce(intersect, lapply(views, `[[`, "rows"))
+# A column for each result, with NA in the rows that some encoding lacks.
+predict_encoded <- function(fits, weights, encodings, request) {
+  rows <- Reduce(intersect, lapply(encodings, `[[`, "rows"))
   columns <- list()
   # A tile repeats the work on the data, so large data get large tiles.
   tiles <- split_evenly(length(rows), most = max(2.5e5, length(fits[[1]]$model$y)))
   if (length(rows) == 0) tiles <- list(integer())
   new_tile <- function(tile) {
-    request$fits <- Map(weighted_fit, fits, views, list(rows[tile]), weights)
+    request$fits <- Map(weighted_fit, fits, encodings, list(rows[tile]), weights)
     request$thresholds <- request$thresholds[rows[tile]]
     request$observed <- request$observed[rows[tile]]
     request
@@ -98,9 +98,10 @@ predict_views <- function(fits, weights, views, request) {
   # A bar takes longer to start than a few rows take to predict.
   if (length(batches) > 1) cli::cli_progress_bar("Predicting", total = length(batches))
   for (batch in batches) {
-    table <- do.call(rbind, spread(lapply(batch, new_tile), predict_tile, label = "Predicting"))
+    tables <- map_workers(lapply(batch, new_tile), predict_tile, label = "Predicting")
+    table <- do.call(rbind, tables)
     for (name in colnames(table)) {
-      if (is.null(columns[[name]])) columns[[name]] <- rep(NA_real_, views[[1]]$total_rows)
+      if (is.null(columns[[name]])) columns[[name]] <- rep(NA_real_, encodings[[1]]$total_rows)
       columns[[name]][rows[unlist(batch)]] <- table[, name]
     }
     if (length(batches) > 1) cli::cli_progress_update()

@@ -116,9 +116,9 @@ check_prior_suits_shape <- function(prior, model) {
     abort("The {prior_label(prior)} prior is not defined for a learned kappa, anisotropy or power.",
           i = "Use {.fn prior_reference} or {.fn prior_proper}, or fix them.")
   }
-  longest <- shape_bounds$range * default_phi_bounds(model)[2]
+  longest <- model$bounds$range * default_phi_bounds(model)[2]
   if (isTRUE(prior$phi[1] >= longest)) {
-    abort("With a learned shape the practical range is at most {shape_bounds$range} times the
+    abort("With a learned shape the practical range is at most {model$bounds$range} times the
            largest distance between sites.",
           i = "Give phi a lower bound below {signif(longest, 3)}, or fix the shape.")
   }

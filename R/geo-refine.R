@@ -21,6 +21,10 @@ is_smooth <- function(correlation) {
          !is_rough(correlation))
 }
 
+typical_value <- function(nodes, name) {
+  exp(sum(nodes$weight * log(nodes[[name]])))
+}
+
 # Groups the sites that the noise cannot tell apart, and takes more neighbours if few are left.
 refine_approximation <- function(model, nodes) {
   numbers <- site_numbers(model$sites)
@@ -28,11 +32,10 @@ refine_approximation <- function(model, nodes) {
   if (count <= model$neighbours + 1) {
     return(model)
   }
-  typical <- function(values) exp(sum(nodes$weight * log(values)))
   groups <- run_rust(
     rust_geo_groups, sites = model$sites[match(seq_len(count), numbers), , drop = FALSE],
     counts = tabulate(numbers), correlation = model$correlation, anisotropy = model$anisotropy,
-    frame = model$frame, phi = typical(nodes$phi), eta = typical(nodes$eta)
+    frame = model$frame, phi = typical_value(nodes, "phi"), eta = typical_value(nodes, "eta")
   )
   groups <- match(groups, unique(groups))
   # Data with no signal would all fall in a few groups, and a small gain is not worth a fit.

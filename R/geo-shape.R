@@ -39,9 +39,6 @@
 #' @name learned_shape
 NULL
 
-# The bounds that the core keeps. That of the practical range is in units of the largest distance.
-shape_bounds <- list(kappa = c(0.1, 5), ratio = c(1, 100), lambda = c(-1, 2), range = 100)
-
 # A flag for each part that is learned, or NULL if none is.
 learned_parts <- function(correlation, anisotropy, transform, design) {
   flags <- list(kappa = correlation$family == "matern" && is.null(correlation$kappa),

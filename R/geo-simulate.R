@@ -87,7 +87,7 @@ draw_replicates <- function(task, job, nsim, count) {
   if (count == 0) {
     return(matrix(0, 0, nsim))
   }
-  do.call(cbind, spread(lapply(split_evenly(nsim), range), task, job, label = "Simulating"))
+  do.call(cbind, map_workers(lapply(split_evenly(nsim), range), task, job, label = "Simulating"))
 }
 
 draw_fields <- function(replicates, job) {
@@ -149,20 +149,20 @@ simulate.geo_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, type
   seed <- local_seed(seed)
   places <- read_places(newdata %||% design$variables, design$space)
   check_replicates(nsim, nrow(places$columns))
-  view <- if (is.null(newdata)) own_view(object) else read_newdata(design, places)
-  count <- length(view$rows)
+  encoded <- if (is.null(newdata)) encode_own(object) else read_newdata(design, places)
+  count <- length(encoded$rows)
   sites <- count + if (is.null(newdata)) 0 else nobs(object)
   neighbours <- resolve_neighbours(approx, sites, limits$dense_field)
   draws <- if (is.null(newdata)) {
-    job <- list(model = object$model, neighbours = neighbours, offset = view$offset,
+    job <- list(model = object$model, neighbours = neighbours, offset = encoded$offset,
                 parameters = parameter_rows(object, nsim, with_nugget))
     draw_replicates(draw_data_sets, job, nsim, count)
   } else {
-    job <- list(fit = weighted_fit(object, view), with_nugget = with_nugget,
+    job <- list(fit = weighted_fit(object, encoded), with_nugget = with_nugget,
                 neighbours = neighbours)
     draw_replicates(draw_given_data, job, nsim, count)
   }
-  places$wrap(replicate_columns(draws, view$rows, view$total_rows)) |>
+  places$wrap(replicate_columns(draws, encoded$rows, encoded$total_rows)) |>
     with_seed_record(seed)
 }
 

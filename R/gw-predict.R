@@ -28,36 +28,36 @@ predict.t_fit <- function(object, newdata = NULL, level = 0.95, type = "response
   has_noise <- check_choice(type, c("response", "signal")) == "response"
   design <- check_fit(object)$design
   places <- read_places(newdata %||% design$variables, design$space)
-  view <- if (is.null(newdata)) {
+  encoded <- if (is.null(newdata)) {
     list(x = object$model$x, offset = object$model$offset, rows = seq_len(nobs(object)),
          total_rows = nobs(object), coordinates = design$coordinates)
   } else {
     read_newdata(design, places)
   }
-  thresholds <- read_thresholds(threshold, view$total_rows, design$responses, object)
-  parts <- centres_and_scales(object, view, has_noise)
+  thresholds <- read_thresholds(threshold, encoded$total_rows, design$responses, object)
+  parts <- centres_and_scales(object, encoded, has_noise)
   result <- places$wrap(for_each_response(design, function(k) {
     law <- t_law(parts[, k], parts[, ncol(object$model$y) + k], parts[, ncol(parts)], levels,
-                 thresholds[view$rows, k])
-    lapply(law, pad_rows, view)
+                 thresholds[encoded$rows, k])
+    lapply(law, pad_rows, encoded)
   }))
   if (inherits(object, "mvt_lm") || length(design$responses) > 1) {
     return(result)
   }
-  new_prediction(result, view$coordinates, design, thresholds)
+  new_prediction(result, encoded$coordinates, design, thresholds)
 }
 
 # For each complete row: each response's centre, then each one's scale, then the degrees of freedom.
-centres_and_scales <- function(fit, view, has_noise) {
+centres_and_scales <- function(fit, encoded, has_noise) {
   model <- fit$model
   p <- ncol(model$x)
   responses <- seq_len(ncol(model$y))
-  offset <- matrix(view$offset, length(view$rows), length(responses))
-  parts <- matrix(NA_real_, length(view$rows), 2 * length(responses) + 1)
-  for (rows in split_evenly(length(view$rows), most = 1e5)) {
-    locals <- locals_at(fit, view, rows)
+  offset <- matrix(encoded$offset, length(encoded$rows), length(responses))
+  parts <- matrix(NA_real_, length(encoded$rows), 2 * length(responses) + 1)
+  for (rows in split_evenly(length(encoded$rows), most = 1e5)) {
+    locals <- locals_at(fit, encoded, rows)
     if (ncol(locals$scales) == 0) next
-    basis <- view$x[rows, , drop = FALSE] %*% model$to_beta
+    basis <- encoded$x[rows, , drop = FALSE] %*% model$to_beta
     share <- has_noise + t_inflation(model) * rowSums(locals$sandwiches * row_squares(basis))
     for (k in responses) {
       coefficients <- locals$coefficients[, (k - 1) * p + seq_len(p), drop = FALSE]
@@ -69,20 +69,20 @@ centres_and_scales <- function(fit, view, has_noise) {
   }
   is_lost <- is.na(parts[, 1])
   if (any(is_lost)) {
-    warn("The data near {name_rows(view$rows[is_lost])} of {.arg newdata} are too few for a fit, so
-          the prediction is NA there.", i = "Use a wider bandwidth, or an adaptive one.")
+    warn("The data near {name_rows(encoded$rows[is_lost])} of {.arg newdata} are too few for a
+          fit, so the prediction is NA there.", i = "Use a wider bandwidth, or an adaptive one.")
   }
   parts[is_lost, ] <- NA
   parts
 }
 
-locals_at <- function(fit, view, rows) {
+locals_at <- function(fit, encoded, rows) {
   if (inherits(fit, "mvt_lm")) rows <- rep(1, length(rows))
-  if (inherits(fit, "mvt_lm") || is.null(view$sites)) {
+  if (inherits(fit, "mvt_lm") || is.null(encoded$sites)) {
     return(lapply(fit$locals, function(values) values[rows, , drop = FALSE]))
   }
   locals <- run_local(rust_gw_at, fit$model, bandwidth = fit$bandwidth,
-                      filters = fit$locals$filters, places = view$sites[rows, , drop = FALSE])
+                      filters = fit$locals$filters, places = encoded$sites[rows, , drop = FALSE])
   with_scale(locals, fit$pooled, nobs(fit) - fit$trace)
 }
 

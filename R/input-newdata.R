@@ -1,4 +1,5 @@
-# New rows, read by the rules that a design stored.
+# New rows, read by the rules that a design stored. The result is their encoding: the model matrix,
+# offset and sites of the complete rows, and which rows those are.
 
 # Gives the sites, model matrix and offset of the complete rows, whose numbers are `rows`. With
 # `with_response` it gives their response too.
@@ -128,7 +129,7 @@ is_unseen <- function(column, levels) {
   !is.na(column) & !is_known
 }
 
-# From a value for each complete row of a view to one for each of its rows.
-pad_rows <- function(values, view) {
-  replace(rep(NA_real_, view$total_rows), view$rows, values)
+# From a value for each complete row of an encoding to one for each of its rows.
+pad_rows <- function(values, encoded) {
+  replace(rep(NA_real_, encoded$total_rows), encoded$rows, values)
 }

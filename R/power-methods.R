@@ -43,29 +43,29 @@ predict.power_glm <- function(object, newdata = NULL, level = 0.95, type = "resp
                               threshold = NULL, ...) {
   check_dots(...)
   check_choice(type, c("response", "link"))
-  view <- power_view(object, newdata)
-  threshold <- read_threshold(threshold, view$total_rows)
+  encoded <- encode_power(object, newdata)
+  threshold <- read_threshold(threshold, encoded$total_rows)
   if (type == "response" && any(threshold < 0 | threshold > 1)) {
     inform("{.arg threshold} is outside 0 to 1, but is read as a probability.",
            i = "Divide a percentage by 100, or set {.code type = \"link\"}.")
   }
-  table <- read_rows(object, view$model, type, levels = tails(check_level(level)),
-                     thresholds = threshold[view$rows])
-  view$wrap(lapply(table[seq_len(4 + !is.null(threshold))], pad_rows, view))
+  table <- read_rows(object, encoded$model, type, levels = tails(check_level(level)),
+                     thresholds = threshold[encoded$rows])
+  encoded$wrap(lapply(table[seq_len(4 + !is.null(threshold))], pad_rows, encoded))
 }
 
 # The `model` of the complete `rows` of new data, or of the data, and how to `wrap()` results.
-power_view <- function(fit, newdata, with_response = FALSE) {
+encode_power <- function(fit, newdata, with_response = FALSE) {
   design <- check_fit(fit, "power_glm")$design
   places <- read_places(newdata %||% design$variables, design$space)
   if (is.null(newdata)) {
     return(list(model = fit$model, rows = seq_len(nobs(fit)), total_rows = nobs(fit),
                 wrap = places$wrap))
   }
-  view <- read_newdata(design, places, with_response)
-  outcomes <- if (with_response) read_outcomes(view$y, design$response, view$rows, fit$model)
-  c(list(model = c(outcomes, view[c("x", "offset")]), wrap = places$wrap),
-    view[c("rows", "total_rows")])
+  encoded <- read_newdata(design, places, with_response)
+  outcomes <- if (with_response) read_outcomes(encoded$y, design$response, encoded$rows, fit$model)
+  c(list(model = c(outcomes, encoded[c("x", "offset")]), wrap = places$wrap),
+    encoded[c("rows", "total_rows")])
 }
 
 #' @rdname power_methods
@@ -110,17 +110,17 @@ quantile_residuals <- function(y, mean, fit) {
 simulate.power_glm <- function(object, nsim = 1, seed = NULL, newdata = NULL, ...) {
   check_dots(...)
   seed <- local_seed(seed)
-  view <- power_view(object, newdata, with_response = object$model$family == "binomial")
-  check_replicates(nsim, view$total_rows)
+  encoded <- encode_power(object, newdata, with_response = object$model$family == "binomial")
+  check_replicates(nsim, encoded$total_rows)
   draws <- object$draws[choose_draws(object, nsim), , drop = FALSE]
-  mean <- read_rows(object, view$model, "response", draws)
-  size <- rep(precision_of(object, draws), each = length(view$rows))
+  mean <- read_rows(object, encoded$model, "response", draws)
+  size <- rep(precision_of(object, draws), each = length(encoded$rows))
   values <- if (object$model$family == "beta") {
     stats::rbeta(length(mean), mean * size, (1 - mean) * size)
   } else {
-    stats::rbinom(length(mean), view$model$trials %||% 1, mean)
+    stats::rbinom(length(mean), encoded$model$trials %||% 1, mean)
   }
-  view$wrap(replicate_columns(matrix(values, ncol = nsim), view$rows, view$total_rows)) |>
+  encoded$wrap(replicate_columns(matrix(values, ncol = nsim), encoded$rows, encoded$total_rows)) |>
     with_seed_record(seed)
 }
 

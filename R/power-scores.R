@@ -53,16 +53,16 @@ power_classify <- function(fit, newdata = NULL, threshold = NULL) {
   }
   threshold <- check_number(threshold %||% (sum(fit$model$y) / sum(fit$model$trials)), max = 1,
                             closed = TRUE, arg = "threshold")
-  view <- power_view(fit, newdata, with_response = TRUE)
-  if (length(view$rows) == 0 || view$model$family == "beta") {
+  encoded <- encode_power(fit, newdata, with_response = TRUE)
+  if (length(encoded$rows) == 0 || encoded$model$family == "beta") {
     abort("{.arg newdata} has no complete row of successes and failures.",
           i = "It needs the response too.")
   }
-  if (length(view$rows) < view$total_rows) {
-    inform("Left out {name_rows(seq_len(view$total_rows)[-view$rows])}, for missing values.")
+  if (length(encoded$rows) < encoded$total_rows) {
+    inform("Left out {name_rows(seq_len(encoded$total_rows)[-encoded$rows])}, for missing values.")
   }
-  probability <- read_rows(fit, view$model, "response", levels = c(0, 1))$estimate
-  counts <- cbind(view$model$y, view$model$trials - view$model$y)
+  probability <- read_rows(fit, encoded$model, "response", levels = c(0, 1))$estimate
+  counts <- cbind(encoded$model$y, encoded$model$trials - encoded$model$y)
   tp <- sum(counts[probability > threshold, 1])
   fp <- sum(counts[probability > threshold, 2])
   fn <- sum(counts[, 1]) - tp

@@ -12,7 +12,7 @@ split_evenly <- function(count, most = Inf) {
 }
 
 # Like `lapply()`. `task` is a function of this package that draws no random numbers.
-spread <- function(items, task, ..., label) {
+map_workers <- function(items, task, ..., label) {
   if (length(items) == 1) {
     return(lapply(items, task, ...))
   }

@@ -1,23 +1,27 @@
 # Runs a method in a fresh process, and adds that process's peak memory to its result.
 
-run_process <- function(command, arguments, threads) {
+# It gives NA if the process is stopped after `patience` seconds.
+run_process <- function(command, arguments, threads, patience) {
   report <- tempfile()
   limits <- paste0(c("OMP_NUM_THREADS=", "OPENBLAS_NUM_THREADS="), threads)
   # R's library path can make Python load another build's shared library.
   if (command != "Rscript") limits <- c(limits, "LD_LIBRARY_PATH=")
-  status <- system2("/usr/bin/time", c("-f", "%M", "-o", report, command, arguments), env = limits,
-                    timeout = 3600)
+  status <- system2("/usr/bin/time", env = limits,
+                    c("-f", "%M", "-o", report, "timeout", patience, command, arguments))
+  if (status == 124) {
+    return(NA)
+  }
   if (status != 0) stop(command, " failed")
   as.numeric(readLines(report)) / 1024
 }
 
-measure <- function(name, problem, ..., threads = 2) {
+measure <- function(name, problem, ..., threads = 2, patience = 3600) {
   message(name, " on ", nrow(problem$train), " rows")
   files <- tempfile(c("in", "test", "out"))
   on.exit(unlink(files))
-  if (!name %in% c("bbai", "gpboost", "mgwr_gaussian", "mgwr_bisquare")) {
+  if (!grepl("^(bbai|gpboost|mgwr)", name)) {
     saveRDS(list(name = name, problem = problem, arguments = list(...)), files[1], compress = FALSE)
-    megabytes <- run_process("Rscript", c("bench/methods.R", files[-2]), threads)
+    megabytes <- run_process("Rscript", c("bench/methods.R", files[-2]), threads, patience)
     return(c(readRDS(files[3]), megabytes = megabytes))
   }
   for (k in 1:2) {
@@ -25,7 +29,11 @@ measure <- function(name, problem, ..., threads = 2) {
     utils::write.csv(cbind(rows[c("x", "y", "z")], stats::model.matrix(problem$formula, rows)),
                      files[k], row.names = FALSE)
   }
-  megabytes <- run_process("bench/.venv/bin/python", c("bench/peers.py", name, files), threads)
+  megabytes <- run_process("bench/.venv/bin/python", c("bench/peers.py", name, files), threads,
+                           patience)
+  if (is.na(megabytes)) {
+    return(NULL)
+  }
   law <- utils::read.csv(files[3], colClasses = c(version = "character"))
   list(seconds = law$seconds[1], version = law$version[1], law = law, megabytes = megabytes)
 }

@@ -41,6 +41,10 @@ methods <- list(
     sites <- many_sites(problem, count)
     timed(function() predict(fit, sites))["seconds"]
   },
+  predict_held_out = function(problem) {
+    fit <- geo_bayes(problem$formula, problem$train, ~ x + y)
+    timed(function() predict(fit, problem$test))["seconds"]
+  },
   nlme = function(problem, method, nugget) {
     run <- timed(function() {
       nlme::gls(problem$formula, problem$train, nlme::corExp(form = ~ x + y, nugget = nugget),

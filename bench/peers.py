@@ -32,14 +32,14 @@ def run_bbai(train: pd.DataFrame, _test: pd.DataFrame) -> dict:
     return {"seconds": [seconds], "phi_upper": [unit * model.marginal_length_.ppf(0.975)]}
 
 
-def run_gpboost(train: pd.DataFrame, test: pd.DataFrame) -> dict:
+def run_gpboost(train: pd.DataFrame, test: pd.DataFrame, family: str = "exponential") -> dict:
     import gpboost
 
     sites, response, trend = parts(train)
     start = time.perf_counter()
     model = gpboost.GPModel(
         gp_coords=sites,
-        cov_function="exponential",
+        cov_function=family,
         gp_approx="vecchia",
         num_neighbors=30,
         num_parallel_threads=int(os.environ["OMP_NUM_THREADS"]),
@@ -69,6 +69,7 @@ def run_mgwr(train: pd.DataFrame, _test: pd.DataFrame, kernel: str, fixed: bool)
 PEERS = {
     "bbai": run_bbai,
     "gpboost": run_gpboost,
+    "gpboost_anisotropic": partial(run_gpboost, family="matern_ard"),
     "mgwr_gaussian": partial(run_mgwr, kernel="gaussian", fixed=True),
     "mgwr_bisquare": partial(run_mgwr, kernel="bisquare", fixed=False),
 }

@@ -21,6 +21,7 @@ call_every_binding <- function() {
     areal_simulate(line, "gaussian", interaction = 0.5), areal_simulate(line, "ising"),
     areal_risk(counts), coef(mvt_lm(calcium ~ 1, rows)), predict(local, held),
     residuals(local, "loo"), predict(power), dpc_alpha(2),
+    coef(fit_calcium(correlation = "matern", approx = "vecchia", fitter = geo_ml)),
     fitted(shaped), ggplot2::layer_data(plot(shaped), 2),
     tidy(update(power, prior = prior_pc(upper = 5, prob = 0.1)))
   )

@@ -122,3 +122,15 @@ test_that("an exact fit that starts from a rough one has the likelihood of dense
   expect_close(logLik(fit), height(values), 1e-9)
   for (step in c(0.99, 1.01)) expect_lt(height(values * c(1, 1, step, step, 1)), height(values))
 })
+
+test_that("a peak that only the closest pairs make is not taken for independence", {
+  withr::local_seed(128)
+  data <- data.frame(east = runif(60), calcium = rnorm(60), north = 0)
+  model <- plain_model(data, calcium ~ 1)
+  heights <- vapply(exp(seq(-16, -6, by = 0.05)), function(phi) {
+    parts <- plain_parts(model, phi, 0)
+    -(60 * (log(2 * pi * parts$rss / 60) + 1) + log_det(parts$s)) / 2
+  }, 1)
+  expect_gt(max(heights), heights[1] + 0.05)
+  expect_gt(logLik(geo_ml(calcium ~ 1, data, ~east)), max(heights) - 1e-6)
+})

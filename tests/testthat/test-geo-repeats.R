@@ -62,6 +62,23 @@ test_that("sites a GPS error apart predict as the exact path does", {
   expect_close(laws[[2]]$sd, laws[[1]]$sd, 0.05)
 })
 
+test_that("a smooth, noisy field gets a second pass, which brings it to the exact path", {
+  withr::local_seed(4)
+  data <- data.frame(x = runif(20), y = runif(20))[rep(1:20, 30), ] + rnorm(1200, sd = 1e-4)
+  data$z <- 2 * sin(5 * data$x) + 2 * cos(4 * data$y) + rnorm(600)
+  new <- data.frame(x = runif(100), y = runif(100))
+  fits <- lapply(list("exact", "vecchia", approx_vecchia(10)), function(approx) {
+    geo_ml(z ~ 1, data, ~ x + y, corr_matern(2.5), approx = approx)
+  })
+  laws <- lapply(fits[1:2], predict, new, type = "signal")
+  expect_close(laws[[2]]$estimate, laws[[1]]$estimate, 0.02, laws[[1]]$sd)
+  expect_match(summary(fits[[2]])$description[["Groups"]], "leaving 20")
+  expect_close(tidy(geo_cv(fits[[2]], rep(1:2, 300)))$estimate,
+               tidy(geo_cv(fits[[1]], rep(1:2, 300)))$estimate, 0.01, 1)
+  expect_length(summary(fits[[2]])$notes, 0)
+  expect_match(summary(fits[[3]])$notes, "smooth and noisy", all = FALSE)
+})
+
 test_that("a saved fit that mishandled repeats opens, and warns once for each call", {
   fit <- readRDS(test_path("fixtures", "unpooled-repeats-1.rds"))
   for (use in list(summary, function(fit) predict(fit, dataca20[1:2, ]))) {

@@ -15,13 +15,13 @@ test_that("workers give the sequential results, and a dead one an error", {
 
   in_package <- function(task) rlang::set_env(task, asNamespace("objspatial"))
   withr::local_options(objspatial.threads = 2)
-  seen <- spread(1:2, in_package(function(item) c(Sys.getpid(), thread_count())), label = "")
+  seen <- map_workers(1:2, in_package(function(item) c(Sys.getpid(), thread_count())), label = "")
   expect_length(unique(c(Sys.getpid(), seen[[1]][1], seen[[2]][1])), 3)
   expect_equal(c(seen[[1]][2], seen[[2]][2]), c(1, 1))
   tiny <- fit_calcium(few[1:4, ], formula = calcium ~ 1)
   expect_error(geo_compare(a = tiny, b = tiny), "Leaving a fold out", class = "objspatial_error") |>
     expect_warning(NA)
-  expect_refusal(spread(1:2,
+  expect_refusal(map_workers(1:2,
                         in_package(function(item) if (item == 2) tools::pskill(Sys.getpid(), 9)),
                         label = ""))
 })

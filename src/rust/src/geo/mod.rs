@@ -19,7 +19,8 @@ use objspatial_core::geo::variogram::Variogram;
 use objspatial_core::geometry::distance::Extent;
 use objspatial_core::laws::box_cox::BoxCox;
 
-/// The smallest and largest distances between sites, and the practical range when phi is 1.
+/// The smallest and largest distances between sites, the practical range when phi is 1, and the
+/// bounds of a learned shape.
 #[extendr]
 fn rust_geo_scales(arguments: Robj) -> Robj {
     start(&arguments, |fields| {
@@ -27,9 +28,14 @@ fn rust_geo_scales(arguments: Robj) -> Robj {
         let family = read::family(fields)?;
         Ok(Box::new(move |_| {
             let Extent { nearest, farthest } = Extent::of(&sites);
-            Ok(
-                record!(extent: vec![nearest, farthest], reach: Correlation::new(family).practical_range()),
-            )
+            let bounds = record!(
+                kappa: shape::KAPPA_BOUNDS.to_vec(),
+                ratio: vec![1.0, shape::LARGEST_RATIO],
+                lambda: shape::LAMBDA_BOUNDS.to_vec(),
+                range: shape::LONGEST_RANGE,
+            );
+            let per_phi = Correlation::new(family).practical_range();
+            Ok(record!(extent: vec![nearest, farthest], reach: per_phi, bounds: bounds))
         }))
     })
 }

@@ -23,7 +23,11 @@ fn nodes(nodes: &[Node]) -> Value {
 
 impl From<Anisotropy> for Value {
     fn from(anisotropy: Anisotropy) -> Self {
-        record!(angle: anisotropy.angle(), ratio: anisotropy.log_ratio().exp(), ratio_vertical: anisotropy.log_vertical.exp())
+        record!(
+            angle: anisotropy.angle(),
+            ratio: anisotropy.log_ratio().exp(),
+            ratio_vertical: anisotropy.log_vertical.exp(),
+        )
     }
 }
 
@@ -55,10 +59,14 @@ fn describe(scale: Scale) -> (Option<f64>, Option<f64>) {
 fn marginals(marginals: Vec<NamedMarginal>) -> Value {
     let entry = |NamedMarginal { name, scale, marginal }| {
         let (origin, period) = describe(scale);
-        (
-            name,
-            record!(value: marginal.value, probability: marginal.probability, density: marginal.density, origin: origin, period: period),
-        )
+        let law = record!(
+            value: marginal.value,
+            probability: marginal.probability,
+            density: marginal.density,
+            origin: origin,
+            period: period,
+        );
+        (name, law)
     };
     Value::Record(marginals.into_iter().map(entry).collect())
 }
@@ -93,12 +101,13 @@ impl From<Posterior> for Value {
 impl From<Estimate> for Value {
     fn from(fit: Estimate) -> Self {
         let edges = fit.edges.iter().map(|&(name, side)| (name, ["zero", "infinity"][side].into()));
+        let node = Node { parameters: fit.parameters, sigma2: Some(fit.sigma2), weight: 1.0 };
         let [of_sigma2, of_phi, of_tau2] = fit.log_errors;
         record!(
             coefficients: fit.coefficients,
             covariance: fit.covariance,
             gain: fit.gain,
-            node: nodes(&[Node { parameters: fit.parameters, sigma2: Some(fit.sigma2), weight: 1.0 }]),
+            node: nodes(&[node]),
             log_likelihood: fit.log_likelihood,
             log_errors: record!(sigma2: of_sigma2, phi: of_phi, tau2: of_tau2),
             edges: Value::Record(edges.collect()),

@@ -1,4 +1,5 @@
-//! Cholesky factors of linear combinations of fixed sparse matrices, on one symbolic analysis.
+//! Cholesky factors of linear combinations of fixed sparse matrices, on one symbolic analysis. Such
+//! a family of matrices is called a pencil.
 
 use crate::linalg::sparse::{entries, Sparse};
 use crate::linalg::LogProduct;

@@ -190,8 +190,8 @@ impl<'a> Map<'a> {
         Ok(self.in_row_order(self.sweep(smoother, (Effort::FULL, true), monitor, read)?))
     }
 
-    /// Each place starts from the nearest site, whose filter is its row of `filters`. So it does not
-    /// depend on the other places.
+    /// Each place starts from the nearest site, whose filter is its row of `filters`. So it does
+    /// not depend on the other places.
     pub fn at(
         &self,
         places: &[Point],

@@ -19,7 +19,8 @@ const MAX_DEPTH: u64 = 10;
 
 /// A log density on all of Euclidean space, scaled so that a unit step is a modest one.
 pub trait Density: Sync {
-    /// Whether the sampler should learn correlations as well as scales, which pays in few dimensions.
+    /// Whether the sampler should learn correlations as well as scales, which pays in few
+    /// dimensions.
     const IS_CORRELATED: bool;
 
     fn dimension(&self) -> usize;

@@ -27,7 +27,8 @@ pub struct Link {
     pub pull: f64,
 }
 
-/// The scale of a layer, and the variance of independent noise that a later layer adds to its cells.
+/// The scale of a layer, and the variance of independent noise that a later layer adds to its
+/// cells.
 #[derive(Clone, Copy, Default)]
 pub struct Spread {
     pub scale: f64,

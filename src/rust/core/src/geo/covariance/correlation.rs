@@ -1,7 +1,7 @@
 //! Isotropic correlation families, as functions of u = distance / phi.
 //!
-//! They give the semivariance `gamma = 1 - correlation`, never the correlation itself: at a long range the
-//! correlation rounds to 1, while gamma keeps its relative accuracy.
+//! They give the semivariance `gamma = 1 - correlation`, never the correlation itself: at a long
+//! range the correlation rounds to 1, while gamma keeps its relative accuracy.
 
 use super::matern::{MaternMixture, FAR};
 use super::piecewise::Piecewise;

@@ -3,7 +3,6 @@
 use super::bayes::integrate;
 use super::density::{Density, LogDensity};
 use super::quadrature::{integrate_nested, Integrand, RangeNode};
-use super::summary::CovariancePosterior;
 use crate::geo::model::{Model, Problem};
 use crate::geo::prior::Spec;
 use crate::linalg::trend::Trend;
@@ -13,6 +12,9 @@ use rayon::prelude::*;
 /// An integral with more error than this would mislead a comparison of models.
 /// A quadrature that passes the first has failed, while a sample is expected to err more.
 const MOST_ERROR: [f64; 2] = [0.01, 0.05];
+
+/// It takes the error of a log marginal likelihood to about 0.01.
+const FINER: f64 = 8.0;
 
 /// A parameter left as `None` is integrated out.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -96,11 +98,19 @@ pub fn log_evidence(
             .filter(|evidence| evidence.is_finite()));
     }
     let most_error = MOST_ERROR[usize::from(model.learned.any())];
-    let evidence = |prior: &dyn CovariancePosterior, _: &Problem, _: &LogDensity| {
-        Ok((prior.error() < most_error).then(|| log_mass - prior.log_mass()))
+    // A sample's mass is less precise than its probabilities, so both are found more finely.
+    let finer = Spec {
+        tolerance: spec.tolerance / if model.learned.any() { FINER } else { 1.0 },
+        ..spec.clone()
     };
-    match integrate(model, spec, Density::Prior, None, monitor, evidence) {
-        Ok(evidence) => Ok(evidence),
+    let mass = |density: Density| {
+        integrate(model, &finer, density, None, monitor, |law, _, _| {
+            Ok((law.error() < most_error).then(|| law.log_mass()))
+        })
+    };
+    let log_mass = if model.learned.any() { mass(Density::Posterior)? } else { Some(log_mass) };
+    match mass(Density::Prior) {
+        Ok(of_prior) => Ok(log_mass.zip(of_prior).map(|(posterior, prior)| posterior - prior)),
         Err(Error::Cancelled) => Err(Error::Cancelled),
         Err(_) => Ok(None),
     }

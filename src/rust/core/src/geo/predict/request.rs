@@ -17,7 +17,8 @@ pub struct Request {
     pub thresholds: Option<Vec<f64>>,
     /// For each site, a value to score: this gives its PIT, log density and CRPS.
     pub observed: Option<Vec<f64>>,
-    /// The level of a highest-density interval, which gives its two ends. It needs no transformation.
+    /// The level of a highest-density interval, which gives its two ends. It needs no
+    /// transformation.
     pub shortest: Option<f64>,
 }
 

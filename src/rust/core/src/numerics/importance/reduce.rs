@@ -10,7 +10,8 @@ use crate::numerics::surrogate::squared_gap;
 
 /// Herding is quadratic in its candidates, and more than these pick no better.
 const CANDIDATES: usize = 400;
-/// The penalty on the tilt. Where too few points cannot match a moment, it keeps their weights even.
+/// The penalty on the tilt. Where too few points cannot match a moment, it keeps their weights
+/// even.
 const RIDGE: f64 = 2e-3;
 /// Higher moments move a prediction less, so they are matched less strictly, by this factor each.
 const DISCOUNT: f64 = 0.25;

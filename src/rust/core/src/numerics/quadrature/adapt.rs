@@ -8,8 +8,8 @@ use crate::{Error, Result};
 pub trait Sample {
     fn log_density(&self) -> f64;
 
-    /// Quantities that the nodes carry beside the density, and that must interpolate well, scaled so that an error in one counts like
-    /// the same error in the log density.
+    /// Quantities that the nodes carry beside the density, and that must interpolate well, scaled
+    /// so that an error in one counts like the same error in the log density.
     fn carried(&self) -> &[f64] {
         &[]
     }

@@ -108,7 +108,8 @@ fn over_all_ranges(
     Ok(QuantileMap { error: map.error + EXTRAPOLATION_ERROR * share, ..map })
 }
 
-/// The mass beyond the longest range is piled against it. A range that long acts as an infinite one.
+/// The mass beyond the longest range is piled against it. A range that long acts as an infinite
+/// one.
 fn up_to_longest(
     integrand: &Integrand,
     search: &Search,
@@ -171,7 +172,8 @@ fn up_to_longest(
 }
 
 /// For a Matern kappa near 1 the tail falls only as a power of t. The slope and curvature at the
-/// longest range give the mass beyond, exactly for a power or an exponential. `None` means an infinite one.
+/// longest range give the mass beyond, exactly for a power or an exponential. `None` means an
+/// infinite one.
 fn log_mass_beyond(integrand: &Integrand, longest: f64) -> Option<f64> {
     // Wide enough that the bend stands clear of the inner integrals' error.
     const STEP: f64 = 2.0;

@@ -165,11 +165,13 @@ impl Sampling<'_> {
         let (inputs, shares): (Vec<&[f64]>, Vec<f64>) =
             known.iter().map(|(at, share)| (at.bounded.as_slice(), *share)).unzip();
         let dimensions = (dimensions - usize::from(self.problem.model.learned.lambda)).max(2);
+        // The prior alone is far wider than a posterior, and its whole mass rests on these points.
+        let multiple = dimensions * if self.density.density == Density::Prior { 4 } else { 1 };
         let is_first = prior.surrogate.size() == 0;
         let chosen = prior.surrogate.most_wanted(
             &inputs,
             &shares,
-            PRIOR_POINTS[usize::from(!is_first)] * dimensions,
+            PRIOR_POINTS[usize::from(!is_first)] * multiple,
         );
         let (density, system) = (self.density, prior.system);
         let exact = |&k: &usize| {
@@ -219,7 +221,8 @@ impl Sampling<'_> {
         let (mut points, mut singular): (Vec<Option<Point>>, usize) = (Vec::new(), 0);
         let (mut tails, mut for_tail) = (long_tails(self.problem), None);
         loop {
-            // Rounds double while the proposal is still poor. A Sobol sequence is best in powers of 2.
+            // Rounds double while the proposal is still poor. A Sobol sequence is best in powers of
+            // 2.
             let done = points.len();
             let count =
                 if for_tail.is_some() { least / 8 } else { done.clamp(least / 8, least / 2) };

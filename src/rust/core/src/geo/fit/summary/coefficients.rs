@@ -43,7 +43,8 @@ impl<'a> CoefficientMixture<'a> {
                 .iter()
                 .map(|&[weight, location, scale]| Component { shape, weight, location, scale })
                 .collect();
-            // Means of the locations and scales may not exist, so the walk starts from the heaviest.
+            // Means of the locations and scales may not exist, so the walk starts from the
+            // heaviest.
             let typical = components.iter().fold(components[0], |best, c| {
                 if c.weight / c.scale > best.weight / best.scale {
                     *c

@@ -14,9 +14,10 @@ pub enum Predictors {
     /// Single sites: the nearest, and then the nearest of ever coarser subsets. In a gap the
     /// nearest all lie on one side, and the coarse ones see the other sides.
     Sites,
-    /// Near sites, and the means of groups farther off. A cluster then counts with all its readings,
-    /// and noise averages out over many more sites than there are sources. A group's mean stands in for the field at its centre. It
-    /// really varies less than that, so the predictions err on the wide side.
+    /// Near sites, and the means of groups farther off. A cluster then counts with all its
+    /// readings, and noise averages out over many more sites than there are sources. A group's mean
+    /// stands in for the field at its centre. It really varies less than that, so the predictions
+    /// err on the wide side.
     Cells,
 }
 

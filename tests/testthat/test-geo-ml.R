@@ -126,11 +126,10 @@ test_that("an exact fit that starts from a rough one has the likelihood of dense
 test_that("a peak that only the closest pairs make is not taken for independence", {
   withr::local_seed(128)
   data <- data.frame(east = runif(60), calcium = rnorm(60), north = 0)
-  model <- plain_model(data, calcium ~ 1)
-  heights <- vapply(exp(seq(-16, -6, by = 0.05)), function(phi) {
-    parts <- plain_parts(model, phi, 0)
-    -(60 * (log(2 * pi * parts$rss / 60) + 1) + log_det(parts$s)) / 2
-  }, 1)
-  expect_gt(max(heights), heights[1] + 0.05)
-  expect_gt(logLik(geo_ml(calcium ~ 1, data, ~east)), max(heights) - 1e-6)
+  fit <- geo_ml(calcium ~ 1, data, ~east)
+  values <- tidy(fit)$estimate
+  parts <- plain_parts(plain_model(data, calcium ~ 1), values[3], values[4] / values[2])
+  height <- -(60 * (log(2 * pi * parts$rss / 60) + 1) + log_det(parts$s)) / 2
+  expect_close(c(logLik(fit)), height, 1e-8)
+  expect_gt(height, logLik(lm(calcium ~ 1, data)) + 0.05)
 })

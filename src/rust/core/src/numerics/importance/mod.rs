@@ -109,7 +109,7 @@ mod tests {
     #[test]
     fn a_poor_start_adapts_to_a_skewed_law() -> Result<(), &'static str> {
         let (mut sample, mut proposal) =
-            (Sample::default(), Proposal::new(vec![0.0; 3], Mat::identity(3, 3) * 2.0));
+            (Sample::default(), Proposal::new(vec![0.0; 3], Mat::<f64>::identity(3, 3) * 2.0));
         let weigh = |sample: &Sample| {
             sample.weigh(sample.points.iter().map(|x| log_density(x))).ok_or("no mass")
         };

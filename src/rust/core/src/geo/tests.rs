@@ -93,17 +93,15 @@ fn a_left_out_density_is_a_ratio_of_marginal_likelihoods() -> Result<()> {
     let table = leave_each_out(&model(&plain), &rule, Some(&SPEC), &[], &monitor)?;
     let column =
         |name: &str| table.names.iter().position(|other| other == name).unwrap_or(usize::MAX);
-    let rest = plain.without_row(4);
-    let (with, without) = (grid(&plain, &plain), grid(&rest, &plain));
-    let total = mass(&without, |_, _| 1.0);
-    assert_close(
-        table.values[(4, column("log_density"))],
-        (mass(&with, |_, _| 1.0) / total).ln(),
-        2e-3,
-    );
-    let mean = |phi, eta| {
-        rest.krige(phi, &rest.parts(phi, eta), plain.sites[4], [1.0, plain.x[(4, 1)]])[0]
-    };
-    assert_close(table.values[(4, column("estimate"))], mass(&without, mean) / total, 2e-3);
+    let with = mass(&grid(&plain, &plain), |_, _| 1.0);
+    for row in 0..6 {
+        let rest = plain.without_row(row);
+        let without = grid(&rest, &plain);
+        let total = mass(&without, |_, _| 1.0);
+        assert_close(table.values[(row, column("log_density"))], (with / total).ln(), 2e-3);
+        let (site, x) = (plain.sites[row], [1.0, plain.x[(row, 1)]]);
+        let mean = |phi, eta| rest.krige(phi, &rest.parts(phi, eta), site, x)[0];
+        assert_close(table.values[(row, column("estimate"))], mass(&without, mean) / total, 2e-3);
+    }
     Ok(())
 }

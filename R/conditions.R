@@ -1,8 +1,8 @@
 # Text from users enters a message only through `{}` interpolation, so it is never evaluated.
 
-abort <- function(..., parent = NULL, env = parent.frame()) {
-  cli::cli_abort(c(...), class = "objspatial_error", parent = parent, call = user_frame(),
-                 .envir = env)
+abort <- function(..., parent = NULL, class = NULL, env = parent.frame()) {
+  cli::cli_abort(c(...), class = c(class, "objspatial_error"), parent = parent,
+                 call = user_frame(), .envir = env)
 }
 
 warn <- function(..., env = parent.frame()) {

@@ -109,7 +109,8 @@ explain_failure <- function(model, prior = NULL) {
        correlation."
     }
     abort("The correlation matrix is numerically singular at ranges that fit the data.",
-          x = "Sites are too close for a correlation this smooth.", i = cure)
+          x = "Sites are too close for a correlation this smooth.", i = cure,
+          class = "objspatial_singular")
   }
 }
 

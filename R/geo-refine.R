@@ -3,16 +3,19 @@
 # Runs `fit_model()`, and gives its result with the `model` that it belongs to. An approximation
 # with the user's own number of neighbours is left as it is.
 fit_and_refine <- function(model, approx, fit_model) {
-  result <- fit_model(model)
-  if (is.character(approx) && !is.null(model$neighbours) && is.null(model$learned) &&
-        is_smooth(model$correlation)) {
-    refined <- refine_approximation(model, result$rule$nodes)
-    if (!identical(refined, model)) {
-      model <- refined
-      result <- fit_model(model)
-    }
+  run <- function(model) {
+    result <- fit_model(model)
+    c(result, list(model = with_alignment(model, result)))
   }
-  c(result, list(model = with_alignment(model, result)))
+  first <- run(model)
+  is_due <- is.character(approx) && !is.null(model$neighbours) && is.null(model$learned) &&
+    has_nugget(model) && is_smooth(model$correlation)
+  refined <- if (is_due) refine_approximation(model, first$rule$nodes) else model
+  if (identical(refined, model)) {
+    return(first)
+  }
+  # More neighbours can be singular where fewer are not. The first pass then stands.
+  tryCatch(run(refined), objspatial_singular = function(error) first)
 }
 
 # Smoother than this, 30 neighbours can move a prediction by a tenth of its sd.

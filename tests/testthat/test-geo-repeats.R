@@ -79,6 +79,18 @@ test_that("a smooth, noisy field gets a second pass, which brings it to the exac
   expect_match(summary(fits[[3]])$notes, "smooth and noisy", all = FALSE)
 })
 
+test_that("a second pass that is singular leaves the first", {
+  withr::local_seed(1)
+  data <- data.frame(x = runif(150), y = runif(150))
+  data$z <- sin(2 * data$x) + cos(2 * data$y) + rnorm(150, sd = 1e-3)
+  model <- geo_ml(z ~ 1, data, ~ x + y, "matern", approx = approx_vecchia())$model
+  fit_model <- function(model) {
+    if (model$neighbours > 30) explain_failure(model)("singular")
+    maximise_likelihood(model, "ML", Inf)
+  }
+  expect_identical(fit_and_refine(model, "auto", fit_model)$model, model)
+})
+
 test_that("a saved fit that mishandled repeats opens, and warns once for each call", {
   fit <- readRDS(test_path("fixtures", "unpooled-repeats-1.rds"))
   for (use in list(summary, function(fit) predict(fit, dataca20[1:2, ]))) {

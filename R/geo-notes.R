@@ -25,8 +25,9 @@ approximation_note <- function(fit) {
   gamma <- run_rust(rust_geo_gamma, correlation = model$correlation,
                     ratios = matrix(model$extent[2] / sqrt(count) / typical("phi")))$gamma
   if (count > 2 * model$neighbours && typical("eta") > gamma) {
-    paste("The field is smooth and noisy, so the Vecchia approximation may move predictions of the",
-          "signal by a few tenths of their sd. To check, fit again with approx_vecchia(60).")
+    check <- if (nobs(fit) <= limits$exact) "approx = \"exact\"" else "twice the neighbours"
+    paste0("The field is smooth and noisy, so the Vecchia approximation may move predictions of ",
+           "the signal by a tenth of their sd or more. To check, fit again with ", check, ".")
   }
 }
 

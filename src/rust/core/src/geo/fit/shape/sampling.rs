@@ -118,17 +118,16 @@ struct PriorCorrection<'a> {
 
 impl Sampling<'_> {
     /// The fewest points and the most. Many data make a point dear, and the posterior so nearly
-    /// normal that few are needed. Each dimension doubles the points that lie as evenly.
-    fn budget(&self, dimensions: usize) -> [usize; 2] {
+    /// normal that few are needed. So does learning lambda alone, which has no long tail.
+    fn budget(&self) -> [usize; 2] {
+        let learned = self.problem.model.learned;
+        let usual = if learned.kappa || learned.anisotropy { 1024.0 } else { 256.0 };
         let (size, finer) = (
             self.problem.solver.size() as f64,
             (1e-3 / self.density.spec.tolerance).clamp(1.0, 16.0),
         );
-        [
-            (1e6 / size).clamp(128.0, f64::from(32 << dimensions.clamp(3, 5))),
-            (1.5e7 / size).clamp(192.0, 3072.0) * finer,
-        ]
-        .map(|count| count as usize)
+        [(1e6 / size).clamp(128.0, usual), (1.5e7 / size).clamp(192.0, 3072.0) * finer]
+            .map(|count| count as usize)
     }
 
     fn evaluate(
@@ -214,8 +213,7 @@ impl Sampling<'_> {
             surrogate: Surrogate::default(),
             error: 1.0,
         });
-        let ([least, most], aim) =
-            (self.budget(mode.at.len()), 0.5 * self.density.spec.tolerance.sqrt());
+        let ([least, most], aim) = (self.budget(), 0.5 * self.density.spec.tolerance.sqrt());
         let (mut sample, mut proposal) =
             (Sample::default(), first_proposal(mode).ok_or(Error::Singular)?);
         let (mut points, mut singular): (Vec<Option<Point>>, usize) = (Vec::new(), 0);

@@ -82,7 +82,8 @@ test_that("a learned vertical ratio finds the field's", {
 test_that("turning the sites turns the angle, and its interval wraps at north", {
   data <- tilted_field(80)
   fit <- function(data, fitter) fitter(z ~ w, data, ~ x + y, anisotropy = TRUE)
-  for (fitter in c(geo_ml, geo_bayes)) {
+  # The two samples are independent, and by default the end of each interval errs by about 4%.
+  for (fitter in c(geo_ml, function(...) geo_bayes(..., tolerance = 5e-5))) {
     before <- shape_of(fit(data, fitter))
     by <- 178 - before[1, 2]
     turned <- fit(transform(data, x = 1000 * (x * cospi(by / 180) + y * sinpi(by / 180)) + 5e5,

@@ -1,5 +1,5 @@
 # How often the intervals of a learned shape cover, beside those of the plug-in fit.
-# `Rscript bench/shape-coverage.R` remakes docs/shape-coverage.md, in about 20 minutes of one core.
+# `Rscript bench/shape-coverage.R` remakes docs/shape-coverage.md, in about 25 minutes of one core.
 
 library(objspatial)
 source("bench/report.R")

@@ -126,7 +126,7 @@ impl Sampling<'_> {
             self.problem.solver.size() as f64,
             (1e-3 / self.density.spec.tolerance).clamp(1.0, 16.0),
         );
-        [(1e6 / size).clamp(128.0, usual), (1.5e7 / size).clamp(192.0, 3072.0) * finer]
+        [(6e5 / size).clamp(128.0, usual), (1.5e7 / size).clamp(192.0, 3072.0) * finer]
             .map(|count| count as usize)
     }
 

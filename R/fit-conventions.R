@@ -121,7 +121,7 @@ model.frame.lattice_model <- function(formula, ...) {
 
 #' @export
 formula.objspatial_fit <- function(x, ...) {
-  result <- formula(terms(x))
+  result <- join_groups(formula(terms(x)), x$design[["groups"]])
   environment(result) <- refit_environment(x$design)
   result
 }

@@ -63,9 +63,7 @@ read_terms <- function(formula, table, reserved) {
 # R reads lme4's `(1 | id)` as a logical "or", which is TRUE in every row.
 check_no_bars <- function(terms, table) {
   for (term in as.list(attr(terms, "variables"))[-(1:2)]) {
-    if (!is.call(term) || !rlang::is_call(term, c("|", "||"))) next
-    is_group <- is.symbol(term[[3]]) && !is.logical(table[[as.character(term[[3]])]] %||% TRUE)
-    if (is.numeric(term[[2]]) || is_group) {
+    if (is_bar(term, table)) {
       abort("{.code ({deparse1(term)})} is a random effect, which a formula cannot hold here.",
             i = "In {.fn areal_bayes}, write {.code area = ~ {deparse1(term[[3]])}}. Elsewhere, add
                  the groups as a factor.")

@@ -24,6 +24,7 @@ reference:
       - tidy.geo_fit
       - geo_methods
       - model_functions
+      - marginal_means
       - logLik.geo_ml
       - as_draws.geo_bayes
       - starts_with("plot.geo_")

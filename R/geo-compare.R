@@ -24,6 +24,9 @@
 #'   * `weight`: the stacking weight.
 #'   * With `newdata`: `mspe`, the mean squared error of the predictive mean, and `crps`,
 #'     `log_score` and `coverage` (of 95% intervals) on those rows.
+#'   * `log_score_loo`, `coverage_loo`, and with `newdata` `rmse`. Both kinds of score then have the
+#'     same four measures, which are the ones that print.
+#'   * `log_score_se`: the standard error of the gap between `log_score_loo` and the best model's.
 #'
 #'   `predict()` gives the weighted mixture of the models' predictive laws.
 #' @examples
@@ -54,16 +57,22 @@ geo_compare <- function(..., newdata = NULL) {
   }
   left_out <- lapply(left_out, function(table) table[is_shared, ])
   scores <- do.call(rbind, lapply(left_out, score_predictions))
+  log_densities <- do.call(cbind, lapply(left_out, `[[`, "log_density"))
   odds <- exp(evidence - max(evidence))
   table <- data.frame(
     model = names(fits), log_marginal = evidence, probability = odds / sum(odds),
     elpd_loo = scores$n * scores$log_score, rmse_loo = scores$rmse, crps_loo = scores$crps,
-    weight = stacking_weights(do.call(cbind, lapply(left_out, `[[`, "log_density")))
+    weight = stacking_weights(log_densities)
   )
   if (!is.null(newdata)) {
     held_out <- do.call(rbind, lapply(results, `[[`, "held_out"))
-    table <- cbind(table, mspe = held_out$rmse^2, held_out[c("crps", "log_score", "coverage")])
+    table <- cbind(table, mspe = held_out$rmse^2, held_out[c("crps", "log_score", "coverage")],
+                   rmse = held_out$rmse)
   }
+  gaps <- log_densities - log_densities[, which.max(scores$log_score)]
+  table[c("log_score_loo", "coverage_loo", "log_score_se")] <- list(
+    scores$log_score, scores$coverage, apply(gaps, 2, stats::sd) / sqrt(nrow(gaps))
+  )
   structure(table, fits = fits, obstacle = obstacle, class = c("geo_comparison", "data.frame"))
 }
 
@@ -184,17 +193,39 @@ stacking_weights <- function(log_densities) {
 #' @export
 print.geo_comparison <- function(x, digits = 4, ...) {
   table <- as.data.frame(x)
-  for (name in intersect(c("probability", "weight"), names(table))) {
-    table[[name]] <- round(table[[name]], digits - 1)
+  measures <- c("rmse", "crps", "log_score", "coverage")
+  left_out <- c(paste0(measures, "_loo"), "log_score_se", "weight")
+  if (!all(c("model", "log_marginal", "probability", left_out) %in% names(table))) {
+    print(table, digits = digits, row.names = FALSE)
+    return(invisible(x))
   }
-  for (name in intersect(c("log_marginal", "elpd_loo"), names(table))) {
-    table[[name]] <- sprintf("%.2f", table[[name]])
+  show <- function(title, columns, labels = columns) {
+    cat(title, ":\n", sep = "")
+    print(stats::setNames(table[c("model", columns)], c("model", labels)), digits = digits,
+          row.names = FALSE)
+    cat("\n")
   }
-  print(table, digits = digits, row.names = FALSE)
-  if (!is.null(attr(x, "obstacle"))) {
-    print_notes(paste("There are no probabilities, because", attr(x, "obstacle")))
+  for (name in grep("^(log_score|coverage|weight|probability)", names(table))) {
+    table[[name]] <- formatC(table[[name]], max(digits - 1, 1), format = "f")
   }
+  table$log_marginal <- sprintf("%.2f", table$log_marginal)
+  show("Leave-one-out", left_out, c(measures, "se_of_gap", "weight"))
+  if (all(measures %in% names(table))) show("Held-out rows", measures)
+  if (!anyNA(x$probability)) show("Evidence", c("log_marginal", "probability"))
+  cat("Each score is a mean over rows. Lower rmse and crps are better, and a higher log_score.",
+      "se_of_gap is the standard error of a model's gap from the best log_score.", sep = "\n")
+  print_notes(comparison_notes(x))
   invisible(x)
+}
+
+comparison_notes <- function(comparison) {
+  obstacle <- attr(comparison, "obstacle")
+  fits <- attr(comparison, "fits")
+  c(if (!is.null(obstacle)) paste("There are no probabilities, because", obstacle),
+    if (!all_agree(fits, is_bayesian)) {
+      paste("A likelihood fit keeps its covariance parameters when a row is left out, which",
+            "flatters it a little beside a Bayesian fit.")
+    })
 }
 
 #' @rdname geo_compare
@@ -203,7 +234,9 @@ print.geo_comparison <- function(x, digits = 4, ...) {
 #' @param weights `"stacking"` or `"probability"`.
 #' @export
 predict.geo_comparison <- function(object, newdata = NULL, level = 0.95, type = "response",
-                                   threshold = NULL, ..., weights = "stacking") {
+                                   threshold = NULL, ..., weights = "stacking", support = "point",
+                                   covariates = NULL, draws = 2000, filename = NULL,
+                                   overwrite = FALSE) {
   check_dots(...)
   is_stacked <- check_choice(weights, c("stacking", "probability")) == "stacking"
   shares <- object[[if (is_stacked) "weight" else "probability"]]
@@ -216,5 +249,6 @@ predict.geo_comparison <- function(object, newdata = NULL, level = 0.95, type = 
           i = "Call {.fn geo_compare} on the fits that you want.")
   }
   fits <- lapply(attr(object, "fits")[object$model[shares > 0]], check_fit)
-  predict_average(unname(fits), shares[shares > 0] / sum(shares), newdata, level, type, threshold)
+  predict_average(unname(fits), shares[shares > 0] / sum(shares), newdata, level, type, threshold,
+                  read_support(support, covariates, draws), read_filename(filename, overwrite))
 }

@@ -9,20 +9,32 @@
 #' Other folds refit the whole model, with the same bounds on `phi`. A row that the other folds
 #' cannot predict, such as the only one of its factor level, gets `NA` and a message.
 #'
+#' Leave-one-out says how well a fit predicts next to its data, which can flatter it in a wide gap.
+#' `folds = "distance"` holds out blocks of such sizes that their rows lie as far from the other
+#' rows as `newdata` lies from the data (Mila et al. 2022; Linnenbrink et al. 2024). There are up to
+#' ten folds, and nothing in them is random.
+#'
 #' @param fit,x A fit from [geo_bayes()] or [geo_ml()]. `loo()` takes the first kind.
 #' @param folds `"loo"`; or a whole number of random folds; or `"block"` for compact spatial blocks
-#'   of equal size; or a vector that gives the fold of each row.
+#'   of equal size; or `"distance"`, the default with `newdata`; or a vector that gives the fold of
+#'   each row.
 #' @param ... Must be empty.
 #' @param blocks A whole number, how many blocks `folds = "block"` makes.
 #' @param level A probability, the level of the intervals.
+#' @param newdata For `folds = "distance"`: the places to predict, as in [predict.geo_fit()]. Only
+#'   their coordinates are read. `NULL` spreads places evenly over the convex hull of the sites.
 #' @returns A list of class `geo_cv`. `plot()` draws its diagnostics. Its fields, which `glance()`
 #'   and `tidy()` also give, are:
 #'
 #'   * `scores`: one row with `n`, `rmse`, `crps` (lower is better), `log_score` (the mean log
-#'     predictive density, higher is better) and `coverage`.
+#'     predictive density, higher is better), `coverage`, `mae` (the mean absolute error) and
+#'     `bias` (the mean of the estimate less the observed value).
 #'   * `predictions`: for each row used, its number `row` in the data, `fold`, `observed`,
 #'     `estimate`, `sd`, `lower`, `upper`, `pit` (the probability of a lower value), `log_density`
 #'     and `crps`.
+#'
+#'   Except under leave-one-out, the field `distances` has quantiles of the distance from a held-out
+#'   row to the nearest row outside its fold, and of any distances that those were to match.
 #'
 #'   `loo::loo()` gives the leave-one-out log densities as an object for `loo::loo_compare()` and
 #'   `loo::loo_model_weights()`.
@@ -31,12 +43,14 @@
 #' geo_cv(fit)
 #' geo_cv(fit, folds = "block", blocks = 5)
 #' @export
-geo_cv <- function(fit, folds = "loo", ..., blocks = 10, level = 0.95) {
+geo_cv <- function(fit, folds = "loo", ..., blocks = 10, level = 0.95, newdata = NULL) {
   check_dots(...)
+  if (missing(folds) && !is.null(newdata)) folds <- "distance"
   design <- check_fit(fit, "geo_fit")$design
   request <- list(with_nugget = TRUE, quantiles = interval_ends(level), observed = fit$model$y)
   is_loo <- identical(folds, "loo")
-  fold <- if (is_loo) seq_len(nobs(fit)) else read_folds(folds, blocks, fit)
+  folds <- read_folds(folds, blocks, fit, newdata)
+  fold <- folds$fold
   table <- if (is_loo) leave_each_out(fit, request) else leave_folds_out(fit, fold, request)
   table[is.nan(table)] <- NA
   if (is.null(fit$model$transform)) {
@@ -53,13 +67,17 @@ geo_cv <- function(fit, folds = "loo", ..., blocks = 10, level = 0.95) {
     inform("The other rows cannot predict {name_rows(lost)}, which alone
             decide{cli::qty(length(lost))}{?s/} some coefficient. The scores leave {?it/them} out.")
   }
-  method <- if (is_loo) "Leave-one-out" else paste0(length(unique(fold)), "-fold")
-  new_cv(predictions, method, level, design)
+  if (is_loo) {
+    return(new_cv(predictions, "Leave-one-out", level, design, is_plug_in = !is_bayesian(fit)))
+  }
+  new_cv(predictions, paste0(length(unique(fold)), "-fold"), level, design,
+         folds = folds$description, distances = distance_table(fit, folds),
+         unit = design$space$unit)
 }
 
-new_cv <- function(predictions, method, level, design) {
+new_cv <- function(predictions, method, level, design, ...) {
   structure(list(scores = score_predictions(predictions), predictions = predictions,
-                 method = method, level = level, response = response_label(design)),
+                 method = method, level = level, response = response_label(design), ...),
             class = "geo_cv")
 }
 
@@ -67,7 +85,9 @@ score_predictions <- function(predictions) {
   used <- predictions[!is.na(predictions$estimate), ]
   data.frame(n = nrow(used), rmse = sqrt(mean((used$observed - used$estimate)^2)),
              crps = mean(used$crps), log_score = mean(used$log_density),
-             coverage = mean(used$observed >= used$lower & used$observed <= used$upper))
+             coverage = mean(used$observed >= used$lower & used$observed <= used$upper),
+             mae = mean(abs(used$estimate - used$observed)),
+             bias = mean(used$estimate - used$observed))
 }
 
 leave_each_out <- function(fit, request) {
@@ -128,10 +148,22 @@ follows_aliases <- function(x, test, kept, decomposition) {
 
 #' @export
 print.geo_cv <- function(x, digits = 4, ...) {
-  cat(x$method, " cross-validation of ", x$response, ", with ", 100 * x$level, "% intervals\n\n",
+  cat(x$method, " cross-validation of ", x$response, ", with ", 100 * x$level, "% intervals\n",
       sep = "")
-  print(x$scores, digits = digits, row.names = FALSE)
+  cat(strwrap(describe_folds(x), 100), "", sep = "\n")
+  first <- intersect(c("n", "rmse", "mae", "bias"), names(x$scores))
+  print(x$scores[union(first, names(x$scores))], digits = digits, row.names = FALSE)
   invisible(x)
+}
+
+describe_folds <- function(cv) {
+  if (is.null(cv[["folds"]])) {
+    return(if (isTRUE(cv$is_plug_in)) "The covariance parameters are those of the full fit.")
+  }
+  sizes <- unique(range(tabulate(match(cv$predictions$fold, unique(cv$predictions$fold)))))
+  c(paste0("Folds: ", cv$folds, ", with ", paste(format_count(sizes), collapse = " to "),
+           if (max(sizes) == 1) " row" else " rows", " each. The model is refitted for each."),
+    describe_distances(cv$distances, cv$unit))
 }
 
 #' @export

@@ -1,16 +1,32 @@
-# The fold of each row that a fit used.
-read_folds <- function(folds, blocks, fit) {
+# The `fold` of each row that a fit used, a `description`, and any `target` distances to match.
+read_folds <- function(folds, blocks, fit, newdata = NULL) {
   count <- nobs(fit)
-  if (rlang::is_string(folds)) {
-    check_choice(folds, c("loo", "block"))
-    return(split_into_blocks(fit$model$sites, check_count(blocks, min = 2, max = count)))
+  if (rlang::is_string(folds)) check_choice(folds, c("loo", "block", "distance"))
+  if (identical(folds, "distance")) {
+    return(distance_folds(fit, newdata))
   }
-  if (length(folds) == 1) {
-    return(sample(rep_len(seq_len(check_count(folds, min = 2, max = count)), count)))
+  if (!is.null(newdata)) {
+    abort("{.arg newdata} is only for {.code folds = \"distance\"}.",
+          i = "To score held-out rows, use {.code geo_compare(fit, newdata = )}.")
   }
+  if (identical(folds, "loo")) {
+    list(fold = seq_len(count), description = "each row on its own")
+  } else if (identical(folds, "block")) {
+    list(fold = split_into_blocks(fit$model$sites, check_count(blocks, min = 2, max = count)),
+         description = "compact spatial blocks")
+  } else if (length(folds) == 1) {
+    list(fold = sample(rep_len(seq_len(check_count(folds, min = 2, max = count)), count)),
+         description = "drawn at random")
+  } else {
+    list(fold = given_folds(folds, fit), description = "as given")
+  }
+}
+
+given_folds <- function(folds, fit) {
+  count <- nobs(fit)
   if (!is.atomic(folds) || !length(folds) %in% c(count, fit$design$total_rows)) {
-    refuse_argument(folds, "folds", paste("\"loo\", \"block\", a number, or a fold for each of the",
-                                          count, "rows"))
+    refuse_argument(folds, "folds", paste("\"loo\", \"block\", \"distance\", a number, or a fold",
+                                          "for each of the", count, "rows"))
   }
   if (length(folds) != count) folds <- folds[fit$design$rows]
   if (anyNA(folds)) {

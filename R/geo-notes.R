@@ -6,6 +6,7 @@ fit_notes <- function(fit) {
   c(
     if (is_noise) "The data show little or no spatial correlation, so the range is not identified.",
     if (is_bayesian(fit)) posterior_notes(fit, is_noise) else edge_notes(fit),
+    if (!is_noise) wide_range_note(fit),
     approximation_note(fit)
   )
 }
@@ -68,6 +69,16 @@ long_range_note <- function(fit) {
   } else if (practical_ranges(fit)["mean", 3] > model$bounds$range / 2 * model$extent[2]) {
     paste("The data allow the longest range that a learned shape can have, so the upper limits of",
           "phi and sigma2 depend on that bound.")
+  }
+}
+
+# Past twice the region, the data see only the start of the variogram.
+wide_range_note <- function(fit) {
+  times <- practical_ranges(fit)["mean", 1] / fit$model$extent[2]
+  if (times > 2 && is.null(fit$estimate$edges$phi)) {
+    paste("The practical range is", format_amount(signif(times, 2)), "times the largest distance",
+          "between sites, so the data show no sill. They fix neither phi nor sigma2 alone, nor an",
+          "intercept. Predictions among the sites are still sound. A trend may be missing.")
   }
 }
 

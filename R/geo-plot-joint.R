@@ -17,7 +17,8 @@ plot_joint <- function(fit) {
                                   option = "mako",
                                   begin = 0.2, end = 0.95, drop = FALSE) +
     ggplot2::labs(x = with_unit("Practical range", fit$design$space$unit),
-                  y = "Nugget ratio, tau2 / sigma2", fill = "Posterior probability") +
+                  y = "Nugget ratio,\ntau2 / sigma2", fill = "Posterior probability") +
+    ggplot2::guides(fill = ggplot2::guide_legend(title.position = "top", keywidth = 1)) +
     theme_objspatial()
 }
 

@@ -5,44 +5,61 @@ plot_marginals <- function(fit) {
   is_coefficient <- seq_along(terms) <= ncol(fit$model$x)
   titles <- c(phi = with_unit("phi", fit$design$space$unit), angle = "angle (degrees from north)")
   labels <- make.unique(ifelse(!is_coefficient & terms %in% names(titles), titles[terms], terms))
+  posteriors <- lapply(fit$marginals[seq_along(terms)], density_curve)
+  is_wide <- vapply(posteriors, function(curve) isTRUE(attr(curve, "is_wide")), TRUE)
   curves <- do.call(rbind, lapply(seq_along(terms), function(k) {
-    posterior <- density_curve(fit$marginals[[k]])
-    if (!is.null(fit$model$learned) && labels[k] == "tau2") posterior <- smooth_curve(posterior)
+    posterior <- posteriors[[k]]
     log_prior <- if (is_coefficient[k]) {
       -0.5 * (posterior$x / (fit$prior$beta_sd[k] %||% Inf))^2
     } else {
       marginal_log_prior(fit, terms[k], posterior$x)
     }
+    if (is_wide[k]) {
+      posterior$density <- posterior$density * posterior$x
+      if (!is.null(log_prior)) log_prior <- log_prior + log(posterior$x)
+      posterior$x <- log10(posterior$x)
+    }
+    if (!is.null(fit$model$learned) && labels[k] == "tau2") posterior <- smooth_curve(posterior)
     cbind(rbind(cbind(posterior, law = "posterior"), scale_prior(log_prior, posterior)),
           term = labels[k])
   }))
   curves$term <- in_order(curves$term)
   ggplot2::ggplot(curves, ggplot2::aes(.data$x, .data$density)) +
     prior_and_posterior(curves) +
-    ggplot2::facet_wrap("term", scales = "free") +
-    ggplot2::scale_x_continuous(guide = ggplot2::guide_axis(check.overlap = TRUE)) +
-    ggplot2::labs(x = NULL, y = "Density") +
-    theme_objspatial()
+    facet_with_logs("term", is_wide) +
+    ggplot2::scale_x_continuous(breaks = inner_breaks, labels = plain_numbers,
+                                guide = ggplot2::guide_axis(check.overlap = TRUE)) +
+    ggplot2::scale_y_continuous(breaks = NULL) +
+    ggplot2::labs(x = NULL, y = "Density",
+                  caption = if (any(is_wide)) "A log axis shows the density of the log.") +
+    theme_objspatial() +
+    ggplot2::theme(legend.margin = ggplot2::margin(), legend.box.spacing = ggplot2::unit(2, "pt"))
 }
 
-# A heavy right tail would squeeze the rest of the picture, so it is cut sooner.
+# A heavy tail would squeeze the rest of the picture, so it is cut just past the 95% interval. A
+# law that is still squeezed then `is_wide`, and gets a log axis.
 density_curve <- function(marginal) {
   if (!is.null(marginal$period)) {
     return(angle_curve(marginal))
   }
   is_log <- !is.null(marginal$origin)
-  ends <- marginal_quantile(marginal, if (is_log) c(0.002, 0.975) else c(0.002, 0.998))
-  if (is_log) ends[2] <- min(ends[2], 6 * marginal_quantile(marginal, 0.5))
+  ends <- marginal_quantile(marginal, c(0.002, if (is_log) 0.977 else 0.998))
+  inner <- marginal_quantile(marginal, c(0.023, 0.977))
+  ends <- pmin(pmax(ends, inner[1] - diff(inner) / 2), inner[2] + diff(inner) / 2)
   x <- seq(ends[1], ends[2], length.out = 300)
+  is_wide <- is_log && ends[2] > 12 * marginal_quantile(marginal, 0.5)
+  if (is_wide) x <- exp(seq(log(marginal_quantile(marginal, 0.01)), log(ends[2]), length.out = 300))
   value <- if (is_log) log(x - marginal$origin) else x
   near <- marginal$density > 0
   height <- exp(stats::splinefun(marginal$value[near], log(marginal$density[near]))(value))
-  data.frame(x = x, density = if (is_log) height / exp(value) else height)
+  structure(data.frame(x = x, density = if (is_log) height / exp(value) else height),
+            is_wide = is_wide)
 }
 
 # Near 0 a sampled nugget rests on a few points, each of which would be a spike.
 smooth_curve <- function(curve) {
-  kernel <- stats::dnorm(outer(curve$x, curve$x, `-`) / (0.04 * diff(range(curve$x))))
+  steps <- seq_len(nrow(curve))
+  kernel <- stats::dnorm(outer(steps, steps, `-`) / (0.04 * nrow(curve)))
   curve$density <- drop(kernel %*% curve$density) / rowSums(kernel)
   curve
 }

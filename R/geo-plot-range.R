@@ -28,6 +28,7 @@ plot_range <- function(fit) {
     ggplot2::labs(x = with_unit("Distance east", unit), y = with_unit("Distance north", unit),
                   caption = paste0("The practical range in each direction",
                                    if (nrow(axes) > 1) ",\nwith 50% and 95% bands", ".")) +
+    plain_axes() +
     theme_objspatial()
 }
 

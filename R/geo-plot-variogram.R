@@ -38,12 +38,21 @@ plot.geo_variogram <- function(x, fit = NULL, level = 0.95, ...) {
         }))
       }
     ) +
-    ggplot2::scale_size_area("Pairs", max_size = 3) +
+    ggplot2::scale_size_area("Pairs", max_size = 3, labels = plain_numbers, n.breaks = 4,
+                             guide = ggplot2::guide_legend(keywidth = 0.8)) +
+    plain_axes() +
     ggplot2::expand_limits(x = 0, y = 0) +
     ggplot2::labs(x = with_unit("Distance", attr(x, "unit")),
-                  y = paste(c("Semivariance", attr(x, "response")), collapse = " of "),
-                  caption = if (length(caption) > 0) paste(caption, collapse = " ")) +
-    theme_objspatial()
+                  y = variogram_title(x),
+                  caption = wrap_caption(caption)) +
+    theme_objspatial() +
+    ggplot2::theme(legend.position = "right")
+}
+
+variogram_title <- function(variogram) {
+  words <- c("Semivariance", if (isTRUE(attr(variogram, "is_of_residuals"))) "the residuals",
+             attr(variogram, "response"))
+  paste(strwrap(paste(words, collapse = " of "), 32), collapse = "\n")
 }
 
 check_variogram_scale <- function(variogram, fit) {

@@ -5,6 +5,27 @@
 #' estimates. The result is deterministic. Sites that lie further outside the data than the data are
 #' wide get a message.
 #'
+#' @section Averages over polygons and cells:
+#' `support = "block"` predicts the average over each polygon, or over each cell of a grid. It is
+#' less uncertain than the value at any one point, and the nugget averages out of it. Each block
+#' stands as a grid of weighted points, which is finer where the data are denser.
+#'
+#' With a `transform` the average is of the response in its own units, and so comes from joint
+#' draws. `type = "response"` then includes what the nugget adds to the mean. Draws also serve
+#' for a block that holds many sites of a fit with the [Vecchia approximation][approx_vecchia]. They
+#' have a seed of their own, so a call always gives the same result. Their error in the estimate is
+#' `sd / sqrt(draws)`, and about three times that in the limits.
+#'
+#' A covariate is read from `covariates` at each point. One that is only in `newdata` is taken to be
+#' constant within each block. A block that `covariates` covers in part is averaged over that part,
+#' with a message.
+#'
+#' @section Rasters larger than memory:
+#' With `filename`, a raster is read, predicted and written a few rows at a time, and memory does
+#' not grow with its size. The file gets its name only when it is complete. Until then it is
+#' `filename` with an ending `.part`, which is deleted after an error or an interrupt. A
+#' [future plan][future::plan] shares each batch of rows among its workers.
+#'
 #' @param object A fit from [geo_bayes()] or [geo_ml()].
 #' @param newdata A data frame, an sf or sfc object, a stars grid or a terra raster, with the
 #'   coordinates and covariates. Another reference system is transformed. A grid cell that is
@@ -15,12 +36,22 @@
 #'   system: `x` and `y`, `east` and `north`, `lon` and `lat`, or the names of an sp object's axes.
 #' @param level A probability, the level of the equal-tailed intervals.
 #' @param type `"response"` for a new observation, or `"signal"` to leave the nugget out.
-#' @param threshold `NULL`, or a number, or one for each row, whose probability of being exceeded is
-#'   wanted. Like every result it is on the scale of the response in the formula, such as `log(y)`.
+#' @param threshold `NULL`, or up to 20 numbers, or one for each row, whose probability of being
+#'   exceeded is wanted. A list of numbers is never read as one for each row. Like every result a
+#'   threshold is on the scale of the response in the formula, such as `log(y)`.
 #'   One that seems to be on another scale gets a message. A unit is converted to the response's.
 #' @param ... Must be empty.
+#' @param support `"point"`, for which a polygon or a cell stands for its centre, or `"block"` for
+#'   its average.
+#' @param covariates For `support = "block"`: `NULL`, or the covariates as a terra raster, a stars
+#'   or sp grid, or a data frame or sf points on a regular grid.
+#' @param draws A whole number of joint draws, for the block averages that need them.
+#' @param filename `NULL`, or the path of a GeoTIFF to write, if `newdata` is a terra raster or a
+#'   stars grid. The result then reads from that file.
+#' @param overwrite `TRUE` to replace an existing file.
 #' @returns One row for each row of `newdata`, in its order, with the columns `estimate` (the mean),
-#'   `sd`, `lower` and `upper`, and `exceedance` if there is a threshold. A fit with a `transform`
+#'   `sd`, `lower` and `upper`, and `exceedance` if there is a threshold. Several give a column
+#'   each, such as `exceedance_50`. A fit with a `transform`
 #'   adds `median`: see [transform_boxcox()]. A row with a missing input is `NA`.
 #'   An sf, stars or terra object gives the same class. [plot()][plot.geo_prediction] draws
 #'   the maps.
@@ -28,33 +59,60 @@
 #' fit <- geo_bayes(calcium ~ altitude + area, soil_calcium[1:158, ], ~ east + north)
 #' predict(fit, soil_calcium[159:163, ], threshold = 50)
 #' predict(fit, soil_calcium[159:163, ], type = "signal")
+#' @examplesIf requireNamespace("sf", quietly = TRUE)
+#' flat <- geo_bayes(calcium ~ 1, soil_calcium, ~ east + north)
+#' corners <- sf::st_bbox(c(xmin = 5300, ymin = 5000, xmax = 5700, ymax = 5400))
+#' predict(flat, sf::st_make_grid(corners, n = 2), support = "block", threshold = list(50, 60))
 #' @export
 predict.geo_fit <- function(object, newdata = NULL, level = 0.95, type = "response",
-                            threshold = NULL, ...) {
+                            threshold = NULL, ..., support = "point", covariates = NULL,
+                            draws = 2000, filename = NULL, overwrite = FALSE) {
   check_dots(...)
-  predict_average(list(check_fit(object)), 1, newdata, level, type, threshold)
+  predict_average(list(check_fit(object)), 1, newdata, level, type, threshold,
+                  read_support(support, covariates, draws), read_filename(filename, overwrite))
 }
 
-predict_average <- function(fits, weights, newdata, level, type, threshold) {
+# `blocks` and `file` are NULL for points, and for a result in memory.
+predict_average <- function(fits, weights, newdata, level, type, threshold, blocks = NULL,
+                            file = NULL) {
   request <- list(with_nugget = wants_nugget(type), quantiles = interval_ends(level))
   design <- fits[[1]]$design
-  if (!all(vapply(fits, function(fit) is.null(fit$model$transform), TRUE))) {
-    request$quantiles$median <- 0.5
+  if (has_transform(fits)) request$quantiles$median <- 0.5
+  if (!is.null(blocks)) blocks$covariates <- read_covariates(blocks$covariates, fits)
+  predict_columns <- function(places, thresholds) {
+    request$thresholds <- thresholds
+    result <- without_repeats(if (is.null(blocks)) {
+      predict_points(fits, weights, places, request, is_own = is.null(newdata))
+    } else {
+      predict_blocks(fits, weights, places, request, blocks)
+    })
+    is_negative <- any(result$columns$lower < 0, na.rm = TRUE)
+    if (is_negative && all(vapply(fits, is_skewed_and_positive, TRUE))) {
+      inform("{.field {design$response}} {negative_intervals}")
+    }
+    result
   }
-  places <- if (is.null(newdata)) {
-    read_places(design$variables, design$space)
-  } else {
-    read_places(newdata, design$space)
+  if (!is.null(file)) {
+    return(predict_to_file(newdata, file, fits[[1]], threshold, predict_columns))
   }
-  request$thresholds <- read_threshold(threshold, nrow(places$columns), fits[[1]])
-  encodings <- without_repeats(lapply(fits, function(fit) {
-    if (is.null(newdata)) encode_own(fit) else read_newdata(fit$design, places)
-  }))
-  columns <- predict_encoded(fits, weights, encodings, request)
-  if (any(columns$lower < 0, na.rm = TRUE) && all(vapply(fits, is_skewed_and_positive, TRUE))) {
-    inform("{.field {design$response}} {negative_intervals}")
-  }
-  new_prediction(places$wrap(columns), encodings[[1]]$coordinates, design, request$thresholds)
+  places <- read_places(newdata %||% design$variables, design$space)
+  thresholds <- read_threshold_set(threshold, nrow(places$columns), fits[[1]])
+  result <- predict_columns(places, thresholds)
+  new_prediction(places$wrap(result$columns), result$coordinates, design, thresholds,
+                 is_average = !is.null(blocks))
+}
+
+has_transform <- function(fits) {
+  !all(vapply(fits, function(fit) is.null(fit$model$transform), TRUE))
+}
+
+predict_points <- function(fits, weights, places, request, is_own) {
+  encodings <- lapply(fits, function(fit) {
+    fit$design$space$can_average <- TRUE
+    if (is_own) encode_own(fit) else read_newdata(fit$design, places)
+  })
+  list(columns = predict_encoded(fits, weights, encodings, request),
+       coordinates = encodings[[1]]$coordinates)
 }
 
 # The core names each column of quantiles as it is asked to.
@@ -84,12 +142,11 @@ weighted_fit <- function(fit, encoded, rows = encoded$rows, weight = 1) {
 predict_encoded <- function(fits, weights, encodings, request) {
   rows <- Reduce(intersect, lapply(encodings, `[[`, "rows"))
   columns <- list()
-  # A tile repeats the work on the data, so large data get large tiles.
-  tiles <- split_evenly(length(rows), most = max(2.5e5, length(fits[[1]]$model$y)))
+  tiles <- split_evenly(length(rows), most = tile_size(fits[[1]]))
   if (length(rows) == 0) tiles <- list(integer())
   new_tile <- function(tile) {
     request$fits <- Map(weighted_fit, fits, encodings, list(rows[tile]), weights)
-    request$thresholds <- request$thresholds[rows[tile]]
+    request$thresholds <- thresholds_at(request$thresholds, rows[tile])
     request$observed <- request$observed[rows[tile]]
     request
   }
@@ -109,10 +166,16 @@ predict_encoded <- function(fits, weights, encodings, request) {
   columns
 }
 
+# A tile repeats the work on the data, so large data get large tiles.
+tile_size <- function(fit) {
+  max(2.5e5, length(fit$model$y))
+}
+
 predict_tile <- function(tile) {
   models <- lapply(tile$fits, `[[`, "model")
   run_rust(rust_geo_predict, fits = unname(tile$fits), with_nugget = tile$with_nugget,
-           quantiles = tile$quantiles, thresholds = tile$thresholds, observed = tile$observed,
+           quantiles = tile$quantiles, observed = tile$observed,
+           thresholds = if (length(tile$thresholds) > 0) tile$thresholds,
            shortest = tile$shortest, explain = explain_failure(models[[1]]),
            most_threads = min(vapply(models, threads_that_fit, 1)))
 }

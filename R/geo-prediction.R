@@ -1,13 +1,15 @@
 # The class of a prediction, which lets `plot()` map it. A plain table has no geometry, so its
 # attribute "map" keeps the `coordinates` of its rows, and the `values` by which to know them again.
 
-new_prediction <- function(result, coordinates, design, thresholds) {
+new_prediction <- function(result, coordinates, design, thresholds, is_average = FALSE) {
   if (isS4(result)) {
     return(result)
   }
-  threshold <- unique(c(thresholds))
+  threshold <- unique(c(unlist(thresholds, use.names = FALSE)))
   map <- list(response = response_label(design), threshold = if (length(threshold) == 1) threshold,
-              space = design$space[c("lonlat", "unit")])
+              space = design$space[c("lonlat", "unit")], sites = design$coordinates,
+              crs = design$space$crs)
+  if (is_average) map$is_average <- TRUE
   if (!inherits(result, spatial_classes)) map$coordinates <- as.data.frame(coordinates)
   as_prediction(result, map)
 }
@@ -30,7 +32,7 @@ without_prediction <- function(x) {
 
 result_columns <- function(x) {
   names <- intersect(c("estimate", "sd", "lower", "upper", "median", "exceedance"), names(x))
-  Filter(is.numeric, unclass(x)[names])
+  Filter(is.numeric, unclass(x)[c(names, grep("^exceedance_", names(x), value = TRUE))])
 }
 
 # terra and sp dispatch by S4, which reads only an object's first class and must be told what that

@@ -57,7 +57,9 @@ new_variogram <- function(table, design) {
           i = "Raise {.arg cutoff}.")
   }
   rownames(table) <- NULL
+  has_trend <- length(attr(design$terms, "term.labels")) > 0 || any(design$offset != 0)
   structure(table, response = response_label(design), unit = design$space$unit,
+            is_of_residuals = has_trend,
             class = c("geo_variogram", "data.frame"))
 }
 

@@ -104,7 +104,7 @@ geometry_coordinates <- function(geometry, space, arg) {
   geometry <- switch_axes(geometry)
   coordinates <- with_east_first({
     if (!is.null(target)) geometry <- sf::st_transform(geometry, target)
-    report_centroids(geometry, arg)
+    report_centroids(geometry, arg, space$can_average)
     geometry_points(geometry)
   })
   axes <- intersect(c("X", "Y", if (!space$lonlat) "Z"), colnames(coordinates))
@@ -112,7 +112,7 @@ geometry_coordinates <- function(geometry, space, arg) {
   replace(coordinates, is.nan(coordinates), NA)
 }
 
-report_centroids <- function(geometry, arg) {
+report_centroids <- function(geometry, arg, can_average = NULL) {
   kinds <- if (!inherits(geometry, "sfc_POINT")) vapply(geometry, function(x) class(x)[2], "")
   if (length(kinds) == 0) {
     return(invisible())
@@ -121,7 +121,11 @@ report_centroids <- function(geometry, arg) {
   shapes <- which(kinds != "POINT")
   if (length(shapes) > 0) {
     inform("Using the centroids of the geometries in {.arg {arg}}.",
-           i = if ("POINT" %in% kinds) "They are mixed with points: see {name_rows(shapes)}.")
+           i = if ("POINT" %in% kinds) "They are mixed with points: see {name_rows(shapes)}.",
+           i = if (isTRUE(can_average) && any(grepl("POLYGON", kinds))) {
+             "The average over a polygon is less uncertain than its centroid. For that, use
+              {.code support = \"block\"}."
+           })
   }
 }
 

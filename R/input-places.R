@@ -10,6 +10,9 @@ read_places <- function(places, space, arg = "newdata") {
   }
   source <- read_table(places, arg)
   source$is_grid <- inherits(places, c("SpatialGrid", "SpatialPixels"))
+  if (source$is_grid) {
+    source$cells <- list(centres = as.matrix(source$axes), size = places@grid@cellsize)
+  }
   if (is.null(source$geometry)) source <- read_terra_block(source, space, arg)
   row_names <- .row_names_info(source$columns, 0L)
   source$wrap <- function(columns) {
@@ -29,18 +32,26 @@ read_places <- function(places, space, arg = "newdata") {
 read_stars <- function(grid, space, arg) {
   need_package("stars", "to read stars objects")
   if (inherits(grid, "stars_proxy")) grid <- stars::st_as_stars(grid)
+  axes <- stars_axes(grid, arg)
+  centres <- as.matrix(sf::st_coordinates(grid, center = TRUE)[axes])
+  layers <- lapply(unclass(grid), function(layer) structure(layer, dim = NULL))
+  source <- grid_source(layers, centres, sf::st_crs(grid)$wkt, space, arg)
+  if (identical(stars::st_raster_type(grid), "regular")) {
+    source$cells$size <- abs(vapply(stars::st_dimensions(grid)[axes], `[[`, 1, "delta"))
+  }
+  source$wrap <- function(columns) {
+    stars::st_as_stars(lapply(columns, array, dim(grid)), dimensions = stars::st_dimensions(grid))
+  }
+  source
+}
+
+stars_axes <- function(grid, arg) {
   axes <- attr(stars::st_dimensions(grid), "raster")$dimensions
   if (anyNA(axes) || prod(dim(grid)) != prod(dim(grid)[axes])) {
     abort("{.arg {arg}} must be a grid with just two dimensions, x and y.",
           i = "Turn bands into attributes with {.fn split}.")
   }
-  centres <- as.matrix(sf::st_coordinates(grid, center = TRUE)[axes])
-  layers <- lapply(unclass(grid), function(layer) structure(layer, dim = NULL))
-  source <- grid_source(layers, centres, sf::st_crs(grid)$wkt, space, arg)
-  source$wrap <- function(columns) {
-    stars::st_as_stars(lapply(columns, array, dim(grid)), dimensions = stars::st_dimensions(grid))
-  }
-  source
+  axes
 }
 
 read_raster <- function(grid, space, arg) {
@@ -48,6 +59,7 @@ read_raster <- function(grid, space, arg) {
   layers <- if (terra::hasValues(grid)) terra::values(grid, dataframe = TRUE) else list()
   centres <- terra::xyFromCell(grid, seq_len(terra::ncell(grid)))
   source <- grid_source(as.list(layers), centres, terra::crs(grid), space, arg)
+  source$cells$size <- terra::res(grid)
   source$wrap <- function(columns) {
     result <- terra::setValues(terra::rast(grid, nlyrs = length(columns)), do.call(cbind, columns))
     stats::setNames(result, names(columns))
@@ -56,13 +68,15 @@ read_raster <- function(grid, space, arg) {
 }
 
 # A grid's centres stay a matrix, since a geometry for each cell would be slow and large. A cell
-# that is empty in every layer is outside the map.
-grid_source <- function(layers, centres, crs, space, arg) {
+# that is empty in every layer is outside the map, unless the whole grid is. `cells` keeps the
+# centres in the grid's own system.
+grid_source <- function(layers, centres, crs, space, arg, is_masked = !all(is_empty)) {
   layers <- lapply(layers, function(layer) replace(layer, is.na(layer), NA))
   is_empty <- Reduce(`&`, lapply(layers, is.na))
-  centres <- unname(centres)
+  centres <- own <- unname(centres)
   crs <- if (!identical(space$axes, no_space$axes)) grid_crs(crs)
   if (!is.null(crs)) centres <- project_centres(centres, crs, space, arg)
-  if (!all(is_empty)) centres[is_empty, ] <- NA
-  list(columns = new_table(layers, nrow(centres)), centres = centres, crs = crs, is_grid = TRUE)
+  if (is_masked) centres[is_empty, ] <- NA
+  list(columns = new_table(layers, nrow(centres)), centres = centres, crs = crs, is_grid = TRUE,
+       cells = list(centres = own))
 }

@@ -18,6 +18,43 @@ read_threshold <- function(threshold, count, fit = NULL, k = 1) {
   rep_len(as.numeric(values), count)
 }
 
+# More than these are taken for a column of the wrong length.
+most_thresholds <- 20
+
+# A list named by the columns of the result, or NULL. Each has one value, or one for each row.
+read_threshold_set <- function(threshold, count, fit) {
+  if (is.null(threshold)) {
+    return(NULL)
+  }
+  if (!is.list(threshold) && length(threshold) %in% c(1, count)) {
+    values <- read_threshold(threshold, length(threshold), fit)
+    if (length(values) %in% 2:5 && !is.unsorted(values, strictly = TRUE)) {
+      inform("{.arg threshold} has as many values as there are rows, so each row gets its own.",
+             i = "To have all of them at every row, give them in a {.fn list}.")
+    }
+    return(list(exceedance = values))
+  }
+  if (!length(threshold) %in% seq_len(most_thresholds) || any(lengths(threshold) != 1)) {
+    refuse_argument(threshold, "threshold",
+                    paste("up to", most_thresholds, "numbers, or one for each row"))
+  }
+  values <- vapply(seq_along(threshold), function(k) read_threshold(threshold[[k]], 1, fit), 1)
+  labels <- vapply(values, format, "", digits = 12, scientific = FALSE, decimal.mark = ".")
+  if (anyDuplicated(labels)) {
+    abort("{.arg threshold} has {labels[duplicated(labels)][1]} more than once.",
+          i = "Give distinct values, or one for each of the {count} rows.")
+  }
+  stats::setNames(as.list(values),
+                  if (length(values) == 1) "exceedance" else paste0("exceedance_", labels))
+}
+
+# The values of each threshold at these rows.
+thresholds_at <- function(thresholds, rows) {
+  lapply(thresholds, function(values) {
+    if (length(values) == 1) rep(values, length(rows)) else values[rows]
+  })
+}
+
 # A column for each response, from one threshold, one for each row, or one named for each response.
 read_thresholds <- function(threshold, count, responses, fit = NULL) {
   is_named <- length(responses) > 1 && length(threshold) == length(responses) &&

@@ -5,17 +5,35 @@ map_axes <- function(names, is_lonlat, unit) {
 }
 
 # A label at the edge of a panel would run into that of the next.
-inner_breaks <- function(limits) {
-  breaks <- pretty(limits, 3)
-  breaks[abs(breaks - mean(limits)) <= 0.42 * diff(limits)]
+inner_breaks <- function(limits, reach = 0.42) {
+  for (count in 3:6) {
+    breaks <- pretty(limits, count)
+    breaks <- breaks[abs(breaks - mean(limits)) <= reach * diff(limits)]
+    if (length(breaks) > 1) break
+  }
+  breaks
+}
+
+# As many labels as fit under a bar an inch long, which is some 14 digits.
+legend_breaks <- function(limits) {
+  digits <- max(nchar(plain_numbers(inner_breaks(limits))), 1)
+  breaks <- inner_breaks(limits, max(0.55 - digits / 28, 0.25))
+  if (length(breaks) < 2) {
+    return(limits[1])
+  }
+  room <- 14 * (breaks[2] - breaks[1]) / diff(limits)
+  step <- min(ceiling((max(nchar(plain_numbers(breaks))) + 0.5) / room), length(breaks) - 1)
+  breaks[seq(1, length(breaks), by = step)]
 }
 
 # Equal scales for points whose second coordinates are `north`, or no such axis if they have none.
 map_frame <- function(north, is_lonlat, is_flat = FALSE) {
   ratio <- if (is_lonlat) 1 / max(cospi(mean(range(north)) / 180), 0.1) else 1
-  list(if (is_flat) ggplot2::scale_y_continuous(breaks = NULL) else ggplot2::coord_fixed(ratio),
-       ggplot2::scale_x_continuous(breaks = inner_breaks,
-                                   guide = ggplot2::guide_axis(check.overlap = TRUE)),
+  guide <- ggplot2::guide_axis(check.overlap = TRUE)
+  list(if (!is_flat) ggplot2::coord_fixed(ratio),
+       ggplot2::scale_x_continuous(breaks = inner_breaks, labels = plain_numbers, guide = guide),
+       ggplot2::scale_y_continuous(breaks = if (!is_flat) inner_breaks, labels = plain_numbers,
+                                   guide = guide),
        theme_objspatial(),
        ggplot2::theme(panel.spacing = ggplot2::unit(1.2, "lines"),
                       plot.margin = ggplot2::margin(6, 14, 6, 6)))

@@ -12,7 +12,8 @@ theme_objspatial <- function() {
       strip.text = ggplot2::element_text(hjust = 0, size = ggplot2::rel(0.95)),
       plot.caption = ggplot2::element_text(hjust = 0, colour = ink$neutral),
       legend.position = "bottom",
-      legend.key.width = ggplot2::unit(2, "lines")
+      legend.key.width = ggplot2::unit(2, "lines"),
+      plot.caption.position = "plot"
     )
 }
 
@@ -20,8 +21,21 @@ in_order <- function(labels) {
   factor(labels, unique(labels))
 }
 
+# Numbers as people write them. Only a very long one gets an exponent.
 plain_numbers <- function(breaks) {
-  ifelse(is.na(breaks), NA, vapply(breaks, format, "", scientific = 3))
+  ifelse(is.na(breaks), NA, vapply(breaks, format, "", digits = 12, scientific = 5))
+}
+
+# Axes with plain numbers, which drop a label rather than overlap it.
+plain_axes <- function(count = NULL) {
+  guide <- ggplot2::guide_axis(check.overlap = TRUE)
+  list(ggplot2::scale_x_continuous(labels = plain_numbers, n.breaks = count, guide = guide),
+       ggplot2::scale_y_continuous(labels = plain_numbers, n.breaks = count, guide = guide))
+}
+
+# Lines that fit a picture 4 inches wide.
+wrap_caption <- function(sentences) {
+  if (length(sentences) > 0) paste(strwrap(paste(sentences, collapse = " "), 64), collapse = "\n")
 }
 
 # Layers for curves with the columns `density` and `law`.

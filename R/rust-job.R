@@ -6,11 +6,17 @@ run_rust <- function(task, ..., explain = NULL, most_threads = Inf) {
   on.exit(if (is.null(outcome) || !is.null(outcome$progress)) rust_cancel(job))
   outcome <- rust_wait(job, 0.1)
   if (!is.null(outcome$progress)) {
-    cli::cli_progress_bar("Computing")
+    has_total <- NA
     while (!is.null(outcome$progress)) {
       steps <- outcome$progress
+      if (!identical(has_total, steps[2] > 0)) {
+        has_total <- steps[2] > 0
+        # Work that cannot yet tell its length shows the time that it has run.
+        cli::cli_progress_bar("Computing", total = if (has_total) steps[2] + 1 else NA,
+                              format = if (!has_total) "Computing {cli::pb_spin} {cli::pb_elapsed}")
+      }
       # A bar that reached its total would close before the job ends.
-      cli::cli_progress_update(set = steps[1], total = if (steps[2] > steps[1]) steps[2] else NA)
+      cli::cli_progress_update(set = steps[1], total = if (has_total) max(steps[2], steps[1] + 1))
       Sys.sleep(0)
       outcome <- rust_wait(job, 0.1)
     }

@@ -21,6 +21,8 @@ rust_geo_leave_out <- function(arguments) .Call(wrap__rust_geo_leave_out, argume
 rust_geo_conditional <- function(arguments) .Call(wrap__rust_geo_conditional, arguments)
 rust_geo_field <- function(arguments) .Call(wrap__rust_geo_field, arguments)
 rust_geo_variogram <- function(arguments) .Call(wrap__rust_geo_variogram, arguments)
+rust_nearest <- function(arguments) .Call(wrap__rust_nearest, arguments)
+rust_pieces <- function(arguments) .Call(wrap__rust_pieces, arguments)
 rust_gw_global <- function(arguments) .Call(wrap__rust_gw_global, arguments)
 rust_gw_search <- function(arguments) .Call(wrap__rust_gw_search, arguments)
 rust_gw_fit <- function(arguments) .Call(wrap__rust_gw_fit, arguments)

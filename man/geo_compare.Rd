@@ -14,7 +14,12 @@ geo_compare(..., newdata = NULL)
   type = "response",
   threshold = NULL,
   ...,
-  weights = "stacking"
+  weights = "stacking",
+  support = "point",
+  covariates = NULL,
+  draws = 2000,
+  filename = NULL,
+  overwrite = FALSE
 )
 }
 \arguments{
@@ -30,11 +35,25 @@ as in \code{\link[=predict.geo_fit]{predict.geo_fit()}}.}
 
 \item{type}{\code{"response"} for a new observation, or \code{"signal"} to leave the nugget out.}
 
-\item{threshold}{\code{NULL}, or a number, or one for each row, whose probability of being exceeded is
-wanted. Like every result it is on the scale of the response in the formula, such as \code{log(y)}.
+\item{threshold}{\code{NULL}, or up to 20 numbers, or one for each row, whose probability of being
+exceeded is wanted. A list of numbers is never read as one for each row. Like every result a
+threshold is on the scale of the response in the formula, such as \code{log(y)}.
 One that seems to be on another scale gets a message. A unit is converted to the response's.}
 
 \item{weights}{\code{"stacking"} or \code{"probability"}.}
+
+\item{support}{\code{"point"}, for which a polygon or a cell stands for its centre, or \code{"block"} for
+its average.}
+
+\item{covariates}{For \code{support = "block"}: \code{NULL}, or the covariates as a terra raster, a stars
+or sp grid, or a data frame or sf points on a regular grid.}
+
+\item{draws}{A whole number of joint draws, for the block averages that need them.}
+
+\item{filename}{\code{NULL}, or the path of a GeoTIFF to write, if \code{newdata} is a terra raster or a
+stars grid. The result then reads from that file.}
+
+\item{overwrite}{\code{TRUE} to replace an existing file.}
 }
 \value{
 A data frame of class \code{geo_comparison}, with a row for each model:
@@ -47,6 +66,9 @@ scores of \code{\link[=geo_cv]{geo_cv()}}.
 \item \code{weight}: the stacking weight.
 \item With \code{newdata}: \code{mspe}, the mean squared error of the predictive mean, and \code{crps},
 \code{log_score} and \code{coverage} (of 95\% intervals) on those rows.
+\item \code{log_score_loo}, \code{coverage_loo}, and with \code{newdata} \code{rmse}. Both kinds of score then have the
+same four measures, which are the ones that print.
+\item \code{log_score_se}: the standard error of the gap between \code{log_score_loo} and the best model's.
 }
 
 \code{predict()} gives the weighted mixture of the models' predictive laws.

@@ -5,7 +5,7 @@
 \alias{loo.geo_bayes}
 \title{Cross-validation}
 \usage{
-geo_cv(fit, folds = "loo", ..., blocks = 10, level = 0.95)
+geo_cv(fit, folds = "loo", ..., blocks = 10, level = 0.95, newdata = NULL)
 
 loo.geo_bayes(x, ...)
 }
@@ -13,24 +13,32 @@ loo.geo_bayes(x, ...)
 \item{fit, x}{A fit from \code{\link[=geo_bayes]{geo_bayes()}} or \code{\link[=geo_ml]{geo_ml()}}. \code{loo()} takes the first kind.}
 
 \item{folds}{\code{"loo"}; or a whole number of random folds; or \code{"block"} for compact spatial blocks
-of equal size; or a vector that gives the fold of each row.}
+of equal size; or \code{"distance"}, the default with \code{newdata}; or a vector that gives the fold of
+each row.}
 
 \item{...}{Must be empty.}
 
 \item{blocks}{A whole number, how many blocks \code{folds = "block"} makes.}
 
 \item{level}{A probability, the level of the intervals.}
+
+\item{newdata}{For \code{folds = "distance"}: the places to predict, as in \code{\link[=predict.geo_fit]{predict.geo_fit()}}. Only
+their coordinates are read. \code{NULL} spreads places evenly over the convex hull of the sites.}
 }
 \value{
 A list of class \code{geo_cv}. \code{plot()} draws its diagnostics. Its fields, which \code{glance()}
 and \code{tidy()} also give, are:
 \itemize{
 \item \code{scores}: one row with \code{n}, \code{rmse}, \code{crps} (lower is better), \code{log_score} (the mean log
-predictive density, higher is better) and \code{coverage}.
+predictive density, higher is better), \code{coverage}, \code{mae} (the mean absolute error) and
+\code{bias} (the mean of the estimate less the observed value).
 \item \code{predictions}: for each row used, its number \code{row} in the data, \code{fold}, \code{observed},
 \code{estimate}, \code{sd}, \code{lower}, \code{upper}, \code{pit} (the probability of a lower value), \code{log_density}
 and \code{crps}.
 }
+
+Except under leave-one-out, the field \code{distances} has quantiles of the distance from a held-out
+row to the nearest row outside its fold, and of any distances that those were to match.
 
 \code{loo::loo()} gives the leave-one-out log densities as an object for \code{loo::loo_compare()} and
 \code{loo::loo_model_weights()}.
@@ -45,6 +53,11 @@ is refitted. For a likelihood fit it keeps the covariance parameters of the full
 
 Other folds refit the whole model, with the same bounds on \code{phi}. A row that the other folds
 cannot predict, such as the only one of its factor level, gets \code{NA} and a message.
+
+Leave-one-out says how well a fit predicts next to its data, which can flatter it in a wide gap.
+\code{folds = "distance"} holds out blocks of such sizes that their rows lie as far from the other
+rows as \code{newdata} lies from the data (Mila et al. 2022; Linnenbrink et al. 2024). There are up to
+ten folds, and nothing in them is random.
 }
 \examples{
 fit <- geo_bayes(calcium ~ altitude, soil_calcium, ~ east + north)

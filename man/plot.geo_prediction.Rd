@@ -4,7 +4,7 @@
 \alias{plot.geo_prediction}
 \title{Maps of a prediction}
 \usage{
-\method{plot}{geo_prediction}(x, which = NULL, ...)
+\method{plot}{geo_prediction}(x, which = NULL, ..., sites = FALSE)
 }
 \arguments{
 \item{x}{The result of \code{\link[=predict.geo_fit]{predict.geo_fit()}}.}
@@ -13,14 +13,18 @@
 
 \item{...}{Empty, or for an sf or stars result the arguments of that package's \code{plot()}, such as
 \code{main} or \code{add}, which then draws it.}
+
+\item{sites}{\code{TRUE} to mark the sites of the data, or \code{FALSE}.}
 }
 \value{
 A ggplot.
 }
 \description{
 Draws the estimate, its standard deviation and any exceedance probability side by side, each
-with its own colour scale. Sites on a regular grid are drawn as cells, and others as points. With
-one coordinate it draws a curve and its band. A terra raster has terra's own \code{plot()}.
+with its own colour scale. Sites on a regular grid are drawn as cells, and others as points.
+Polygons are filled. With one coordinate it draws a curve and its band. A third coordinate gets a
+row of panels for each of its values, or for each quarter of them if there are more than six. A
+terra raster has terra's own \code{plot()}.
 }
 \details{
 A prediction may be sorted or filtered first. If the places of a plain table's rows can then no
@@ -29,5 +33,5 @@ longer be told, that is an error.
 \examples{
 fit <- geo_bayes(calcium ~ 1, soil_calcium, ~ east + north)
 grid <- expand.grid(east = seq(5000, 5950, 25), north = seq(4850, 5700, 25))
-plot(predict(fit, grid, threshold = 50))
+plot(predict(fit, grid, threshold = 50), sites = TRUE)
 }

@@ -25,8 +25,9 @@ response, or \code{NULL} for the data. Covariates cannot be missing.}
 
 \item{type}{\code{"response"}, the only one for these fits.}
 
-\item{threshold}{\code{NULL}, or a number, or one for each row, whose probability of being exceeded is
-wanted. Like every result it is on the scale of the response in the formula, such as \code{log(y)}.
+\item{threshold}{\code{NULL}, or up to 20 numbers, or one for each row, whose probability of being
+exceeded is wanted. A list of numbers is never read as one for each row. Like every result a
+threshold is on the scale of the response in the formula, such as \code{log(y)}.
 One that seems to be on another scale gets a message. A unit is converted to the response's.}
 
 \item{...}{Must be empty.}

@@ -10,7 +10,12 @@
   level = 0.95,
   type = "response",
   threshold = NULL,
-  ...
+  ...,
+  support = "point",
+  covariates = NULL,
+  draws = 2000,
+  filename = NULL,
+  overwrite = FALSE
 )
 }
 \arguments{
@@ -28,15 +33,30 @@ system: \code{x} and \code{y}, \code{east} and \code{north}, \code{lon} and \cod
 
 \item{type}{\code{"response"} for a new observation, or \code{"signal"} to leave the nugget out.}
 
-\item{threshold}{\code{NULL}, or a number, or one for each row, whose probability of being exceeded is
-wanted. Like every result it is on the scale of the response in the formula, such as \code{log(y)}.
+\item{threshold}{\code{NULL}, or up to 20 numbers, or one for each row, whose probability of being
+exceeded is wanted. A list of numbers is never read as one for each row. Like every result a
+threshold is on the scale of the response in the formula, such as \code{log(y)}.
 One that seems to be on another scale gets a message. A unit is converted to the response's.}
 
 \item{...}{Must be empty.}
+
+\item{support}{\code{"point"}, for which a polygon or a cell stands for its centre, or \code{"block"} for
+its average.}
+
+\item{covariates}{For \code{support = "block"}: \code{NULL}, or the covariates as a terra raster, a stars
+or sp grid, or a data frame or sf points on a regular grid.}
+
+\item{draws}{A whole number of joint draws, for the block averages that need them.}
+
+\item{filename}{\code{NULL}, or the path of a GeoTIFF to write, if \code{newdata} is a terra raster or a
+stars grid. The result then reads from that file.}
+
+\item{overwrite}{\code{TRUE} to replace an existing file.}
 }
 \value{
 One row for each row of \code{newdata}, in its order, with the columns \code{estimate} (the mean),
-\code{sd}, \code{lower} and \code{upper}, and \code{exceedance} if there is a threshold. A fit with a \code{transform}
+\code{sd}, \code{lower} and \code{upper}, and \code{exceedance} if there is a threshold. Several give a column
+each, such as \code{exceedance_50}. A fit with a \code{transform}
 adds \code{median}: see \code{\link[=transform_boxcox]{transform_boxcox()}}. A row with a missing input is \code{NA}.
 An sf, stars or terra object gives the same class. \link[=plot.geo_prediction]{plot()} draws
 the maps.
@@ -47,8 +67,38 @@ the uncertainty of every parameter. For a likelihood fit it is universal kriging
 estimates. The result is deterministic. Sites that lie further outside the data than the data are
 wide get a message.
 }
+\section{Averages over polygons and cells}{
+
+\code{support = "block"} predicts the average over each polygon, or over each cell of a grid. It is
+less uncertain than the value at any one point, and the nugget averages out of it. Each block
+stands as a grid of weighted points, which is finer where the data are denser.
+
+With a \code{transform} the average is of the response in its own units, and so comes from joint
+draws. \code{type = "response"} then includes what the nugget adds to the mean. Draws also serve
+for a block that holds many sites of a fit with the \link[=approx_vecchia]{Vecchia approximation}. They
+have a seed of their own, so a call always gives the same result. Their error in the estimate is
+\code{sd / sqrt(draws)}, and about three times that in the limits.
+
+A covariate is read from \code{covariates} at each point. One that is only in \code{newdata} is taken to be
+constant within each block. A block that \code{covariates} covers in part is averaged over that part,
+with a message.
+}
+
+\section{Rasters larger than memory}{
+
+With \code{filename}, a raster is read, predicted and written a few rows at a time, and memory does
+not grow with its size. The file gets its name only when it is complete. Until then it is
+\code{filename} with an ending \code{.part}, which is deleted after an error or an interrupt. A
+\link[future:plan]{future plan} shares each batch of rows among its workers.
+}
+
 \examples{
 fit <- geo_bayes(calcium ~ altitude + area, soil_calcium[1:158, ], ~ east + north)
 predict(fit, soil_calcium[159:163, ], threshold = 50)
 predict(fit, soil_calcium[159:163, ], type = "signal")
+\dontshow{if (requireNamespace("sf", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+flat <- geo_bayes(calcium ~ 1, soil_calcium, ~ east + north)
+corners <- sf::st_bbox(c(xmin = 5300, ymin = 5000, xmax = 5700, ymax = 5400))
+predict(flat, sf::st_make_grid(corners, n = 2), support = "block", threshold = list(50, 60))
+\dontshow{\}) # examplesIf}
 }

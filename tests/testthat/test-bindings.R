@@ -22,6 +22,9 @@ call_every_binding <- function() {
     areal_risk(counts), coef(mvt_lm(calcium ~ 1, rows)), predict(local, held),
     residuals(local, "loo"), predict(power), dpc_alpha(2),
     coef(fit_calcium(correlation = "matern", approx = "vecchia", fitter = geo_ml)),
+    package$nearest_distance(cbind(1, 2), bayes$model$sites),
+    package$run_rust(package$rust_pieces, from = diag(3)[, -1], to = diag(3)[c(2, 3, 1), -1],
+                     sizes = 3, counts = 4),
     fitted(shaped), ggplot2::layer_data(plot(shaped), 2),
     tidy(update(power, prior = prior_pc(upper = 5, prob = 0.1)))
   )

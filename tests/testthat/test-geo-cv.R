@@ -41,7 +41,8 @@ test_that("a likelihood fit is cross-validated as gstat does it", {
   sd <- sqrt(peer$var1.var)
   crps <- sd * (z * (2 * pnorm(z) - 1) + 2 * dnorm(z) - 1 / sqrt(pi))
   expect_close(numbers(cv$scores), c(nrow(few), sqrt(mean(peer$residual^2)), mean(crps),
-                                     mean(dnorm(z, log = TRUE) - log(sd)), mean(abs(z) < 1.959964)),
+                                     mean(dnorm(z, log = TRUE) - log(sd)), mean(abs(z) < 1.959964),
+                                     mean(abs(peer$residual)), -mean(peer$residual)),
                1e-6)
   expect_close(residuals(fit, type = "loo"), peer$residual, 1e-8, 1)
 })
@@ -97,4 +98,41 @@ test_that("folds may be given for the rows that the fit dropped too", {
   folds <- rep(1:3, 15)
   expect_equal(glance(geo_cv(fit, folds)), glance(geo_cv(fit, folds[-2])))
   expect_output(print(geo_cv(fit)), "cross-validation of calcium")
+})
+
+# By brute force, from each of `from` to the nearest of `to`.
+gaps_between <- function(from, to) {
+  sqrt(apply(outer(from$x, to$x, `-`)^2 + outer(from$y, to$y, `-`)^2, 1, min))
+}
+
+test_that("distance folds lie as far from the rest as the places to predict do", {
+  withr::local_seed(2)
+  data <- simulate_field(1200)
+  fit <- geo_ml(z ~ 1, data, ~ x + y, approx = approx_vecchia(5))
+  for (margin in c(0, 0.1)) {
+    places <- data.frame(x = runif(500, -margin, 1 + margin), y = runif(500, -margin, 1 + margin))
+    cv <- geo_cv(fit, newdata = places)
+    fold <- cv$predictions$fold
+    held <- unlist(lapply(unique(fold), function(k) {
+      gaps_between(data[fold == k, ], data[fold != k, ])
+    }))
+    wanted <- gaps_between(places, data)
+    expect_equal(cv$distances, rbind(quantile(held, c(0.1, 0.5, 0.9)),
+                                     quantile(wanted, c(0.1, 0.5, 0.9))), ignore_attr = TRUE)
+    expect_close(cv$distances[1, 2:3], cv$distances[2, 2:3], 0.25)
+  }
+  expect_gt(cv$distances[1, 3], 2 * geo_cv(fit, "distance")$distances[1, 3])
+  expect_output(print(cv), "matched to the distances of newdata")
+  expect_refusal(geo_cv(fit, "loo", newdata = places))
+})
+
+test_that("distance folds depend on neither the order of the rows nor the units", {
+  grid <- expand.grid(x = 1:9, y = 1:7)[c(1:63, 1:10), ]
+  grid$z <- sin(grid$x) + cos(seq_len(73))
+  folds <- function(data) {
+    geo_cv(geo_ml(z ~ 1, data, ~ x + y, nugget_ratio = 0.5), "distance")$predictions$fold
+  }
+  fold <- folds(grid)
+  expect_equal(fold[64:73], fold[1:10])
+  expect_equal(rev(folds(transform(grid, x = 5e5 + 30 * x, y = 30 * y)[73:1, ])), fold)
 })

@@ -53,3 +53,42 @@ test_that("maps have a legend for each panel, and follow a subset of rows", {
   expect_refusal(plot(law[0, ]))
   expect_refusal(plot(rbind(law, law)))
 })
+
+axis_labels <- function(plot) {
+  panels <- ggplot2::ggplot_build(plot)$layout$panel_params
+  unlist(lapply(panels, function(panel) c(panel$x$get_labels(), panel$y$get_labels())))
+}
+
+test_that("a marginal's axis covers its interval, on a log scale if that is very wide", {
+  wide <- fit_calcium(transform(few, calcium = calcium + east / 5), formula = calcium ~ 1)
+  curves <- subset(plot(wide)$data, law == "posterior")
+  ends <- t(sapply(split(curves$x, curves$term), range))
+  ends[c("sigma2", "phi"), ] <- 10^ends[c("sigma2", "phi"), ]
+  expect_true(all(ends[, 1] < confint(wide)[, 1] & ends[, 2] > confint(wide)[, 2]))
+  expect_match(summary(wide)$notes, "times the largest distance", all = FALSE)
+  expect_false(any(grepl("times the largest distance", summary(fit)$notes)))
+})
+
+test_that("labels are plain numbers, and the variogram says what it is of", {
+  large <- transform(few, east = 1000 * east, north = 1000 * north, calcium = 100 * calcium)
+  raw <- plot(geo_variogram(calcium ~ 1, large, ~ east + north))
+  expect_false(any(grepl("e", axis_labels(raw))))
+  expect_equal(raw$labels$y, "Semivariance of calcium")
+  expect_match(plot(fit, "variogram")$labels$y, "residuals")
+})
+
+test_that("cross-validation names its outliers and titles its axes", {
+  spoiled <- fit_calcium(transform(train, calcium = replace(calcium, 80, 200)), fitter = geo_ml)
+  picture <- drawn(plot(spoiled, "loo"))
+  expect_equal(unique(trimws(picture$layers[[6]]$label)), "80")
+  expect_equal(sum(startsWith(picture$table$layout$name, "title-y")), 4)
+})
+
+test_that("maps mark the sites, and give a third coordinate panels", {
+  solid <- geo_ml(calcium ~ 1, few, ~ east + north + altitude)
+  places <- expand.grid(east = seq(5000, 6000, 250), north = seq(4800, 5600, 200), altitude = 4:6)
+  layers <- drawn(plot(predict(solid, places, threshold = c(40, 50)), sites = TRUE))$layers
+  expect_equal(as.vector(table(layers[[1]]$PANEL))[1:3], rep(25, 3))
+  expect_equal(nrow(layers[[3]]), 2 * nrow(places))
+  expect_setequal(layers[[4]]$x, few$east)
+})

@@ -78,8 +78,19 @@ test_that("bad requests are refused", {
   expect_refusal(predict(fit, transform(held, altitude = TRUE)))
   expect_refusal(predict(fit, transform(held, altitude = Inf)))
   expect_refusal(predict(fit, held, level = 95))
-  expect_refusal(predict(fit, held, threshold = 1:2))
+  expect_refusal(predict(fit, held, threshold = 31:60))
   expect_refusal(predict(fit, new_data = held))
   expect_refusal(predict(fit, held, 0.9, "signal", 1, 2))
   expect_refusal(predict(fit, list(1)))
+})
+
+test_that("several thresholds give a column each", {
+  fit <- fit_calcium()
+  one <- function(value) predict(fit, held, threshold = value)$exceedance
+  several <- predict(fit, held, threshold = c(40, 52.5))
+  expect_equal(unclass(several)[5:6], list(exceedance_40 = one(40), exceedance_52.5 = one(52.5)))
+  expect_equal(predict(fit, held[1:2, ], threshold = list(40, 52.5))$exceedance_40, one(40)[1:2])
+  expect_message(by_row <- predict(fit, held[1:2, ], threshold = c(40, 52.5)), "gets its own")
+  expect_equal(by_row$exceedance, c(one(40)[1], one(52.5)[2]))
+  expect_refusal(predict(fit, held, threshold = c(40, 40)))
 })

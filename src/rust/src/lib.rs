@@ -3,6 +3,7 @@
 mod areal;
 mod disease;
 mod geo;
+mod geometry;
 mod gw;
 mod input;
 mod job;
@@ -19,6 +20,7 @@ extendr_module! {
     use areal;
     use disease;
     use geo;
+    use geometry;
     use gw;
     use job;
     use power;

@@ -161,7 +161,7 @@ fn rust_geo_predict(arguments: Robj) -> Robj {
         let request = Request {
             with_nugget: fields.flag("with_nugget")?,
             quantiles: read::quantiles(fields)?,
-            thresholds: fields.optional("thresholds", Fields::numbers)?,
+            thresholds: fields.optional("thresholds", read::columns)?.unwrap_or_default(),
             observed: fields.optional("observed", Fields::numbers)?,
             shortest: fields.optional("shortest", Fields::number)?,
         };
@@ -187,6 +187,7 @@ fn rust_geo_conditional(arguments: Robj) -> Robj {
         let simulation = Simulation {
             fit: read::weighted_fit(&fields.list("fit")?)?,
             with_nugget: fields.flag("with_nugget")?,
+            averages_noise: fields.optional("averages_noise", Fields::flag)?.unwrap_or(false),
             approx: read::approx(fields)?,
             seed: fields.seed()?,
             replicates: read::replicates(fields)?,

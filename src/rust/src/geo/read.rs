@@ -1,7 +1,9 @@
 //! The core's types for point data, read from the lists that a fit stores.
 
 use crate::input::{Fields, Malformed, Read};
-use objspatial_core::geo::covariance::{Anisotropy, Covariance, Family, Frame, Nugget, PLANE};
+use objspatial_core::geo::covariance::{
+    Anisotropy, Covariance, Family, Frame, Nugget, Support, PLANE,
+};
 use objspatial_core::geo::observation::{transformation, Power};
 use objspatial_core::geo::predict::WeightedFit;
 use objspatial_core::geo::prior::{Errors, Prior, Proper, Spec};
@@ -160,6 +162,24 @@ pub fn quantiles(fields: &Fields) -> Read<Vec<(String, f64)>> {
     wanted.names().map(|name| Ok((name.to_owned(), wanted.number(name)?))).collect()
 }
 
+/// A list of columns, each with its name.
+pub fn columns(fields: &Fields, name: &str) -> Read<Vec<(String, Vec<f64>)>> {
+    let table = fields.list(name)?;
+    table.names().map(|name| Ok((name.to_owned(), table.numbers(name)?))).collect()
+}
+
+/// The `points` and `weights` of all the regions, and the `sizes` that part them.
+fn supports(fields: &Fields, name: &str) -> Read<Vec<Support>> {
+    let all = fields.list(name)?;
+    let (mut points, mut weights) =
+        (all.sites("points")?.into_iter(), all.numbers("weights")?.into_iter());
+    let next = |size: usize| Support {
+        points: points.by_ref().take(size).collect(),
+        weights: weights.by_ref().take(size).collect(),
+    };
+    Ok(all.indices("sizes")?.into_iter().map(next).collect())
+}
+
 pub fn weighted_fit(fields: &Fields) -> Read<WeightedFit> {
     let model = model(fields)?;
     Ok(WeightedFit {
@@ -167,6 +187,7 @@ pub fn weighted_fit(fields: &Fields) -> Read<WeightedFit> {
         model,
         weight: fields.number("weight")?,
         sites: fields.sites("sites")?,
+        supports: fields.optional("supports", supports)?.unwrap_or_default(),
         x: fields.matrix("x")?,
         offset: fields.numbers("offset")?,
     })

@@ -179,6 +179,7 @@ pub fn leave_each_out(
             rule,
             weight: 1.0,
             sites,
+            supports: Vec::new(),
             x,
             offset: vec![model.data.offset[i]],
         };

@@ -3,3 +3,6 @@
 pub(crate) mod cells;
 pub mod distance;
 pub(crate) mod neighbours;
+pub mod polygon;
+
+pub use neighbours::nearest_distances;

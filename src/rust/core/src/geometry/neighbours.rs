@@ -123,6 +123,18 @@ impl SearchTree {
     }
 }
 
+/// From each of `places` to the nearest of the distinct `sites`.
+pub fn nearest_distances(sites: &[Point], places: &[Point]) -> Result<Vec<f64>> {
+    let grid = Grid::new(sites);
+    let cells: Vec<Point> = sites.iter().map(|&site| grid.round(site)).collect();
+    let tree = SearchTree::new(&grid, &cells, (0..sites.len() as u32).collect())?;
+    let distance = |&place: &Point| {
+        let nearest = tree.nearest(grid.round(place), 1);
+        nearest.first().map_or(f64::NAN, |&k| squared_distance(place, sites[k as usize]).sqrt())
+    };
+    Ok(places.par_iter().map(distance).collect())
+}
+
 /// The distinct sites, numbered along the curve, which keeps neighbours close in memory.
 pub struct Graph {
     /// For each site, one of the rows at it.

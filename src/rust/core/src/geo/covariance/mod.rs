@@ -5,7 +5,9 @@ mod correlation;
 mod matern;
 mod parameters;
 mod piecewise;
+mod support;
 
 pub use anisotropy::{Anisotropy, Frame, Stretch, PLANE};
 pub use correlation::{Correlation, Family};
 pub use parameters::{Covariance, Kernel, Nugget};
+pub use support::Support;

@@ -94,10 +94,12 @@ pub fn fit(model: &Model, is_restricted: bool, df: f64, monitor: &Monitor) -> Re
     let thinned = thinned.as_ref().map(|coarse| coarse.solver.system(&problem.y));
     let coarse =
         thinned.as_deref().map(|system| Likelihood { system, tolerance: 0.01, ..likelihood });
+    monitor.guess_stage(0.2, 20);
     let hint = coarse
         .and_then(|coarse| coarse.best(&search.start, search.longest, None).ok())
         .filter(|peak| peak.edge.is_none() && !model.family.is_compact());
     let start = hint.map_or(search.start, |peak| vec![peak.at - 0.3, peak.at, peak.at + 0.3]);
+    monitor.guess_stage(0.9, start.len() + 8);
     let mut outer = likelihood.best(&start, search.longest, coarse.as_ref())?;
     if outer.edge == Some(0) || outer.sample.edge == Some(1) {
         // Independence may be beaten by a narrow peak that only the few closest pairs make.

@@ -13,8 +13,8 @@ pub struct Request {
     pub with_nugget: bool,
     /// Probabilities, each with the name of its column.
     pub quantiles: Vec<(String, f64)>,
-    /// For each site, a value whose probability of being exceeded is wanted.
-    pub thresholds: Option<Vec<f64>>,
+    /// Named columns, with a value for each site whose probability of being exceeded is wanted.
+    pub thresholds: Vec<(String, Vec<f64>)>,
     /// For each site, a value to score: this gives its PIT, log density and CRPS.
     pub observed: Option<Vec<f64>>,
     /// The level of a highest-density interval, which gives its two ends. It needs no
@@ -43,7 +43,7 @@ impl<'a> Reader<'a> {
         ["estimate", "sd"]
             .into_iter()
             .chain(quantiles.iter().map(|wanted| wanted.0.as_str()))
-            .chain(thresholds.iter().map(|_| "exceedance"))
+            .chain(thresholds.iter().map(|wanted| wanted.0.as_str()))
             .chain(observed.iter().flat_map(|_| ["pit", "log_density", "crps"]))
             .chain(shortest.iter().flat_map(|_| ["lower", "upper"]))
             .collect()
@@ -87,7 +87,7 @@ impl<'a> Reader<'a> {
             .request
             .thresholds
             .iter()
-            .map(|values| (1.0 - law.below(values[site])).clamp(0.0, 1.0));
+            .map(|(_, values)| (1.0 - law.below(values[site])).clamp(0.0, 1.0));
         let scores = self.request.observed.iter().flat_map(|values| {
             [law.below(values[site]), law.log_density(values[site]), law.crps(values[site])]
         });

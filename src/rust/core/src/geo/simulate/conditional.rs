@@ -17,9 +17,21 @@ use faer::Mat;
 use rayon::prelude::*;
 use std::ops::Range;
 
+/// The Gauss-Hermite rule of five nodes, as (node, weight). It gives the mean of a lognormal to 1%
+/// up to a standard deviation of 1.6.
+const NOISE_RULE: [(f64, f64); 5] = [
+    (-2.856_970_013_872_805, 0.011_257_411_327_721),
+    (-1.355_626_179_974_266, 0.222_075_922_005_613),
+    (0.0, 8.0 / 15.0),
+    (1.355_626_179_974_266, 0.222_075_922_005_613),
+    (2.856_970_013_872_805, 0.011_257_411_327_721),
+];
+
 pub struct Simulation {
     pub fit: WeightedFit,
     pub with_nugget: bool,
+    /// Whether a transformed value is the mean over its noise, as it is in a region's average.
+    pub averages_noise: bool,
     /// How to draw the unconditional fields.
     pub approx: Approx,
     pub seed: u64,
@@ -78,7 +90,7 @@ impl Simulation {
             let fits =
                 system.factorise(&kernel, model.nugget, None).ok_or(Error::Singular)?.at(&etas);
             monitor.check()?;
-            let mut first = 0;
+            let (mut first, mut noises) = (0, Vec::new());
             for ((run, eta), gls) in runs.into_iter().zip(etas).zip(fits) {
                 let gls = gls.ok_or(Error::Singular)?;
                 let shrinkage = rule.coefficient_prior.shrinkage(&gls, trend)?;
@@ -94,6 +106,7 @@ impl Simulation {
                         thetas[(j, k)] = mean[j] + error;
                     }
                     let (signal, noise) = (sigma2.sqrt(), (sigma2 * eta).sqrt());
+                    noises.push(noise);
                     let (at_sources, at_sites) =
                         fields.col_as_slice_mut(first + k).split_at_mut(sources.len());
                     for (i, value) in at_sources.iter().enumerate() {
@@ -113,11 +126,17 @@ impl Simulation {
                 first += run.len();
             }
             if let Some(power) = model.transform_at(lambda) {
-                let drawn = fields
-                    .get_mut(sources.len().., ..)
-                    .col_iter_mut()
-                    .flat_map(|column| column.iter_mut());
-                drawn.for_each(|value| *value = power.invert(*value));
+                for (column, noise) in
+                    fields.get_mut(sources.len().., ..).col_iter_mut().zip(noises)
+                {
+                    let rule: &[_] = if self.averages_noise { &NOISE_RULE } else { &[(0.0, 1.0)] };
+                    for value in column.iter_mut() {
+                        *value = rule
+                            .iter()
+                            .map(|(z, weight)| weight * power.invert(*value + noise * z))
+                            .sum();
+                    }
+                }
             }
             monitor.step()?;
             Ok(fields)

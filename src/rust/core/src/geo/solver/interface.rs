@@ -6,7 +6,7 @@
 //! a kernel, and a `Gls` for an eta.
 
 use super::information::Information;
-use crate::geo::covariance::{Kernel, Nugget};
+use crate::geo::covariance::{Kernel, Nugget, Support};
 use crate::geometry::distance::Point;
 use crate::linalg::log_det_of_root;
 use crate::linalg::trend::Trend;
@@ -146,6 +146,17 @@ pub struct Kriged {
     pub cross: Option<Mat<f64>>,
 }
 
+impl Kriged {
+    /// Completes the kriging of averages, which began as if they varied as much as points do.
+    pub(super) fn over(mut all: Vec<Self>, supports: &[Support], kernel: &Kernel) -> Vec<Self> {
+        for (i, support) in supports.iter().enumerate() {
+            let within = support.gamma_within(kernel);
+            all.iter_mut().for_each(|one| one.variance[i] = (one.variance[i] - within).max(0.0));
+        }
+        all
+    }
+}
+
 /// What leaving out each row in turn needs.
 pub struct Precision {
     /// Q_ii.
@@ -160,8 +171,19 @@ pub struct Precision {
 pub trait Kriging: Send + Sync {
     fn gls(&self) -> Vec<&Gls>;
 
-    /// `x` has the new sites' rows of the model matrix.
-    fn predict(&self, sites: &[Point], x: MatRef<f64>, with_cross: bool) -> Vec<Kriged>;
+    #[cfg(test)]
+    fn predict(&self, sites: &[Point], x: MatRef<f64>, with_cross: bool) -> Vec<Kriged> {
+        self.average(sites, &[], x, with_cross)
+    }
+    /// `x` has the new sites' rows of the model matrix. With a support around each site it predicts
+    /// the averages over those, and with none the values at the sites.
+    fn average(
+        &self,
+        sites: &[Point],
+        supports: &[Support],
+        x: MatRef<f64>,
+        with_cross: bool,
+    ) -> Vec<Kriged>;
 
     fn precision(&self, with_cross: bool) -> Vec<Precision>;
 }

@@ -31,6 +31,9 @@ const INNER_SHARE: f64 = 0.25;
 /// A log density that falls more slowly than this in t is level, within the probes' error.
 const LEAST_FALL: f64 = 0.02;
 
+/// For the progress bar: the ranges that an integral takes. A coarse one saves it a third.
+const USUAL_NODES: usize = 18;
+
 /// The posterior of a coarse likelihood, which shows where the full one lies.
 struct CoarsePosterior {
     map: QuantileMap,
@@ -70,11 +73,13 @@ pub fn integrate_nested(integrand: &Integrand) -> Result<QuantileMap> {
     let (problem, density) = (integrand.problem, &integrand.density);
     let (search, tolerance) = (Search::new(problem, KINK_STEP), density.spec.tolerance);
     let Some(CoarseLikelihood { solver, thinning }) = problem.coarse() else {
+        problem.monitor.guess_stage(0.95, USUAL_NODES);
         check_tail(integrand, &search)?;
         return over_all_ranges(integrand, &search, None, tolerance);
     };
     let system = solver.system(&problem.y);
     let rough = Integrand { system: system.as_ref(), prior_system: None, ..integrand.clone() };
+    problem.monitor.guess_stage(0.3, USUAL_NODES);
     check_tail(&rough, &search)?;
     if thinning.is_some() && density.density.ignores_likelihood(&density.spec.prior) {
         return over_all_ranges(&rough, &search, None, tolerance);
@@ -83,6 +88,7 @@ pub fn integrate_nested(integrand: &Integrand) -> Result<QuantileMap> {
         .then(|| over_all_ranges(&rough, &search, None, COARSE_TOLERANCE).ok())
         .flatten()
         .map(|map| CoarsePosterior { map, thinning });
+    problem.monitor.guess_stage(0.95, USUAL_NODES * 2 / 3);
     over_all_ranges(integrand, &search, coarse.as_ref(), tolerance)
 }
 

@@ -134,6 +134,10 @@ impl Search<'_> {
             let location = coordinates.locate(&summit.at).ok_or(Error::Singular)?.0;
             Ok((summit, location.parameters.covariance.anisotropy))
         };
+        // A maximum is the whole work, and a posterior's mode only its start.
+        let portions = if self.restarts > 0 { [0.4, 0.95] } else { [0.1, 0.25] };
+        let dimensions = Coordinates::new(problem, self.phi_bounds).axes.len();
+        problem.monitor.guess_stage(portions[0], 40 * dimensions * (1 + self.restarts));
         let (mut summit, anisotropy) = rough(problem, None)?;
         let model = problem.model;
         if model.learned.anisotropy
@@ -144,6 +148,7 @@ impl Search<'_> {
             summit = rough(problem, Some(summit))?.0;
         }
         let coordinates = Coordinates::new(problem, self.phi_bounds);
+        problem.monitor.guess_stage(portions[1], 15 * dimensions);
         let summit =
             self.with_climb(&coordinates, problem.solver.as_ref(), self.precision, |climb| {
                 climb.from(summit.at, summit.curvature)

@@ -218,6 +218,7 @@ impl Sampling<'_> {
             (Sample::default(), first_proposal(mode).ok_or(Error::Singular)?);
         let (mut points, mut singular): (Vec<Option<Point>>, usize) = (Vec::new(), 0);
         let (mut tails, mut for_tail) = (long_tails(self.problem), None);
+        self.problem.monitor.guess_stage(0.95, (2 * least).min(least + 400));
         loop {
             // Rounds double while the proposal is still poor. A Sobol sequence is best in powers of
             // 2.

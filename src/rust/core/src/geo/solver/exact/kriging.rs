@@ -5,7 +5,7 @@
 use super::blocks::{Blocks, Solved};
 use super::contrasts::Contrasts;
 use super::factorisation::ExactFactorisation;
-use crate::geo::covariance::{Kernel, Nugget};
+use crate::geo::covariance::{Kernel, Nugget, Support};
 use crate::geo::solver::interface::{Design, Gls, Kriged, Kriging, KrigingTask, Precision};
 use crate::geometry::distance::{distances, Point};
 use crate::linalg::simd::vectorised;
@@ -178,16 +178,32 @@ impl Kriging for ExactKriging<'_> {
         self.tasks.iter().flat_map(|task| &task.fits).map(|fit| &fit.gls).collect()
     }
 
-    fn predict(&self, sites: &[Point], x: MatRef<f64>, with_cross: bool) -> Vec<Kriged> {
+    fn average(
+        &self,
+        sites: &[Point],
+        supports: &[Support],
+        x: MatRef<f64>,
+        with_cross: bool,
+    ) -> Vec<Kriged> {
         let (rows, data, apart) =
             (self.design.trend.express(x), &self.design.sites, OnceCell::new());
         let gamma = |kernel: &Kernel| match kernel.stretch {
+            _ if !supports.is_empty() => {
+                let rows: Vec<_> = supports.iter().map(|one| one.gamma_to(kernel, data)).collect();
+                Mat::from_fn(rows.len(), data.len(), |i, j| rows[i][j])
+            }
             None => kernel.gamma(apart.get_or_init(|| distances(sites, data)).clone()),
             Some(_) => kernel.gamma_between(sites, data),
         };
         self.tasks
             .iter()
-            .flat_map(|task| task.predict(gamma(&task.kernel), &rows, with_cross))
+            .flat_map(|task| {
+                Kriged::over(
+                    task.predict(gamma(&task.kernel), &rows, with_cross),
+                    supports,
+                    &task.kernel,
+                )
+            })
             .collect()
     }
 

@@ -134,6 +134,13 @@ impl Block {
         }
     }
 
+    /// Replaces gamma from a lane's site to its neighbours.
+    pub fn set_last_row(&mut self, lane: usize, gamma: &[f64]) {
+        for (slot, &value) in self.gamma[row_start(self.size - 1)..].iter_mut().zip(gamma) {
+            slot.0[lane] = value;
+        }
+    }
+
     /// Finds the weights and the variance.
     pub fn regress(&mut self, eta: f64, mean: Mean) {
         vectorised(

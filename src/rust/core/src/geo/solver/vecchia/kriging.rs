@@ -3,7 +3,7 @@
 use super::likelihood::{Likelihood, Regression};
 use super::pool::{Pool, Response};
 use super::predictors::{Chosen, Sources};
-use crate::geo::covariance::Kernel;
+use crate::geo::covariance::{Kernel, Support};
 use crate::geo::solver::interface::{Gls, Kriged, Kriging, KrigingTask, Precision};
 use crate::geometry::distance::Point;
 use crate::geometry::neighbours::NOBODY;
@@ -63,6 +63,7 @@ impl<'a, S: Fn() -> &'a Sources + Send + Sync> LocalKriging<'a, S> {
         &self,
         task: &Task,
         sites: &[Point],
+        supports: &[Support],
         around: &Chosen,
         rows: &Mat<f64>,
         with_cross: bool,
@@ -82,6 +83,13 @@ impl<'a, S: Fn() -> &'a Sources + Send + Sync> LocalKriging<'a, S> {
             sources.load(&mut regression.block, &task.kernel, |lane| {
                 (sites[site(lane)], chosen(lane))
             });
+            for lane in (0..LANES).filter(|_| !supports.is_empty()) {
+                let places: Vec<Point> =
+                    chosen(lane).iter().map(|&k| sources.places[k as usize]).collect();
+                regression
+                    .block
+                    .set_last_row(lane, &supports[site(lane)].gamma_to(&task.kernel, &places));
+            }
             for (&eta, result) in task.etas.iter().zip(&mut results) {
                 regression.regress(eta);
                 for (lane, i) in (first..count).take(LANES).enumerate() {
@@ -109,7 +117,7 @@ impl<'a, S: Fn() -> &'a Sources + Send + Sync> LocalKriging<'a, S> {
                 cross: with_cross.then_some(cross),
             }
         };
-        results.iter().zip(&task.gls).map(finish).collect()
+        Kriged::over(results.iter().zip(&task.gls).map(finish).collect(), supports, &task.kernel)
     }
 
     /// For the sites' means: S^-1 [F r] and then the diagonal of S^-1, site after site.
@@ -158,9 +166,16 @@ impl<'a, S: Fn() -> &'a Sources + Send + Sync> Kriging for LocalKriging<'a, S> {
         self.tasks.iter().flat_map(|task| &task.gls).collect()
     }
 
-    fn predict(&self, sites: &[Point], x: MatRef<f64>, with_cross: bool) -> Vec<Kriged> {
+    fn average(
+        &self,
+        sites: &[Point],
+        supports: &[Support],
+        x: MatRef<f64>,
+        with_cross: bool,
+    ) -> Vec<Kriged> {
         let (pool, middle) = (self.likelihood.pool, &self.tasks[self.tasks.len() / 2]);
-        let around = (self.sources)().around(
+        let around = (self.sources)().wider_around(
+            if supports.is_empty() { 1 } else { 3 },
             pool,
             &middle.kernel,
             middle.etas[middle.etas.len() / 2],
@@ -169,7 +184,7 @@ impl<'a, S: Fn() -> &'a Sources + Send + Sync> Kriging for LocalKriging<'a, S> {
         let rows = pool.design.trend.express(x);
         self.tasks
             .iter()
-            .flat_map(|task| self.krige(task, sites, &around, &rows, with_cross))
+            .flat_map(|task| self.krige(task, sites, supports, &around, &rows, with_cross))
             .collect()
     }
 

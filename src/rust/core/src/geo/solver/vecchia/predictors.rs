@@ -109,6 +109,18 @@ impl Sources {
 
     /// The sources of each new site, for kriging at parameters near these.
     pub fn around(&self, pool: &Pool, kernel: &Kernel, eta: f64, sites: &[Point]) -> Chosen {
+        self.wider_around(1, pool, kernel, eta, sites)
+    }
+
+    /// The same with up to `times` as many, for the average over a region around each site.
+    pub fn wider_around(
+        &self,
+        times: usize,
+        pool: &Pool,
+        kernel: &Kernel,
+        eta: f64,
+        sites: &[Point],
+    ) -> Chosen {
         // A prediction is not repeated at many nodes as the likelihood is, so it can afford more.
         let (multiple, passes) = match self.search {
             Search::Sites(..) => (2, AMONG_EVEN),
@@ -116,7 +128,7 @@ impl Sources {
             _ => (if is_noisy(pool, kernel, eta) { 4 } else { 2 }, AMONG_EVEN),
         };
         let most = MOST_SOURCES.max(2 * pool.graph.width).min(pool.sites.len());
-        let width = (multiple * pool.graph.width).min(most);
+        let width = (times * multiple * pool.graph.width).min(most);
         let of_site = |&site: &Point| match &self.search {
             Search::Sites(grid, trees) => nearest_at_each_scale(trees, grid.round(site), width),
             Search::Cells(cells) => cells.around(site, width, passes),

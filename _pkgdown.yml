@@ -8,6 +8,7 @@ reference:
     desc: Bayesian kriging, and likelihood fits.
     contents:
       - geo_bayes
+      - geo_glm
       - geo_ml
       - predict.geo_fit
       - simulate.geo_fit
@@ -17,7 +18,8 @@ reference:
       - geo_simulate
       - geo_log_prior
   - subtitle: Choices
-    contents: [correlation, learned_shape, transform_boxcox, errors_student, priors, approx_vecchia]
+    contents: [correlation, learned_shape, transform_boxcox, observation_laws, errors_robust,
+               censored, binomial_power, prior_field, errors_student, priors, approx_vecchia]
   - subtitle: Methods
     contents:
       - summary.geo_fit

@@ -45,7 +45,10 @@ sigma.lattice_model <- sigma.objspatial_fit
 #' @export
 sigma.geo_fit <- function(object, ...) {
   check_dots(...)
-  values <- parameter_draws(check_fit(object))
+  if (is_of_counts(check_fit(object)$model)) {
+    return(NextMethod())
+  }
+  values <- parameter_draws(object)
   stats::median(sqrt(values[, "sigma2"] + values[, "tau2"]))
 }
 

@@ -125,7 +125,10 @@ fitted_and_residuals <- function(fit) {
   values <- fitted(fit)
   observed <- switch(class(fit)[1], geo_bayes = , geo_ml = fit$design$y,
                      areal_bayes = drop(fit$model$y), power_glm = observed_share(fit$model))
-  list(.fitted = values, .resid = if (is.null(observed)) residuals(fit) else observed - values)
+  columns <- list(.fitted = values,
+                  .resid = if (is.null(observed)) residuals(fit) else observed - values)
+  columns$.weight <- fit[["row_weights"]]
+  columns
 }
 
 # Adds columns with a value for each row that the fit used to the table that it was given.

@@ -26,11 +26,15 @@ approx_vecchia <- function(neighbours = 30) {
   structure(list(neighbours = check_count(neighbours, min = 2, max = 200)), class = "geo_approx")
 }
 
-limits <- list(auto = 2000, auto_learned = 1000, exact = 5000, dense_field = 3000,
-               neighbour_slots = 3e8, cells = 5e8)
+limits <- list(auto = 2000, auto_learned = 1000, auto_own_law = 400, exact = 5000,
+               dense_field = 3000, neighbour_slots = 3e8, cells = 5e8)
 
-# A learned shape needs far more nodes, so it leaves the exact path sooner.
+# A learned shape needs far more nodes, so it leaves the exact path sooner. A law for each row
+# needs several sweeps at each of them.
 automatic_limit <- function(learned) {
+  if (isTRUE(learned$scale)) {
+    return(limits$auto_own_law)
+  }
   if (is.null(learned)) limits$auto else limits$auto_learned
 }
 

@@ -4,7 +4,8 @@
 #' posterior is integrated by adaptive quadrature, so there is nothing to tune and no chain to
 #' check. Summaries and predictions are deterministic, and the draws are independent.
 #'
-#' It can also [learn][learned_shape] a transformation, an anisotropy and the smoothness.
+#' It can also [learn][learned_shape] a transformation, an anisotropy and the smoothness,
+#' and take [outliers, detection limits, weights and known errors][observation_laws].
 #'
 #' `phi` and `sigma2` may have no posterior mean, so estimates are medians.
 #' `vignette("methods", "objspatial")` has the mathematics.
@@ -16,7 +17,8 @@
 #'   `NULL` takes the geometry of an sf object, without a height that is constant. Columns that
 #'   copy a geometry's coordinates, here or in the trend, keep its reference system.
 #' @param correlation A string or an object: see [correlation].
-#' @param errors `"gaussian"`, `"student"`, or the result of [errors_student()].
+#' @param errors `"gaussian"`; `"robust"` or [errors_robust()], which resist outliers; or
+#'   `"student"` or [errors_student()], which do not.
 #' @param prior A string or an object: see [priors].
 #' @param nugget `TRUE` to estimate a nugget `tau2`, or `FALSE` to leave it out.
 #' @param ... Must be empty.
@@ -37,6 +39,10 @@
 #'   the long range over the short one. With three coordinates, `ratio_vertical` may follow.
 #' @param transform `"none"`, `"log"`, `"sqrt"`, `"boxcox"` to learn a power, or the result of
 #'   [transform_boxcox()]. Predictions stay in the units of the response.
+#' @param weights `NULL`, or a positive number for each row, evaluated in `data`. The row's noise
+#'   variance is `tau2 / weights`, as for a mean of that many readings.
+#' @param error_sd `NULL`, or a known standard error for each row, evaluated in `data`, in the units
+#'   of the response in the formula. Its square is added to the row's noise variance.
 #' @returns A list of class `geo_bayes`, which survives [saveRDS()]. Read it with
 #'   [summary()][summary.geo_fit], [tidy()][tidy.geo_fit], [predict()][predict.geo_fit],
 #'   [plot()][plot.geo_fit] and the [other methods][geo_methods], or through these fields:
@@ -53,7 +59,7 @@ geo_bayes <- function(formula, data, coords = NULL, correlation = "exponential",
                       errors = "gaussian", prior = "reference", nugget = TRUE, ..., lonlat = NULL,
                       approx = "auto", draws = 4000, nugget_ratio = NULL, subset = NULL,
                       na.action = getOption("na.action", "na.omit"), tolerance = 1e-3,
-                      anisotropy = FALSE, transform = "none") {
+                      anisotropy = FALSE, transform = "none", weights = NULL, error_sd = NULL) {
   check_dots(...)
   correlation <- resolve_correlation(correlation)
   anisotropy <- resolve_anisotropy(anisotropy)
@@ -63,12 +69,17 @@ geo_bayes <- function(formula, data, coords = NULL, correlation = "exponential",
   nugget_ratio <- resolve_nugget(nugget, nugget_ratio)
   draws <- check_count(draws, max = 1e7)
   prior$tolerance <- check_number(tolerance, above = 1e-6, max = 0.1, closed = TRUE)
-  design <- read_design(formula, data, coords, lonlat, rlang::enquo(subset), na.action)
-  check_cells(draws * (ncol(design$x) + 4), "The draws", "Lower {.arg draws}.")
+  by_row <- list(weights = rlang::enquo(weights), error_sd = rlang::enquo(error_sd))
+  design <- read_point_design(formula, data, coords, lonlat, rlang::enquo(subset), na.action,
+                              by_row, errors)
   model <- new_model(design, correlation, nugget_ratio, approx, prior$name == "proper", anisotropy,
                      transform)
-  prior <- complete_prior(prior, errors, model, design$space$unit)
+  fit_posterior("geo_bayes", match.call(), design, model, errors, prior, approx, draws)
+}
 
+fit_posterior <- function(class, call, design, model, errors, prior, approx, draws) {
+  check_cells(draws * (ncol(design$x) + 4), "The draws", "Lower {.arg draws}.")
+  prior <- complete_prior(prior, errors, model, design$space$unit)
   seed <- draw_seed()
   posterior <- fit_and_refine(model, approx, function(model) {
     integrate_posterior(model, prior, draws, seed)
@@ -80,8 +91,9 @@ geo_bayes <- function(formula, data, coords = NULL, correlation = "exponential",
           {signif(allowed, 2)}.", i = paste("Tail quantiles may be off.", cure))
   }
   colnames(posterior$draws) <- c(colnames(model$x), names(posterior$parameters))
-  new_geo_fit(
-    "geo_bayes", match.call(), design, posterior$model, errors, approx,
+  if (is_unsettled(posterior)) warn("{unsettled_note(posterior)}")
+  fit <- new_geo_fit(
+    class, call, design, posterior$model, errors, approx,
     prior = prior,
     draws = posterior$draws,
     integration_error = posterior$error,
@@ -90,6 +102,9 @@ geo_bayes <- function(formula, data, coords = NULL, correlation = "exponential",
     covariance = posterior$covariance, gain = posterior$gain, log_mass = posterior$log_mass,
     rule = posterior$rule, fine_rule = posterior$fine_rule
   )
+  fit$unsettled <- posterior$unsettled
+  fit$row_weights <- if (is_robust(model)) posterior$multipliers
+  fit
 }
 
 more_points <- "Fix a part of the shape, or lower {.arg tolerance} to spend more points."

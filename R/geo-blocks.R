@@ -182,7 +182,8 @@ draw_averages <- function(job) {
     fit <- job$fits[[k]]
     sites <- nrow(fit$sites) + nrow(fit$model$sites)
     task <- list(fit = fit, with_nugget = FALSE, averages_noise = job$request$with_nugget,
-                 seed = job$rows[1], neighbours = resolve_neighbours("auto", sites, dense_blocks))
+                 is_link = job$request$is_link, seed = job$rows[1],
+                 neighbours = resolve_neighbours("auto", sites, dense_blocks))
     replicates <- (ends[k] + 1):ends[k + 1]
     at_once <- ceiling(2 * block_limits$values / nrow(fit$sites))
     chunks <- split(replicates, (seq_along(replicates) - 1) %/% at_once)

@@ -68,11 +68,13 @@ geo_compare <- function(..., newdata = NULL) {
     held_out <- do.call(rbind, lapply(results, `[[`, "held_out"))
     table <- cbind(table, mspe = held_out$rmse^2, held_out[c("crps", "log_score", "coverage")],
                    rmse = held_out$rmse)
+    table$brier <- held_out$brier
   }
   gaps <- log_densities - log_densities[, which.max(scores$log_score)]
   table[c("log_score_loo", "coverage_loo", "log_score_se")] <- list(
     scores$log_score, scores$coverage, apply(gaps, 2, stats::sd) / sqrt(nrow(gaps))
   )
+  table$brier_loo <- scores$brier
   structure(table, fits = fits, obstacle = obstacle, class = c("geo_comparison", "data.frame"))
 }
 
@@ -92,6 +94,11 @@ read_fits <- function(fits, code) {
 }
 
 check_same_scale <- function(fits) {
+  kind <- function(fit) list(is_of_counts(fit$model), fit$model$readings$trials, censored_rows(fit$model))
+  if (!all_agree(fits, kind)) {
+    abort("The fits differ in which rows are counts or are censored, so one scores a probability
+           where another scores a density.", i = "Give them the same response and kind of family.")
+  }
   responses <- unique(vapply(fits, function(fit) fit$design$response, ""))
   if (length(responses) > 1 && all_agree(fits, function(fit) all.vars(fit$design$terms[[2]])) &&
         !all_agree(fits, function(fit) fit$design$y)) {
@@ -123,11 +130,13 @@ encode_held_out <- function(fits, newdata) {
   if (length(dropped) > 0) {
     inform("Held-out scores leave out {name_rows(dropped)} of {.arg newdata}, for missing values.")
   }
-  lapply(encodings, function(encoded) {
+  Map(function(fit, encoded) {
     at <- match(rows, encoded$rows)
+    read <- held_out_readings(fit, encoded, places)
     list(sites = encoded$sites[at, , drop = FALSE], x = encoded$x[at, , drop = FALSE],
-         offset = encoded$offset[at], y = as.numeric(encoded$y[at]), rows = seq_along(at))
-  })
+         offset = encoded$offset[at], y = read$y[at], rows = seq_along(at),
+         readings = take_readings(read$readings, at))
+  }, fits, encodings)
 }
 
 # Why the constants of the marginal likelihoods do not cancel, or NULL if they do.
@@ -139,6 +148,10 @@ find_obstacle <- function(fits) {
     "a proper prior cannot be compared with an improper one."
   } else if (!all_agree(fits, function(fit) fit$model$transform)) {
     "the transformations differ, so the priors on the coefficients and variances do too."
+  } else if (!all_agree(fits, function(fit) list(fit$model$readings$errors, fit$prior$is_flat))) {
+    "the priors on the variance or the coefficients differ, so their constants do not cancel."
+  } else if (!all_agree(fits, function(fit) if (is_of_counts(fit$model)) fit$model$law$link)) {
+    "the links differ, so the constants of the flat priors on the coefficients do not cancel."
   } else if (is_proper(fits[[1]])) {
     NULL
   } else if (!all_agree(fits, trend_of)) {
@@ -156,7 +169,9 @@ assess_model <- function(case, with_evidence) {
     request <- list(fits = list(weighted_fit(fit, case$encoded)), with_nugget = TRUE,
                     quantiles = interval_ends(0.95), observed = case$encoded$y)
     table <- as.data.frame(predict_tile(request))
-    result$held_out <- score_predictions(cbind(table, observed = case$encoded$y))
+    readings <- case$encoded$readings
+    table$observed <- case$encoded$y / (readings$trials %||% 1)
+    result$held_out <- score_predictions(with_readings(table, readings))
   }
   result
 }
@@ -167,7 +182,7 @@ log_evidence <- function(fit) {
     is.finite(fit$prior$phi[2]) || (is_rough(model$correlation) && spans_constant(model$x))
   } else {
     # With repeated sites the reference prior is level in log eta, which a sample would not show.
-    fit$prior$name == "proper" || !is.null(model$nugget_ratio) ||
+    fit$prior$name %in% c("proper", "field") || !is.null(model$nugget_ratio) ||
       !anyDuplicated(site_numbers(model$sites))
   }
   evidence <- if (has_integral) {
@@ -193,7 +208,8 @@ stacking_weights <- function(log_densities) {
 #' @export
 print.geo_comparison <- function(x, digits = 4, ...) {
   table <- as.data.frame(x)
-  measures <- c("rmse", "crps", "log_score", "coverage")
+  measures <- if (!is.null(table$brier_loo)) c("rmse", "brier", "log_score") else
+    c("rmse", "crps", "log_score", "coverage")
   left_out <- c(paste0(measures, "_loo"), "log_score_se", "weight")
   if (!all(c("model", "log_marginal", "probability", left_out) %in% names(table))) {
     print(table, digits = digits, row.names = FALSE)
@@ -212,7 +228,8 @@ print.geo_comparison <- function(x, digits = 4, ...) {
   show("Leave-one-out", left_out, c(measures, "se_of_gap", "weight"))
   if (all(measures %in% names(table))) show("Held-out rows", measures)
   if (!anyNA(x$probability)) show("Evidence", c("log_marginal", "probability"))
-  cat("Each score is a mean over rows. Lower rmse and crps are better, and a higher log_score.",
+  cat(paste("Each score is a mean over rows. Lower rmse and", measures[2],
+            "are better, and a higher log_score."),
       "se_of_gap is the standard error of a model's gap from the best log_score.", sep = "\n")
   print_notes(comparison_notes(x))
   invisible(x)

@@ -53,11 +53,12 @@ geo_cv <- function(fit, folds = "loo", ..., blocks = 10, level = 0.95, newdata =
   fold <- folds$fold
   table <- if (is_loo) leave_each_out(fit, request) else leave_folds_out(fit, fold, request)
   table[is.nan(table)] <- NA
-  if (is.null(fit$model$transform)) {
+  if (is.null(fit$model$offset)) {
     table[, c("estimate", "lower", "upper")] <- table[, c("estimate", "lower", "upper")] +
       design$offset
   }
-  predictions <- data.frame(row = design$rows, fold = fold, observed = design$y, table)
+  predictions <- data.frame(row = design$rows, fold = fold, observed = design$y, table) |>
+    with_readings(fit$model$readings)
   lost <- design$rows[is.na(predictions$estimate)]
   if (length(lost) == nobs(fit)) {
     abort("No row can be predicted from the other folds, since each fold alone decides some
@@ -83,11 +84,32 @@ new_cv <- function(predictions, method, level, design, ...) {
 
 score_predictions <- function(predictions) {
   used <- predictions[!is.na(predictions$estimate), ]
-  data.frame(n = nrow(used), rmse = sqrt(mean((used$observed - used$estimate)^2)),
-             crps = mean(used$crps), log_score = mean(used$log_density),
-             coverage = mean(used$observed >= used$lower & used$observed <= used$upper),
-             mae = mean(abs(used$estimate - used$observed)),
-             bias = mean(used$estimate - used$observed))
+  errors <- (used$estimate - used$observed)[!(used$censored %||% FALSE)]
+  scores <- data.frame(n = nrow(used), rmse = sqrt(mean(errors^2)), crps = NA_real_,
+                       log_score = mean(used$log_density), coverage = NA_real_,
+                       mae = mean(abs(errors)), bias = mean(errors))
+  if (!is.null(used$none)) {
+    return(cbind(scores, brier = brier_score(used)))
+  }
+  scores$crps <- mean(used$crps, na.rm = TRUE)
+  scores$coverage <- mean((used$at_most %||% used$observed) >= used$lower &
+                            (used$at_least %||% used$observed) <= used$upper)
+  scores
+}
+
+# Adds each row's trials, or its censoring. A censored row's PIT is spread evenly over the
+# probability of its interval, by the golden sequence.
+with_readings <- function(predictions, readings) {
+  predictions$trials <- readings$trials
+  if (is.null(readings$lower)) {
+    return(predictions)
+  }
+  is_censored <- readings$lower < readings$upper
+  level <- (seq_along(is_censored) * (sqrt(5) - 1) / 2) %% 1
+  shift <- level * exp(predictions$log_density) * ifelse(readings$upper == Inf, 1, -1)
+  predictions$pit[is_censored] <- pmin(pmax(predictions$pit + shift, 0), 1)[is_censored]
+  predictions$crps[is_censored] <- NA
+  cbind(predictions, censored = is_censored, at_least = readings$lower, at_most = readings$upper)
 }
 
 leave_each_out <- function(fit, request) {
@@ -122,6 +144,7 @@ predict_fold <- function(test, recipe, request) {
   }
   model <- subset_model(recipe$model, -test, kept)
   prior <- recipe$prior
+  if (has_own_law(model)) check_fold_is_proper(model, prior)
   result <- if (is.null(prior)) {
     maximise_likelihood(model, recipe$method, recipe$df)
   } else {
@@ -129,12 +152,27 @@ predict_fold <- function(test, recipe, request) {
   }
   new <- subset_model(recipe$model, test, kept)
   request$fits <- list(list(model = with_alignment(model, result), rule = result$rule, weight = 1,
-                            sites = new$sites, x = new$x,
+                            sites = new$sites, x = new$x, readings = new$readings,
                             offset = new$offset %||% numeric(length(test))))
   request$observed <- new$y
   table <- predict_tile(request)
   table[!is_estimable, ] <- NA
   table
+}
+
+check_fold_is_proper <- function(model, prior) {
+  if (is.null(prior$beta_sd)) prior$is_flat <- TRUE
+  withCallingHandlers(
+    if (is_of_counts(model)) {
+      check_separation(model, prior)
+    } else {
+      suppressWarnings(uncensored_design(c(model, response = "the response")))
+    },
+    objspatial_error = function(error) {
+      abort("The model cannot be fitted without one of the folds.", i = "Use smaller folds.",
+            parent = error)
+    }
+  )
 }
 
 # A test row can be predicted if its dropped columns are the same combination of the kept ones as
@@ -152,7 +190,12 @@ print.geo_cv <- function(x, digits = 4, ...) {
       sep = "")
   cat(strwrap(describe_folds(x), 100), "", sep = "\n")
   first <- intersect(c("n", "rmse", "mae", "bias"), names(x$scores))
-  print(x$scores[union(first, names(x$scores))], digits = digits, row.names = FALSE)
+  print(Filter(Negate(anyNA), x$scores[union(first, names(x$scores))]), digits = digits,
+        row.names = FALSE)
+  if (!is.null(x$predictions$censored)) {
+    print_notes(paste("Censored rows count in log_score, and as covered if the intervals meet. The",
+                      "other scores leave them out, so their bias is not the model's."))
+  }
   invisible(x)
 }
 

@@ -6,7 +6,7 @@
 #' One realisation of such a field says nothing about `nu`, because the factor cannot be told from
 #' `sigma2`. Under the reference prior the posterior of `nu` is its prior, and the coefficients,
 #' `phi` and the predictions equal those of the Gaussian model. Only `sigma2` and `tau2` get wider
-#' intervals. The model gives no protection against outliers.
+#' intervals. The model gives no protection against outliers: for that, use [errors_robust()].
 #'
 #' @param df `NULL` to give `nu` a prior, or a positive number that fixes it. [geo_ml()] needs a
 #'   number above 2.
@@ -29,14 +29,49 @@ errors_student <- function(df = NULL, lower = NULL, upper = Inf) {
   structure(list(law = "student", df = df, lower = lower, upper = upper), class = "geo_errors")
 }
 
-resolve_errors <- function(errors) {
-  gaussian <- function() structure(list(law = "gaussian", df = Inf), class = "geo_errors")
-  resolve_choice(errors, "geo_errors", list(gaussian = gaussian, student = errors_student))
+#' Errors that resist outliers
+#'
+#' Each row is the signal plus `sqrt(tau2)` times its own Student-t variate with `nu` degrees of
+#' freedom. A wild value is then taken for noise, and barely moves the map. Unlike
+#' [errors_student()], this model learns `nu` from the data.
+#'
+#' `augment()` gives each row's `.weight`, the posterior mean of the factor on its precision. It is
+#' near 1 for an ordinary row and near 0 for an outlier. The summary names the rows below 0.3, and
+#' `plot(fit, "outliers")` maps them. `tau2` is a squared scale: the noise has the variance
+#' `tau2 * nu / (nu - 2)`.
+#'
+#' @param df `NULL` to learn `nu`, with `nu - 2` gamma of shape 2 and rate 0.1. Or a number above 2
+#'   and at most 200 that fixes it.
+#' @returns An object for the `errors` argument of [geo_bayes()].
+#' @seealso [observation_laws] for what it combines with, and how it is computed.
+#' @examples
+#' soil <- soil_calcium[1:60, ]
+#' soil$calcium[7] <- 400
+#' fit <- geo_bayes(calcium ~ 1, soil, ~ east + north, errors = errors_robust(df = 4))
+#' augment(fit)[5:9, ]
+#' @export
+errors_robust <- function(df = NULL) {
+  if (!is.null(df)) df <- check_number(df, above = 2, max = 200)
+  structure(list(law = "robust", df = df), class = "geo_errors")
 }
 
-# The bounds of nu, which are equal when it is fixed, or NULL for Gaussian errors.
+refuse_robust <- function(errors) {
+  if (errors$law == "robust") {
+    abort("Robust errors are built only for {.fn geo_bayes}.",
+          i = "Use it, and then {.fn simulate} for new data from its fit.")
+  }
+  errors
+}
+
+resolve_errors <- function(errors) {
+  gaussian <- function() structure(list(law = "gaussian", df = Inf), class = "geo_errors")
+  resolve_choice(errors, "geo_errors", list(gaussian = gaussian, student = errors_student,
+                                            robust = errors_robust))
+}
+
+# The bounds of nu, which are equal when it is fixed, or NULL but for Student-t errors.
 nu_bounds <- function(errors, prior) {
-  if (errors$law == "gaussian") {
+  if (errors$law != "student") {
     return(NULL)
   }
   if (prior$name == "proper") {
@@ -64,7 +99,8 @@ format.geo_errors <- function(x, ...) {
   if (x$law == "gaussian") {
     return("Gaussian")
   }
-  paste0("Student-t", if (!is.null(x$df)) paste0(" (nu = ", format(x$df), ")"))
+  paste0(if (x$law == "robust") "robust t" else "Student-t",
+         if (!is.null(x$df)) paste0(" (nu = ", format(x$df), ")"))
 }
 
 #' @export

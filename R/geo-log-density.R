@@ -25,7 +25,11 @@ geo_log_posterior <- function(fit, phi, nu = NULL, nugget_ratio = NULL) {
 }
 
 log_density <- function(fit, phi, nu, nugget_ratio, is_posterior) {
-  if (!is.null(check_fit(fit, "geo_bayes")$model$learned)) {
+  if (has_own_law(check_fit(fit, "geo_bayes")$model)) {
+    abort("A fit whose rows have a law of their own has no density of these parameters alone.",
+          i = "Use its draws or {.fn plot}.")
+  }
+  if (!is.null(fit$model$learned)) {
     abort("A fit that learns kappa, an anisotropy or a power has no density of these parameters
            alone.", i = "Use its draws or {.fn plot}, or fix the shape.")
   }

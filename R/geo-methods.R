@@ -38,8 +38,12 @@ coef.geo_fit <- function(object, ...) {
 }
 
 trend <- function(fit) {
-  apply_transform(fit$model, drop(fit$model$x %*% coef(fit)) + fit$design$offset,
-                  fitted_lambda(fit), is_inverse = TRUE)
+  values <- drop(fit$model$x %*% coef(fit)) + fit$design$offset
+  if (is_of_counts(fit$model)) {
+    alpha <- if (is_learned(fit$model, "law")) point_estimate(fit, "alpha")
+    return(observe(fit$model, values, alpha, with_nugget = FALSE))
+  }
+  apply_transform(fit$model, values, fitted_lambda(fit), is_inverse = TRUE)
 }
 
 #' @rdname geo_methods

@@ -32,19 +32,22 @@ geo_ml <- function(formula, data, coords = NULL, correlation = "exponential", er
                    nugget = TRUE, ..., method = "ML", lonlat = NULL, approx = "auto",
                    nugget_ratio = NULL, subset = NULL,
                    na.action = getOption("na.action", "na.omit"), anisotropy = FALSE,
-                   transform = "none") {
+                   transform = "none", weights = NULL, error_sd = NULL) {
   check_dots(...)
   correlation <- resolve_correlation(correlation)
   anisotropy <- resolve_anisotropy(anisotropy)
   transform <- resolve_transform(transform)
-  errors <- resolve_errors(errors)
+  errors <- refuse_robust(resolve_errors(errors))
   if (!isTRUE(errors$df > 2)) {
     abort("Student-t errors need a fixed {.arg df} above 2, since the likelihood of one realisation
            has no maximum in it.", i = "For example: {.code errors = errors_student(df = 5)}.")
   }
   check_choice(method, c("ML", "REML"))
   nugget_ratio <- resolve_nugget(nugget, nugget_ratio)
-  design <- read_design(formula, data, coords, lonlat, rlang::enquo(subset), na.action)
+  by_row <- list(weights = rlang::enquo(weights), error_sd = rlang::enquo(error_sd))
+  design <- read_point_design(formula, data, coords, lonlat, rlang::enquo(subset), na.action,
+                              by_row, errors, check_numeric_column)
+  check_errors_suit_law(errors, design)
   model <- new_model(design, correlation, nugget_ratio, approx, FALSE, anisotropy, transform)
   estimate <- fit_and_refine(model, approx, function(model) {
     maximise_likelihood(model, method, errors$df)
@@ -67,6 +70,7 @@ maximise_likelihood <- function(model, method, df) {
       size / 2 * (log(df / 2) - 1) - (df + size) / 2 * log1p(size / df)
   }
   estimate$rule <- list(nodes = estimate$node, df = df + size)
+  estimate$rule$pseudo <- estimate$pseudo
   drop_undefined_errors(estimate, model)
 }
 

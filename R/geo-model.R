@@ -17,7 +17,7 @@ resolve_nugget <- function(nugget, nugget_ratio) {
   nugget_ratio
 }
 
-# All that the core needs. Without a transformation its `y` is free of the offset. `reach` is the
+# All that the core needs. Its `y` is free of the offset unless it has an `offset`. `reach` is the
 # practical range when phi is 1, and `bounds` are those of a learned shape.
 new_model <- function(design, correlation, nugget_ratio, approx, is_proper = FALSE,
                       anisotropy = NULL, transform = NULL) {
@@ -28,12 +28,16 @@ new_model <- function(design, correlation, nugget_ratio, approx, is_proper = FAL
                 correlation = correlation, nugget_ratio = nugget_ratio, neighbours = neighbours)
   model$predictors <- if (!is.null(neighbours)) "cells"
   model$learned <- learned
+  model$law <- design[["law"]]
+  model$readings <- design$readings
+  check_law_suits(design, nugget_ratio, transform)
+  whole <- uncensored_design(design)
   model$transform <- complete_transform(transform, design)
-  if (!is.null(transform)) {
+  if (!is.null(transform) || has_own_law(design)) {
     model[c("y", "offset")] <- design[c("y", "offset")]
-    design$y <- apply_transform(model, design$y, transform$lambda %||% 1)
+    whole$y <- apply_transform(model, whole$y, transform$lambda %||% 1)
   }
-  check_sites_and_trend(design, nugget_ratio, is_proper)
+  check_sites_and_trend(whole, nugget_ratio, is_proper || !is.null(design$readings$errors))
   model$frame <- anisotropy_frame(anisotropy, design$sites, design$space)
   model$anisotropy <- if (is.list(anisotropy)) anisotropy
   scales <- run_rust(rust_geo_scales, sites = design$sites, correlation = correlation,
@@ -45,13 +49,15 @@ new_model <- function(design, correlation, nugget_ratio, approx, is_proper = FAL
 }
 
 check_sites_and_trend <- function(design, nugget_ratio, is_proper) {
-  check_trend(design)
+  if (!is_of_counts(design)) check_trend(design)
   numbers <- site_numbers(design$sites)
   if (max(numbers) < 3) {
     abort("There {cli::qty(max(numbers))}{?is/are} only {max(numbers)} distinct site{?s}.",
           i = "A spatial model needs at least 3. Check {.arg coords}.")
   }
-  if (max(numbers) < length(numbers)) check_repeats(design, numbers, nugget_ratio, is_proper)
+  if (max(numbers) < length(numbers) && !is_of_counts(design)) {
+    check_repeats(design, numbers, nugget_ratio, is_proper)
+  }
 }
 
 check_repeats <- function(design, numbers, nugget_ratio, is_proper) {
@@ -82,6 +88,7 @@ subset_model <- function(model, rows, columns) {
   model$y <- model$y[rows]
   model$offset <- model$offset[rows]
   model$groups <- model$groups[rows]
+  model$readings <- take_readings(model$readings, rows)
   model
 }
 
@@ -115,6 +122,7 @@ explain_failure <- function(model, prior = NULL) {
 }
 
 new_geo_fit <- function(class, call, design, model, errors, approx, ...) {
+  design$readings <- NULL
   new_fit(c(class, "geo_fit"), call, design, model, errors = errors,
           is_automatic = identical(approx, "auto"), ...)
 }

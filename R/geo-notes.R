@@ -1,10 +1,15 @@
 # What a summary of point data says needs care.
 
-fit_notes <- function(fit) {
+# Finding outliers takes a factorisation, so a mere print looks only if they could mislead it.
+fit_notes <- function(fit, is_thorough = FALSE) {
   # The gain in log-likelihood over independent errors, which pure noise seldom takes past 3.
   is_noise <- fit$gain < 3
+  outliers <- if (is_noise || is_thorough) gross_outliers(fit)
   c(
-    if (is_noise) "The data show little or no spatial correlation, so the range is not identified.",
+    unsettled_note(fit), outlier_note(fit, outliers),
+    if (is_noise && length(outliers) == 0) {
+      "The data show little or no spatial correlation, so the range is not identified."
+    },
     if (is_bayesian(fit)) posterior_notes(fit, is_noise) else edge_notes(fit),
     if (!is_noise) wide_range_note(fit),
     approximation_note(fit)
@@ -25,7 +30,8 @@ approximation_note <- function(fit) {
   count <- max(model$groups %||% site_numbers(model$sites))
   gamma <- run_rust(rust_geo_gamma, correlation = model$correlation,
                     ratios = matrix(model$extent[2] / sqrt(count) / typical("phi")))$gamma
-  if (count > 2 * model$neighbours && typical("eta") > gamma) {
+  noise <- fit$rule$pseudo[[1]]$eta %||% (typical("eta") / mean(model$readings$weights %||% 1))
+  if (count > 2 * model$neighbours && noise > gamma) {
     check <- if (nobs(fit) <= limits$exact) "approx = \"exact\"" else "twice the neighbours"
     paste0("The field is smooth and noisy, so the Vecchia approximation may move predictions of ",
            "the signal by a tenth of their sd or more. To check, fit again with ", check, ".")
@@ -40,6 +46,9 @@ posterior_notes <- function(fit, is_noise) {
     if (!is_noise) bound_note(fit, "phi", log(fit$prior$phi)),
     if (is_learned(fit$model, "kappa")) bound_note(fit, "kappa", log(fit$model$bounds$kappa)),
     if (is_learned(fit$model, "lambda")) bound_note(fit, "lambda", fit$model$bounds$lambda),
+    if (is_of_counts(fit$model) && is_learned(fit$model, "law")) {
+      bound_note(fit, "alpha", log(fit$model$bounds$alpha))
+    },
     long_range_note(fit),
     if (fit$integration_error > allowed_error(fit$prior, fit$model)) {
       paste0("The error of integration, about ", signif(fit$integration_error, 2),
@@ -67,7 +76,7 @@ long_range_note <- function(fit) {
       "The data allow a range without limit. Read the upper limits of phi and sigma2 as infinite."
     }
   } else if (practical_ranges(fit)["mean", 3] > model$bounds$range / 2 * model$extent[2]) {
-    paste("The data allow the longest range that a learned shape can have, so the upper limits of",
+    paste("The data allow the longest range that this model can have, so the upper limits of",
           "phi and sigma2 depend on that bound.")
   }
 }
@@ -102,10 +111,16 @@ edge_notes <- function(fit) {
 summary_notes <- function(fit, parameters) {
   ends <- if (is_learned(fit$model, "anisotropy")) utils::tail(parameters["angle", ], 2)
   c(if (isTRUE(ends[1] > ends[2])) "The interval of the angle passes through north: 180 is 0.",
+    if (fit$errors$law == "student") {
+      "These Student-t errors do not resist outliers. For that, use errors = \"robust\"."
+    },
     scale_note(fit))
 }
 
 scale_note <- function(fit) {
+  if (is_of_counts(fit$model)) {
+    return(NULL)
+  }
   written <- written_transform(fit$design$terms[[2]])
   if (!is.null(written)) {
     name <- deparse1(written$inner)
@@ -143,6 +158,6 @@ negative_intervals <- paste("is skewed and never negative, but its prediction in
 is_skewed_and_positive <- function(fit) {
   y <- fit$design$y
   # The usual threshold of marked skewness, which Gaussian samples of 30 seldom pass.
-  is.null(fit$model$transform) && is.name(fit$design$terms[[2]]) && min(y) >= 0 &&
-    mean((y - mean(y))^3) > stats::sd(y)^3 && length(unique(y)) > 2
+  is.null(fit$model$transform) && is.null(fit$model[["law"]]) && is.name(fit$design$terms[[2]]) &&
+    min(y) >= 0 && mean((y - mean(y))^3) > stats::sd(y)^3 && length(unique(y)) > 2
 }

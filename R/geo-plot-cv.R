@@ -2,6 +2,9 @@
 #' @export
 plot.geo_cv <- function(x, ...) {
   check_dots(...)
+  if (!is.null(x$scores$brier)) {
+    return(plot_calibration(x))
+  }
   rows <- x$predictions[!is.na(x$predictions$estimate), ]
   # Leading spaces tell two panels with one title apart.
   panels <- in_order(c(paste("Predicted", x$response), paste(" Predicted", x$response),

@@ -76,6 +76,9 @@ angle_curve <- function(marginal) {
 # NULL where an improper prior gives the parameter no density of its own.
 marginal_log_prior <- function(fit, term, x) {
   prior <- fit$prior
+  if (has_own_law(fit$model) && term %in% c("sigma2", "tau2", "phi", "nu", "alpha")) {
+    return(own_law_log_prior(fit, term, x))
+  }
   if (!term %in% c("sigma2", "tau2")) {
     return(switch(term, phi = interpolate_phi_prior(fit, x), nu = nu_log_prior(fit, x),
                   run_rust(rust_geo_shape_prior, name = term, values = x)))
@@ -87,6 +90,21 @@ marginal_log_prior <- function(fit, term, x) {
     return(-(prior[[term]][1] + 1) * log(x) - prior[[term]][2] / x)
   }
   if (term == "sigma2") -prior$a * log(x)
+}
+
+own_law_log_prior <- function(fit, term, x) {
+  prior <- fit$prior
+  if (term == "nu") {
+    return(stats::dgamma(x - 2, 2, 0.1, log = TRUE))
+  }
+  if (term == "alpha") {
+    return(dpc_alpha(x, link = fit$model$law$link, log = TRUE))
+  }
+  if (prior$name != "field" || (term == "phi" && is_learned(fit$model, "kappa"))) {
+    return(NULL)
+  }
+  switch(term, phi = -2 * log(x) - prior$range_rate / (x * fit$model$reach),
+         -0.5 * log(x) - prior$rates[[1 + (term == "tau2")]] * sqrt(x))
 }
 
 # The prior of nu is the same for every shape.

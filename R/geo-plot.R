@@ -24,11 +24,13 @@
 #' @export
 plot.geo_fit <- function(x, which = NULL, ...) {
   check_dots(...)
-  choices <- c(if (is_bayesian(check_fit(x))) c("marginals", "joint"), "variogram", "range",
-               "loo")
+  choices <- c(if (is_bayesian(check_fit(x))) c("marginals", "joint"),
+               if (!is_of_counts(x$model)) "variogram", "range", "loo",
+               if (is_robust(x$model)) "outliers")
   switch(
     check_choice(which %||% choices[1], choices, "which"),
     marginals = plot_marginals(x), joint = plot_joint(x), range = plot_range(x),
-    variogram = plot(residual_variogram(x), fit = x), loo = plot(geo_cv(x))
+    variogram = plot(residual_variogram(x), fit = x), loo = plot(geo_cv(x)),
+    outliers = plot_outliers(x)
   )
 }

@@ -75,9 +75,11 @@ predict.geo_fit <- function(object, newdata = NULL, level = 0.95, type = "respon
 # `blocks` and `file` are NULL for points, and for a result in memory.
 predict_average <- function(fits, weights, newdata, level, type, threshold, blocks = NULL,
                             file = NULL) {
-  request <- list(with_nugget = wants_nugget(type), quantiles = interval_ends(level))
-  design <- fits[[1]]$design
-  if (has_transform(fits)) request$quantiles$median <- 0.5
+  request <- c(read_type(type, fits), list(quantiles = interval_ends(level)))
+  if (request$with_nugget && is.null(blocks)) report_new_readings(fits)
+  design <- predicted_design(fits[[1]], request)
+  shown <- replace(fits[[1]], "design", list(design))
+  if (has_transform(fits) && !isTRUE(request$is_link)) request$quantiles$median <- 0.5
   if (!is.null(blocks)) blocks$covariates <- read_covariates(blocks$covariates, fits)
   predict_columns <- function(places, thresholds) {
     request$thresholds <- thresholds
@@ -93,17 +95,18 @@ predict_average <- function(fits, weights, newdata, level, type, threshold, bloc
     result
   }
   if (!is.null(file)) {
-    return(predict_to_file(newdata, file, fits[[1]], threshold, predict_columns))
+    return(predict_to_file(newdata, file, shown, threshold, predict_columns))
   }
   places <- read_places(newdata %||% design$variables, design$space)
-  thresholds <- read_threshold_set(threshold, nrow(places$columns), fits[[1]])
+  thresholds <- read_threshold_set(threshold, nrow(places$columns), shown)
   result <- predict_columns(places, thresholds)
   new_prediction(places$wrap(result$columns), result$coordinates, design, thresholds,
                  is_average = !is.null(blocks))
 }
 
+# A link is one too.
 has_transform <- function(fits) {
-  !all(vapply(fits, function(fit) is.null(fit$model$transform), TRUE))
+  any(vapply(fits, function(fit) !is.null(fit$model$transform) || is_of_counts(fit$model), TRUE))
 }
 
 predict_points <- function(fits, weights, places, request, is_own) {
@@ -120,8 +123,25 @@ interval_ends <- function(level) {
   stats::setNames(as.list(tails(check_level(level))), c("lower", "upper"))
 }
 
-wants_nugget <- function(type) {
-  check_choice(type, c("response", "signal")) == "response"
+# Only counts have `is_link`. Their noise belongs to a simulated count, and not to a predicted rate.
+read_type <- function(type, fits, is_drawn = FALSE) {
+  has_link <- is_of_counts(fits[[1]]$model)
+  check_choice(type, c("response", if (has_link) "link", "signal"))
+  with_nugget <- type == "response" && (is_drawn || !has_link)
+  list(with_nugget = with_nugget, is_link = if (has_link) type == "link")
+}
+
+# The design, with the name and the values of what is predicted, for labels and thresholds.
+predicted_design <- function(fit, request) {
+  design <- fit$design
+  if (is.null(request$is_link)) {
+    return(design)
+  }
+  is_poisson <- fit$model$law$name == "poisson"
+  kind <- if (request$is_link) "link" else if (is_poisson) "mean" else "probability"
+  design$response <- paste(kind, "of", design$response)
+  design$y <- if (kind == "probability") 0:1 else NA
+  design
 }
 
 # The data's own rows, as `read_newdata()` would give them.
@@ -135,7 +155,7 @@ weighted_fit <- function(fit, encoded, rows = encoded$rows, weight = 1) {
   at <- match(rows, encoded$rows)
   list(model = fit$model, rule = current_rule(fit$rule), weight = weight,
        sites = encoded$sites[at, , drop = FALSE], x = encoded$x[at, , drop = FALSE],
-       offset = encoded$offset[at])
+       offset = encoded$offset[at], readings = take_readings(encoded$readings, at))
 }
 
 # A column for each result, with NA in the rows that some encoding lacks.
@@ -174,7 +194,7 @@ tile_size <- function(fit) {
 predict_tile <- function(tile) {
   models <- lapply(tile$fits, `[[`, "model")
   run_rust(rust_geo_predict, fits = unname(tile$fits), with_nugget = tile$with_nugget,
-           quantiles = tile$quantiles, observed = tile$observed,
+           quantiles = tile$quantiles, observed = tile$observed, is_link = tile$is_link,
            thresholds = if (length(tile$thresholds) > 0) tile$thresholds,
            shortest = tile$shortest, explain = explain_failure(models[[1]]),
            most_threads = min(vapply(models, threads_that_fit, 1)))

@@ -92,7 +92,9 @@ complete_prior <- function(prior, errors, model, unit = NULL) {
   if (!is.null(prior$measured_phi)) prior$phi <- in_unit(prior$measured_phi, unit, "phi")
   prior$measured_phi <- NULL
   prior$a <- prior[["a"]] %||% if (prior$name == "jeffreys") 1 + ncol(model$x) / 2 else 1
+  check_prior_suits_law(prior, errors, model)
   check_prior_suits_shape(prior, model)
+  prior$by_row <- if (has_own_law(model)) TRUE
   prior$phi <- prior$phi %||% default_phi_bounds(model)
   prior$nu <- nu_bounds(errors, prior)
   if (prior$phi[2] <= prior$phi[1] * (1 + 1e-6) || prior$phi[2] *
@@ -112,7 +114,7 @@ check_prior_suits_shape <- function(prior, model) {
   if (is.null(model$learned)) {
     return()
   }
-  if (!prior$name %in% c("reference", "proper")) {
+  if (!prior$name %in% c("reference", "proper", "field")) {
     abort("The {prior_label(prior)} prior is not defined for a learned kappa, anisotropy or power.",
           i = "Use {.fn prior_reference} or {.fn prior_proper}, or fix them.")
   }
@@ -162,6 +164,9 @@ complete_proper <- function(prior, model) {
 
 #' @export
 format.geo_prior <- function(x, ...) {
+  if (x$name == "field") {
+    return(format_field_prior(x))
+  }
   between <- function(name, bounds) {
     paste0(name, " in (", toString(vapply(bounds, format, "", digits = 4)), ")")
   }

@@ -37,7 +37,8 @@ refine_approximation <- function(model, nodes) {
   }
   groups <- run_rust(
     rust_geo_groups, sites = model$sites[match(seq_len(count), numbers), , drop = FALSE],
-    counts = tabulate(numbers), correlation = model$correlation, anisotropy = model$anisotropy,
+    counts = c(rowsum(model$readings$weights %||% rep(1, length(numbers)), numbers)),
+    correlation = model$correlation, anisotropy = model$anisotropy,
     frame = model$frame, phi = typical_value(nodes, "phi"), eta = typical_value(nodes, "eta")
   )
   groups <- match(groups, unique(groups))

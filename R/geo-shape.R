@@ -45,6 +45,11 @@ learned_parts <- function(correlation, anisotropy, transform, design) {
                 anisotropy = isTRUE(anisotropy),
                 vertical = isTRUE(anisotropy) && ncol(design$coordinates) == 3,
                 lambda = !is.null(transform) && is.null(transform$lambda))
+  if (has_own_law(design)) {
+    flags$scale <- TRUE
+    flags$law <- isTRUE(design[["law"]]$name %in% c("robust", "binomial_power")) &&
+      is.null(design$law$value)
+  }
   if (any(unlist(flags))) flags
 }
 
@@ -53,7 +58,7 @@ is_learned <- function(model, part) {
 }
 
 count_learned <- function(model) {
-  sum(unlist(model$learned), is_learned(model, "anisotropy"))
+  sum(unlist(model$learned), is_learned(model, "anisotropy")) - is_learned(model, "scale")
 }
 
 # Vecchia's neighbours were chosen in the coordinates that the fit found, and must be found again.

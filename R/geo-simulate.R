@@ -29,7 +29,7 @@ geo_simulate <- function(locations, ..., phi, sigma2 = 1, tau2 = 0, mean = 0,
   if (missing(phi)) abort("{.arg phi} is missing.", i = "Give the range parameter by name.")
   places <- read_locations(locations, coords, lonlat)
   field <- list(
-    correlation = resolve_correlation(correlation), df = resolve_errors(errors)$df,
+    correlation = resolve_correlation(correlation), df = refuse_robust(resolve_errors(errors))$df,
     phi = check_number(in_unit(phi, places$space$unit), arg = "phi"),
     sigma2 = check_number(sigma2, closed = TRUE), tau2 = check_number(tau2, closed = TRUE),
     anisotropy = resolve_anisotropy(anisotropy)
@@ -109,9 +109,24 @@ draw_data_sets <- function(replicates, job) {
                list(sites = model$sites, frame = model$frame, correlation = model$correlation,
                     anisotropy = values[c("angle", "ratio", "ratio_vertical")]))
     field$correlation$kappa <- values$kappa
+    is_by_row <- has_own_law(model) || !is.null(model$readings)
+    if (is_by_row) field$tau2 <- 0
     drawn <- model$x %*% t(values$beta) + job$offset + draw_fields(c(k, k), field)
+    if (is_by_row && !isTRUE(job$is_link)) {
+      # Other streams than the field's.
+      drawn <- observe(model, drawn, values[["alpha"]] %||% values[["nu"]], job$with_nugget,
+                       values$tau2, job$seed + 1, k)
+    }
     apply_transform(model, drop(drawn), values$lambda, is_inverse = TRUE)
   }, numeric(nrow(model$x)))
+}
+
+# New readings of a model's own rows, or without the nugget their means. `value` is that of the
+# law's parameter, if it is learned.
+observe <- function(model, signal, value, with_nugget, tau2 = 0, seed = 0, replicate = 0) {
+  run_rust(rust_geo_observe, model = list(law = model[["law"]], readings = model$readings),
+           signal = as.numeric(signal), value = value, with_nugget = with_nugget, tau2 = tau2,
+           seed = seed, replicate = replicate)
 }
 
 replicate_columns <- function(draws, rows, count) {
@@ -133,6 +148,8 @@ replicate_columns <- function(draws, rows, count) {
 #' @param newdata As in [predict.geo_fit()], or `NULL`.
 #' @param approx As in [geo_bayes()]: how to draw the field. `"auto"` is exact up to 3,000 sites,
 #'   data and new ones together.
+#' @param trials For new counts from a binomial [geo_glm()] fit at `newdata`: a whole number of
+#'   trials, or one for each row. `NULL` is one trial.
 #' @returns An object of the class of `newdata`, with a column or layer `sim_1`, `sim_2` and so on.
 #'   Its attribute `seed` is the one that [simulate()] describes.
 #' @examples
@@ -142,28 +159,45 @@ replicate_columns <- function(draws, rows, count) {
 #' quantile(colMeans(fields > 55), c(0.025, 0.5, 0.975)) # the share of the area above 55
 #' @export
 simulate.geo_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, type = "response", ...,
-                             approx = "auto") {
+                             approx = "auto", trials = NULL) {
   check_dots(...)
   design <- check_fit(object)$design
-  with_nugget <- wants_nugget(type)
+  type <- read_type(type, list(object), is_drawn = TRUE)
   seed <- local_seed(seed)
   places <- read_places(newdata %||% design$variables, design$space)
   check_replicates(nsim, nrow(places$columns))
   encoded <- if (is.null(newdata)) encode_own(object) else read_newdata(design, places)
   count <- length(encoded$rows)
+  encoded$readings <- new_trials(trials, object, encoded, !is.null(newdata) && type$with_nugget)
   sites <- count + if (is.null(newdata)) 0 else nobs(object)
   neighbours <- resolve_neighbours(approx, sites, limits$dense_field)
   draws <- if (is.null(newdata)) {
-    job <- list(model = object$model, neighbours = neighbours, offset = encoded$offset,
-                parameters = parameter_rows(object, nsim, with_nugget))
+    job <- c(type, list(model = object$model, neighbours = neighbours, offset = encoded$offset,
+                        parameters = parameter_rows(object, nsim, type$with_nugget)))
     draw_replicates(draw_data_sets, job, nsim, count)
   } else {
-    job <- list(fit = weighted_fit(object, encoded), with_nugget = with_nugget,
-                neighbours = neighbours)
+    if (type$with_nugget) report_new_readings(list(object))
+    job <- c(type, list(fit = weighted_fit(object, encoded), neighbours = neighbours))
     draw_replicates(draw_given_data, job, nsim, count)
   }
   places$wrap(replicate_columns(draws, encoded$rows, encoded$total_rows)) |>
     with_seed_record(seed)
+}
+
+new_trials <- function(trials, fit, encoded, are_drawn) {
+  own <- fit$model$readings$trials
+  if (is.null(trials)) {
+    if (are_drawn && any(own > 1)) inform("Each new row has one trial. For more, give {.arg trials}.")
+    return(NULL)
+  }
+  if (is.null(own) || !are_drawn) {
+    abort("{.arg trials} is only for new counts of a binomial fit at {.arg newdata}.",
+          i = "Leave it out.")
+  }
+  is_valid <- is_numbers(trials) && length(trials) %in% c(1, encoded$total_rows) &&
+    isTRUE(all(trials == round(trials) & trials >= 0 & trials < 1e15))
+  if (!is_valid) refuse_argument(trials, "trials", "one whole number, or one for each row")
+  list(trials = rep_len(as.numeric(trials), encoded$total_rows)[encoded$rows])
 }
 
 # A row for each replicate.
@@ -188,7 +222,7 @@ parameter_draws <- function(fit) {
   fixed <- c(unlist(model$anisotropy), angle = 0, ratio = 1, ratio_vertical = 1, tau2 = 0,
              kappa = model$correlation$kappa, lambda = model$transform$lambda)
   for (name in setdiff(names(fixed), names(draws))) draws[[name]] <- fixed[[name]]
-  draws$df <- draws[["nu"]] %||% fit$errors$df
+  draws$df <- if (has_own_law(model)) Inf else draws[["nu"]] %||% fit$errors$df
   draws$beta <- unname(table[, is_coefficient, drop = FALSE])
   draws
 }

@@ -27,7 +27,7 @@ summary.geo_fit <- function(object, level = 0.95, ...) {
     parameters = rbind(parameters, student_covariance(object, parameters)),
     practical_range = ranges["mean", ], axis_ranges = ranges[-1, , drop = FALSE],
     unit = object$design$space$unit, likelihood = if (!is_bayesian(object)) logLik(object),
-    notes = c(character(), fit_notes(object), summary_notes(object, parameters))
+    notes = c(character(), fit_notes(object, TRUE), summary_notes(object, parameters))
   ), class = "summary.geo_fit")
 }
 
@@ -52,7 +52,10 @@ describe_fit <- function(fit) {
   model <- fit$model
   space <- fit$design$space
   c(
-    Model = paste0(describe_covariance(model), ", ", format(fit$errors), " errors"),
+    Family = if (is_of_counts(model)) format_law(model$law),
+    Model = paste0(describe_covariance(model), if (!is_of_counts(model)) {
+      paste0(", ", format(fit$errors), " errors")
+    }),
     Transform = if (!is.null(model$transform)) describe_transform(model),
     if (is_bayesian(fit)) c(Prior = format(fit$prior)) else c(Method = fit$method),
     Data = paste0(
@@ -60,6 +63,7 @@ describe_fit <- function(fit) {
       if (space$lonlat) ", chordal" else if (!is.null(space$unit)) ",",
       if (!is.null(space$unit)) paste(" distances in", space$unit)
     ),
+    Rows = describe_readings(model),
     Approx = if (!is.null(model$neighbours)) {
       paste0(format(approx_vecchia(model$neighbours)),
              if (fit$is_automatic) paste(", chosen automatically above",
@@ -76,7 +80,7 @@ describe_fit <- function(fit) {
 print.summary.geo_fit <- function(x, digits = 4, ...) {
   print_heading(x$call, x$description)
   print_block("Coefficients", x$coefficients, digits)
-  title <- if ("lambda" %in% rownames(x$parameters)) "Other" else "Covariance"
+  title <- if (any(c("lambda", "alpha") %in% rownames(x$parameters))) "Other" else "Covariance"
   print_block(paste(title, "parameters"), x$parameters, digits)
   ranges <- rbind(mean = x$practical_range, x$axis_ranges)
   labels <- c(mean = "Practical range", long = "  along the long axis",

@@ -23,7 +23,7 @@
 #'   `BIC`.
 #' * `augment()`: `data` with `.fitted` (the trend) and `.resid`, or `newdata` with `.fitted` (the
 #'   prediction), `.sd`, `.lower` and `.upper`, and with a `transform` `.median`. An sf object
-#'   stays one.
+#'   stays one. With [robust errors][errors_robust], `data` gains `.weight` too.
 #' @examples
 #' fit <- geo_bayes(calcium ~ altitude, soil_calcium, ~ east + north)
 #' tidy(fit, conf.method = "hpd")
@@ -79,7 +79,8 @@ likelihood_table <- function(fit, level) {
 glance.geo_fit <- function(x, ...) {
   check_dots(...)
   shared <- data.frame(
-    nobs = nobs(x), correlation = format(x$model$correlation), errors = format(x$errors),
+    nobs = nobs(x), correlation = format(x$model$correlation),
+    errors = if (is_of_counts(x$model)) format_law(x$model$law) else format(x$errors),
     practical_range = practical_ranges(x)[["mean", 1]]
   )
   if (is_bayesian(x)) {

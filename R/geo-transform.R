@@ -100,7 +100,8 @@ shift_of_zeros <- function(design) {
   if (count > 0.1 * length(design$y)) {
     warn("{round(100 * count / length(design$y))}% of {.field {design$response}} is 0. So many
           zeros are a state, such as a dry day, and no power makes them Gaussian.",
-         i = "Results depend on the shift. Fit one model to the positive values, and another to
+         i = "Results depend on the shift. If the zeros lie below a detection limit, use
+              {.fn censored}. Otherwise fit one model to the positive values, and {.fn geo_glm} to
               whether a value is 0.")
   }
   shift
@@ -111,8 +112,8 @@ apply_transform <- function(model, values, lambda, is_inverse = FALSE) {
   if (is.null(model$transform)) {
     return(values)
   }
-  run_rust(rust_geo_transform, model = model[c("y", "transform")], values = as.numeric(values),
-           lambda = lambda, is_inverse = is_inverse)
+  run_rust(rust_geo_transform, model = model[intersect(c("y", "transform", "readings"), names(model))],
+           values = as.numeric(values), lambda = lambda, is_inverse = is_inverse)
 }
 
 fitted_lambda <- function(fit) {
@@ -125,9 +126,10 @@ working_response <- function(model, lambda) {
 }
 
 describe_transform <- function(model) {
+  y <- model$y[setdiff(seq_along(model$y), censored_rows(model))]
   paste0(format(model$transform), if (is_learned(model, "lambda")) {
     paste(", about the geometric mean",
-          format(exp(mean(log(model$y + model$transform$shift))), digits = 4))
+          format(exp(mean(log(y + model$transform$shift))), digits = 4))
   })
 }
 

@@ -3,9 +3,10 @@
 # `subset` is a quosure. A model without places passes `no_space` for `coords`. One whose response
 # need not be a number passes its own `check_response()`, and gets `y` as it came. `keys` name
 # columns that every row needs, such as ids, and `keeps_gaps` keeps rows that lack only a response,
-# or whose offset is log(0).
+# or whose offset is log(0). `by_row` has the quosures of arguments with a number for each row.
 read_design <- function(formula, data, coords, lonlat, subset, na_action,
-                        check_response = check_numeric_column, keys = NULL, keeps_gaps = FALSE) {
+                        check_response = check_numeric_column, keys = NULL, keeps_gaps = FALSE,
+                        by_row = list()) {
   formula <- read_formula(formula, data)
   takes_several <- identical(check_response, check_numeric_columns)
   na_action <- read_na_action(na_action)
@@ -33,7 +34,8 @@ read_design <- function(formula, data, coords, lonlat, subset, na_action,
   checked <- check_response(response, names(frame)[1])
   if (!identical(checked, response)) frame[[1]] <- checked
   check_frame(if (keeps_gaps) excuse_empty_rows(frame, terms) else frame, rows)
-  needed <- c(unclass(frame)[seq_along(frame) > keeps_gaps], unclass(table)[keys])
+  by_row <- read_row_arguments(by_row, source$columns, list(error_sd = units[[names(frame)[1]]]))
+  needed <- c(unclass(frame)[seq_along(frame) > keeps_gaps], unclass(table)[keys], by_row)
   is_complete <- (stats::complete.cases(c(needed, list(logical(nrow(table))))) &
                     !has_gap(coordinates))[rows]
   omitted <- report_missing(rows, is_complete, table, na_action)
@@ -49,7 +51,8 @@ read_design <- function(formula, data, coords, lonlat, subset, na_action,
     list(terms = terms, response = names(frame)[1], space = space, coordinates = coordinates,
          sites = as_sites(coordinates, space, rows), rows = rows, total_rows = nrow(table),
          na_action = omitted, variables = take_rows(table, rows),
-         units = units, outside = found$outside)
+         units = units, outside = found$outside),
+    if (length(by_row) > 0) list(by_row = lapply(by_row, `[`, rows))
   )
 }
 
@@ -225,11 +228,7 @@ alias_tolerance <- 1e-11
 # Checks that the trend can be estimated and leaves something over. Gives its residuals.
 check_trend <- function(design, spare_rows = 3) {
   x <- design$x
-  if (nrow(x) < ncol(x) + spare_rows) {
-    abort("There {cli::qty(nrow(x))}{?is/are} {nrow(x)} row{?s}, too few for {ncol(x)}
-           coefficient{?s} and a covariance.",
-          i = "Use at least {ncol(x) + spare_rows} rows, or a simpler trend.")
-  }
+  check_row_count(x, spare_rows)
   y <- design$y - design$offset
   fit <- check_rank(x, y)
   check_variation(y, design$response)
@@ -238,6 +237,14 @@ check_trend <- function(design, spare_rows = 3) {
           i = "Check the formula. If the response is below 1e-50, rescale it.")
   }
   fit$residuals
+}
+
+check_row_count <- function(x, spare_rows = 3) {
+  if (nrow(x) < ncol(x) + spare_rows) {
+    abort("There {cli::qty(nrow(x))}{?is/are} {nrow(x)} row{?s}, too few for {ncol(x)}
+           coefficient{?s} and a covariance.",
+          i = "Use at least {ncol(x) + spare_rows} rows, or a simpler trend.")
+  }
 }
 
 check_variation <- function(y, name) {

@@ -150,6 +150,9 @@ evaluate_terms <- function(terms, table) {
       }
     },
     error = function(condition) {
+      if (inherits(condition, "objspatial_censoring")) {
+        return()
+      }
       blame_text()
       abort("The formula cannot be evaluated.", parent = condition)
     }

@@ -155,7 +155,10 @@ text_cure <- function(values, example) {
   has <- function(pattern, text = values) grepl(pattern, text, useBytes = TRUE)
   grouped <- "^[-+]?[1-9][0-9]{0,2}(([,' ]|[^ -~]+)[0-9]{3})+(\\.[0-9]+)?$"
   decimal <- "^[-+]?[0-9. ]*,[0-9]+$"
-  if (has(grouped, trimws(example)) && !any(has(decimal) & !has(grouped))) {
+  if (any(has("^[<>]"))) {
+    "For values beyond a detection limit, wrap the response in {.fn censored} and fit it with
+     {.fn geo_bayes}. Any other column must be numbers."
+  } else if (has(grouped, trimws(example)) && !any(has(decimal) & !has(grouped))) {
     paste("If the marks separate thousands, remove them with {.fn gsub}, and convert the column to
            numbers.", if (all(has(decimal))) "If they are decimal commas, use {.fn read.csv2}.")
   } else if (has(decimal, trimws(example))) {
@@ -167,6 +170,10 @@ text_cure <- function(values, example) {
 }
 
 check_numeric_column <- function(column, name) {
+  if (is_censored(column)) {
+    abort("{.field {name}} is censored, which only {.fn geo_bayes} can fit.",
+          i = "Use it as the response there.")
+  }
   column <- without_unit(column)
   if (is_text(column) && !all(is.na(column))) refuse_text(column, name)
   if (!(is.numeric(column) || all(is.na(column))) || NCOL(column) != 1) {

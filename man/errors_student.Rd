@@ -27,7 +27,7 @@ degrees of freedom. That is a Gaussian field times a single random factor.
 One realisation of such a field says nothing about \code{nu}, because the factor cannot be told from
 \code{sigma2}. Under the reference prior the posterior of \code{nu} is its prior, and the coefficients,
 \code{phi} and the predictions equal those of the Gaussian model. Only \code{sigma2} and \code{tau2} get wider
-intervals. The model gives no protection against outliers.
+intervals. The model gives no protection against outliers: for that, use \code{\link[=errors_robust]{errors_robust()}}.
 }
 \examples{
 geo_bayes(calcium ~ area, soil_calcium, ~ east + north, errors = errors_student(upper = 30))

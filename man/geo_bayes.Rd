@@ -21,7 +21,9 @@ geo_bayes(
   na.action = getOption("na.action", "na.omit"),
   tolerance = 0.001,
   anisotropy = FALSE,
-  transform = "none"
+  transform = "none",
+  weights = NULL,
+  error_sd = NULL
 )
 }
 \arguments{
@@ -36,7 +38,8 @@ copy a geometry's coordinates, here or in the trend, keep its reference system.}
 
 \item{correlation}{A string or an object: see \link{correlation}.}
 
-\item{errors}{\code{"gaussian"}, \code{"student"}, or the result of \code{\link[=errors_student]{errors_student()}}.}
+\item{errors}{\code{"gaussian"}; \code{"robust"} or \code{\link[=errors_robust]{errors_robust()}}, which resist outliers; or
+\code{"student"} or \code{\link[=errors_student]{errors_student()}}, which do not.}
 
 \item{prior}{A string or an object: see \link{priors}.}
 
@@ -69,6 +72,12 @@ the long range over the short one. With three coordinates, \code{ratio_vertical}
 
 \item{transform}{\code{"none"}, \code{"log"}, \code{"sqrt"}, \code{"boxcox"} to learn a power, or the result of
 \code{\link[=transform_boxcox]{transform_boxcox()}}. Predictions stay in the units of the response.}
+
+\item{weights}{\code{NULL}, or a positive number for each row, evaluated in \code{data}. The row's noise
+variance is \code{tau2 / weights}, as for a mean of that many readings.}
+
+\item{error_sd}{\code{NULL}, or a known standard error for each row, evaluated in \code{data}, in the units
+of the response in the formula. Its square is added to the row's noise variance.}
 }
 \value{
 A list of class \code{geo_bayes}, which survives \code{\link[=saveRDS]{saveRDS()}}. Read it with
@@ -86,7 +95,8 @@ posterior is integrated by adaptive quadrature, so there is nothing to tune and 
 check. Summaries and predictions are deterministic, and the draws are independent.
 }
 \details{
-It can also \link[=learned_shape]{learn} a transformation, an anisotropy and the smoothness.
+It can also \link[=learned_shape]{learn} a transformation, an anisotropy and the smoothness,
+and take \link[=observation_laws]{outliers, detection limits, weights and known errors}.
 
 \code{phi} and \code{sigma2} may have no posterior mean, so estimates are medians.
 \code{vignette("methods", "objspatial")} has the mathematics.

@@ -19,7 +19,9 @@ geo_ml(
   subset = NULL,
   na.action = getOption("na.action", "na.omit"),
   anisotropy = FALSE,
-  transform = "none"
+  transform = "none",
+  weights = NULL,
+  error_sd = NULL
 )
 }
 \arguments{
@@ -61,6 +63,12 @@ the long range over the short one. With three coordinates, \code{ratio_vertical}
 
 \item{transform}{\code{"none"}, \code{"log"}, \code{"sqrt"}, \code{"boxcox"} to learn a power, or the result of
 \code{\link[=transform_boxcox]{transform_boxcox()}}. Predictions stay in the units of the response.}
+
+\item{weights}{\code{NULL}, or a positive number for each row, evaluated in \code{data}. The row's noise
+variance is \code{tau2 / weights}, as for a mean of that many readings.}
+
+\item{error_sd}{\code{NULL}, or a known standard error for each row, evaluated in \code{data}, in the units
+of the response in the formula. Its square is added to the row's noise variance.}
 }
 \value{
 A list of class \code{geo_ml}, with the fields \code{call} and \code{format_version}. It has the

@@ -11,7 +11,8 @@
   newdata = NULL,
   type = "response",
   ...,
-  approx = "auto"
+  approx = "auto",
+  trials = NULL
 )
 }
 \arguments{
@@ -29,6 +30,9 @@
 
 \item{approx}{As in \code{\link[=geo_bayes]{geo_bayes()}}: how to draw the field. \code{"auto"} is exact up to 3,000 sites,
 data and new ones together.}
+
+\item{trials}{For new counts from a binomial \code{\link[=geo_glm]{geo_glm()}} fit at \code{newdata}: a whole number of
+trials, or one for each row. \code{NULL} is one trial.}
 }
 \value{
 An object of the class of \code{newdata}, with a column or layer \code{sim_1}, \code{sim_2} and so on.

@@ -43,7 +43,7 @@ fit adds \code{prior} and \code{integration_error}, and a likelihood fit \code{m
 \code{BIC}.
 \item \code{augment()}: \code{data} with \code{.fitted} (the trend) and \code{.resid}, or \code{newdata} with \code{.fitted} (the
 prediction), \code{.sd}, \code{.lower} and \code{.upper}, and with a \code{transform} \code{.median}. An sf object
-stays one.
+stays one. With \link[=errors_robust]{robust errors}, \code{data} gains \code{.weight} too.
 }
 }
 \description{

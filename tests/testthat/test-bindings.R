@@ -25,6 +25,7 @@ call_every_binding <- function() {
     package$nearest_distance(cbind(1, 2), bayes$model$sites),
     package$run_rust(package$rust_pieces, from = diag(3)[, -1], to = diag(3)[c(2, 3, 1), -1],
                      sizes = 3, counts = 4),
+    fitted(geo_glm(calcium > 50 ~ 1, rows, ~ east + north, draws = 10)),
     fitted(shaped), ggplot2::layer_data(plot(shaped), 2),
     tidy(update(power, prior = prior_pc(upper = 5, prob = 0.1)))
   )

@@ -11,13 +11,15 @@ use objspatial_core::geo::covariance::{Correlation, Covariance};
 use objspatial_core::geo::fit::query::{log_densities, log_evidence, Query};
 use objspatial_core::geo::fit::{bayes, ml, Density};
 use objspatial_core::geo::grouping::groups;
+use objspatial_core::geo::law::RowLaw;
 use objspatial_core::geo::predict::{predict, Request};
-use objspatial_core::geo::prior::shape;
+use objspatial_core::geo::prior::{law::ALPHA_BOUNDS, shape};
 use objspatial_core::geo::simulate::{Field, Simulation};
 use objspatial_core::geo::validate::leave_each_out;
 use objspatial_core::geo::variogram::Variogram;
 use objspatial_core::geometry::distance::Extent;
 use objspatial_core::laws::box_cox::BoxCox;
+use objspatial_core::laws::random::Stream;
 
 /// The smallest and largest distances between sites, the practical range when phi is 1, and the
 /// bounds of a learned shape.
@@ -33,6 +35,7 @@ fn rust_geo_scales(arguments: Robj) -> Robj {
                 ratio: vec![1.0, shape::LARGEST_RATIO],
                 lambda: shape::LAMBDA_BOUNDS.to_vec(),
                 range: shape::LONGEST_RANGE,
+                alpha: ALPHA_BOUNDS.to_vec(),
             );
             let per_phi = Correlation::new(family).practical_range();
             Ok(record!(extent: vec![nearest, farthest], reach: per_phi, bounds: bounds))
@@ -95,7 +98,7 @@ fn rust_geo_shape_prior(arguments: Robj) -> Robj {
 fn rust_geo_transform(arguments: Robj) -> Robj {
     start(&arguments, |fields| {
         let model = fields.list("model")?;
-        let power = read::transform(&model, &model.numbers("y")?)?.ok_or(Malformed)?;
+        let power = read::transform(&model)?.ok_or(Malformed)?;
         let power = BoxCox { lambda: fields.number("lambda")?, ..power };
         let (values, is_inverse) = (fields.numbers("values")?, fields.flag("is_inverse")?);
         let map =
@@ -160,6 +163,7 @@ fn rust_geo_predict(arguments: Robj) -> Robj {
             .collect::<crate::input::Read<Vec<_>>>()?;
         let request = Request {
             with_nugget: fields.flag("with_nugget")?,
+            is_link: read::is_link(fields)?,
             quantiles: read::quantiles(fields)?,
             thresholds: fields.optional("thresholds", read::columns)?.unwrap_or_default(),
             observed: fields.optional("observed", Fields::numbers)?,
@@ -188,6 +192,7 @@ fn rust_geo_conditional(arguments: Robj) -> Robj {
             fit: read::weighted_fit(&fields.list("fit")?)?,
             with_nugget: fields.flag("with_nugget")?,
             averages_noise: fields.optional("averages_noise", Fields::flag)?.unwrap_or(false),
+            is_link: read::is_link(fields)?,
             approx: read::approx(fields)?,
             seed: fields.seed()?,
             replicates: read::replicates(fields)?,
@@ -210,6 +215,23 @@ fn rust_geo_field(arguments: Robj) -> Robj {
         let (seed, replicates) = (fields.seed()?, read::replicates(fields)?);
         Ok(Box::new(move |monitor| {
             Ok(field.simulate(&sites, approx, seed, replicates, monitor)?.into())
+        }))
+    })
+}
+
+/// New readings of the model's own rows, from one replicate of their `signal`.
+#[extendr]
+fn rust_geo_observe(arguments: Robj) -> Robj {
+    start(&arguments, |fields| {
+        let (model, mut signal) = (fields.list("model")?, fields.numbers("signal")?);
+        let value = fields.optional("value", Fields::number)?;
+        let law = read::law(&model)?.with_named(|_| value);
+        let (law, readings) = (RowLaw::new(law, fields.number("tau2")?), read::readings(&model)?);
+        let (seed, replicate) = (fields.seed()?, fields.count("replicate")?);
+        let with_nugget = fields.flag("with_nugget")?;
+        Ok(Box::new(move |_| {
+            law.observe(with_nugget, &readings, &mut signal, &mut Stream::new(seed, replicate));
+            Ok(signal.into())
         }))
     })
 }
@@ -250,5 +272,6 @@ extendr_module! {
     fn rust_geo_leave_out;
     fn rust_geo_conditional;
     fn rust_geo_field;
+    fn rust_geo_observe;
     fn rust_geo_variogram;
 }

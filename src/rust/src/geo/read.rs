@@ -4,14 +4,17 @@ use crate::input::{Fields, Malformed, Read};
 use objspatial_core::geo::covariance::{
     Anisotropy, Covariance, Family, Frame, Nugget, Support, PLANE,
 };
+use objspatial_core::geo::law::{Law, Link, Readings};
 use objspatial_core::geo::observation::{transformation, Power};
 use objspatial_core::geo::predict::WeightedFit;
-use objspatial_core::geo::prior::{Errors, Prior, Proper, Spec};
+use objspatial_core::geo::prior::{Errors, FieldPrior, Prior, Proper, Spec};
 use objspatial_core::geo::{
-    Approx, CoefficientPrior, Data, Learned, Model, Node, Predictors, Rule,
+    Approx, CoefficientPrior, Data, Learned, Model, Node, Predictors, Pseudo, Rule,
 };
 use objspatial_core::geometry::distance::Extent;
 use objspatial_core::laws::box_cox::BoxCox;
+use objspatial_core::power::Base;
+use std::sync::Arc;
 
 pub fn family(fields: &Fields) -> Read<Family> {
     let correlation = fields.list("correlation")?;
@@ -63,7 +66,46 @@ pub fn covariance(fields: &Fields) -> Read<Covariance> {
     })
 }
 
-pub fn transform(model: &Fields, y: &[f64]) -> Read<Option<BoxCox>> {
+pub fn readings(fields: &Fields) -> Read<Readings> {
+    let Some(given) = fields.optional("readings", Fields::list)? else {
+        return Ok(Readings::default());
+    };
+    let column = |name: &str| given.optional(name, Fields::numbers);
+    let pair = |(lower, upper): (Vec<f64>, Vec<f64>)| {
+        lower.into_iter().zip(upper).map(<[f64; 2]>::from).collect()
+    };
+    Ok(Readings {
+        weights: column("weights")?,
+        errors: column("errors")?,
+        trials: column("trials")?,
+        bounds: column("lower")?.zip(column("upper")?).map(pair),
+    })
+}
+
+/// A parameter that is learned has no value of its own, and each node gives one.
+pub fn law(model: &Fields) -> Read<Law> {
+    let Some(law) = model.optional("law", Fields::list)? else {
+        return Ok(Law::Normal);
+    };
+    let value = law.optional("value", Fields::number)?.unwrap_or(f64::NAN);
+    let base = if law.text("link").is_ok_and(|link| link == "probit") {
+        Base::Normal
+    } else {
+        Base::Logistic
+    };
+    Ok(match law.text("name")? {
+        "robust" => Law::Student(value),
+        "poisson" => Law::Poisson,
+        "binomial" if law.text("link")? == "cloglog" => Law::Binomial(Link::Cloglog),
+        "binomial" => Law::Binomial(Link::Symmetric(base)),
+        "binomial_power" => {
+            Law::Binomial(Link::Power { base, is_reversed: law.flag("reversed")?, alpha: value })
+        }
+        _ => return Err(Malformed),
+    })
+}
+
+pub fn transform(model: &Fields) -> Read<Option<BoxCox>> {
     let Some(transform) = model.optional("transform", Fields::list)? else {
         return Ok(None);
     };
@@ -71,7 +113,8 @@ pub fn transform(model: &Fields, y: &[f64]) -> Read<Option<BoxCox>> {
         ("sqrt", _) => Power::Sqrt,
         (_, lambda) => lambda.map_or(Power::Learned, Power::Fixed),
     };
-    Ok(Some(transformation(power, transform.number("shift")?, transform.number("least")?, y)))
+    let y = readings(model)?.uncensored(&model.numbers("y")?);
+    Ok(Some(transformation(power, transform.number("shift")?, transform.number("least")?, &y)))
 }
 
 pub fn model(fields: &Fields) -> Read<Model> {
@@ -81,7 +124,8 @@ pub fn model(fields: &Fields) -> Read<Model> {
     let is_learned =
         |name: &str| learned.as_ref().is_some_and(|flags| flags.flag(name).unwrap_or(false));
     Ok(Model {
-        transform: transform(&model, &y)?,
+        transform: transform(&model)?,
+        law: law(&model)?,
         data: Data {
             sites: model.sites("sites")?,
             offset: model
@@ -90,6 +134,7 @@ pub fn model(fields: &Fields) -> Read<Model> {
             groups: model.optional("groups", Fields::indices)?,
             y,
             x: model.matrix("x")?,
+            readings: readings(&model)?,
         },
         extent: Extent { nearest, farthest },
         family: family(&model)?,
@@ -102,6 +147,8 @@ pub fn model(fields: &Fields) -> Read<Model> {
             anisotropy: is_learned("anisotropy"),
             vertical: is_learned("vertical"),
             lambda: is_learned("lambda"),
+            scale: is_learned("scale"),
+            law: is_learned("law"),
         },
     })
 }
@@ -119,11 +166,18 @@ pub fn spec(fields: &Fields, name: &str) -> Read<Spec> {
             sigma2: spec.pair("sigma2")?,
             tau2: spec.optional("tau2", Fields::pair)?.unwrap_or([f64::NAN; 2]),
         }),
+        "field" => Prior::Field(FieldPrior {
+            rates: spec.pair("rates")?,
+            range: spec.number("range_rate")?,
+            beta_sd: spec.optional("beta_sd", Fields::numbers)?,
+        }),
         _ => return Err(Malformed),
     };
-    let errors = spec
-        .optional("nu", Fields::pair)?
-        .map_or(Errors::Gaussian, |[lower, upper]| Errors::Student { lower, upper });
+    let errors = match spec.optional("nu", Fields::pair)? {
+        Some([lower, upper]) => Errors::Student { lower, upper },
+        None if spec.optional("by_row", Fields::flag)? == Some(true) => Errors::ByRow,
+        None => Errors::Gaussian,
+    };
     Ok(Spec { prior, errors, phi: spec.pair("phi")?, tolerance: spec.number("tolerance")? })
 }
 
@@ -139,6 +193,18 @@ pub fn rule(fields: &Fields, model: &Model) -> Read<Rule> {
     let table: Vec<(&str, Vec<f64>)> =
         present.map(|name| Ok((name, column(&columns, name)?))).collect::<Read<_>>()?;
     let (phi, eta) = (column(&columns, "phi")?, column(&columns, "eta")?);
+    let read_pseudo = |fields: &Fields| {
+        let (values, noise) = (fields.numbers("values")?, fields.numbers("noise")?);
+        let is_whole = [values.len(), noise.len()] == [model.data.y.len(); 2];
+        is_whole
+            .then_some(Arc::new(Pseudo { values, noise, eta: fields.number("eta")? }))
+            .ok_or(Malformed)
+    };
+    let pseudo = rule.optional("pseudo", Fields::lists)?.unwrap_or_default();
+    let pseudo: Vec<Arc<Pseudo>> = pseudo.iter().map(read_pseudo).collect::<Read<_>>()?;
+    if pseudo.len() != if model.learned.scale { weights.len() } else { 0 } {
+        return Err(Malformed);
+    }
     let node = |i: usize| {
         let value =
             |name: &str| table.iter().find(|column| column.0 == name).map(|column| column.1[i]);
@@ -146,6 +212,7 @@ pub fn rule(fields: &Fields, model: &Model) -> Read<Rule> {
             parameters: model.parameters(phi[i], eta[i]).with_named(value),
             sigma2: value("sigma2"),
             weight: weights[i],
+            pseudo: pseudo.get(i).cloned(),
         }
     };
     let beta_sd = rule.optional("beta_sd", Fields::numbers)?;
@@ -154,6 +221,10 @@ pub fn rule(fields: &Fields, model: &Model) -> Read<Rule> {
         df: rule.number("df")?,
         coefficient_prior: beta_sd.map_or(CoefficientPrior::Flat, CoefficientPrior::Normal),
     })
+}
+
+pub fn is_link(fields: &Fields) -> Read<bool> {
+    Ok(fields.optional("is_link", Fields::flag)? == Some(true))
 }
 
 /// A list of probabilities, named by their columns.
@@ -190,6 +261,7 @@ pub fn weighted_fit(fields: &Fields) -> Read<WeightedFit> {
         supports: fields.optional("supports", supports)?.unwrap_or_default(),
         x: fields.matrix("x")?,
         offset: fields.numbers("offset")?,
+        readings: readings(fields)?,
     })
 }
 

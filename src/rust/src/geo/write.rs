@@ -3,7 +3,7 @@
 use crate::value::{record, Value};
 use objspatial_core::geo::covariance::Anisotropy;
 use objspatial_core::geo::fit::{Estimate, NamedEstimate, NamedMarginal, Posterior, Ridge, Scale};
-use objspatial_core::geo::{CoefficientPrior, Node, Rule};
+use objspatial_core::geo::{CoefficientPrior, Node, Pseudo, Rule};
 
 /// A column for each parameter.
 fn nodes(nodes: &[Node]) -> Value {
@@ -19,6 +19,15 @@ fn nodes(nodes: &[Node]) -> Value {
     let column =
         |k: usize| (rows[0][k].0, rows.iter().map(|row| row[k].1).collect::<Vec<_>>().into());
     Value::Record((0..rows[0].len()).map(column).collect())
+}
+
+/// The pseudo-observations of each node, if they have any.
+fn pseudo(nodes: &[Node]) -> Option<Value> {
+    let of_node = |node: &Node| {
+        let Pseudo { values, noise, eta } = node.pseudo.as_deref()?.clone();
+        Some(record!(values: values, noise: noise, eta: eta))
+    };
+    nodes.iter().map(of_node).collect::<Option<_>>().map(Value::List)
 }
 
 impl From<Anisotropy> for Value {
@@ -37,7 +46,7 @@ impl From<Rule> for Value {
             CoefficientPrior::Flat => None,
             CoefficientPrior::Normal(sd) => Some(sd),
         };
-        record!(nodes: nodes(&rule.nodes), df: rule.df, beta_sd: beta_sd)
+        record!(nodes: nodes(&rule.nodes), df: rule.df, beta_sd: beta_sd, pseudo: pseudo(&rule.nodes))
     }
 }
 
@@ -92,6 +101,8 @@ impl From<Posterior> for Value {
             gain: fit.gain,
             rule: fit.rule,
             fine_rule: fit.fine_rule,
+            multipliers: fit.multipliers,
+            unsettled: fit.unsettled,
             log_mass: fit.log_mass,
             error: fit.error,
         )
@@ -101,13 +112,14 @@ impl From<Posterior> for Value {
 impl From<Estimate> for Value {
     fn from(fit: Estimate) -> Self {
         let edges = fit.edges.iter().map(|&(name, side)| (name, ["zero", "infinity"][side].into()));
-        let node = Node { parameters: fit.parameters, sigma2: Some(fit.sigma2), weight: 1.0 };
+        let node = [fit.node()];
         let [of_sigma2, of_phi, of_tau2] = fit.log_errors;
         record!(
             coefficients: fit.coefficients,
             covariance: fit.covariance,
             gain: fit.gain,
-            node: nodes(&[node]),
+            node: nodes(&node),
+            pseudo: pseudo(&node),
             log_likelihood: fit.log_likelihood,
             log_errors: record!(sigma2: of_sigma2, phi: of_phi, tau2: of_tau2),
             edges: Value::Record(edges.collect()),

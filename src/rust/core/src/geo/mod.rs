@@ -9,10 +9,13 @@ mod solver;
 
 mod coefficients;
 pub mod grouping;
+pub mod law;
 mod model;
 pub mod observation;
 pub mod prior;
 mod rule;
+
+mod propagation;
 
 pub mod fit;
 
@@ -28,5 +31,5 @@ mod tests;
 
 pub use coefficients::CoefficientPrior;
 pub use model::{Data, Learned, Model, Parameters};
-pub use rule::{Node, Rule};
+pub use rule::{Node, Pseudo, Rule};
 pub use solver::{Approx, Predictors};

@@ -4,6 +4,7 @@ use super::covariance::{
     Anisotropy, Correlation, Covariance, Family, Frame, Kernel, Nugget, PLANE,
 };
 use super::grouping::at_centres;
+use super::law::{Law, Reading, Readings};
 use super::observation::Observations;
 use super::solver::{Approx, CoarseLikelihood, Design, Gls, Predictors, Solver};
 use crate::geometry::distance::{Extent, Point};
@@ -27,6 +28,7 @@ pub struct Data {
     pub groups: Option<Vec<usize>>,
     /// Of full column rank.
     pub x: Mat<f64>,
+    pub readings: Readings,
 }
 
 /// Which parts of the shape are integrated over, or maximised.
@@ -36,6 +38,10 @@ pub struct Learned {
     pub anisotropy: bool,
     pub vertical: bool,
     pub lambda: bool,
+    /// Whether sigma2 is one more coordinate, as it is when the rows have a law of their own.
+    pub scale: bool,
+    /// Whether that law's own parameter is one too.
+    pub law: bool,
 }
 
 impl Learned {
@@ -50,16 +56,19 @@ pub struct Parameters {
     pub covariance: Covariance,
     /// The power of the transformation, which is 1 without one.
     pub lambda: f64,
+    pub law: Law,
 }
 
 impl Parameters {
     pub fn named(&self) -> Vec<(&'static str, f64)> {
-        [self.covariance.named(), vec![("lambda", self.lambda)]].concat()
+        let rest = [("lambda", self.lambda)].into_iter().chain(self.law.named());
+        self.covariance.named().into_iter().chain(rest).collect()
     }
 
     pub fn with_named(self, value: impl Fn(&str) -> Option<f64>) -> Self {
         Self {
             lambda: value("lambda").unwrap_or(self.lambda),
+            law: self.law.with_named(&value),
             covariance: self.covariance.with_named(value),
         }
     }
@@ -76,12 +85,13 @@ pub struct Model {
     pub frame: Frame,
     pub transform: Option<BoxCox>,
     pub learned: Learned,
+    pub law: Law,
 }
 
 impl Model {
     /// Isotropic, untransformed, and with a fixed kappa.
     pub fn new(data: Data, extent: Extent, family: Family, nugget: Nugget, approx: Approx) -> Self {
-        let (anisotropy, learned) = Default::default();
+        let (anisotropy, learned, law) = Default::default();
         Self {
             data,
             extent,
@@ -92,13 +102,22 @@ impl Model {
             frame: PLANE,
             transform: None,
             learned,
+            law,
         }
     }
 
     /// The model's own values of all else, with these for phi and eta.
     pub fn parameters(&self, phi: f64, eta: f64) -> Parameters {
         let covariance = Covariance { phi, eta, family: self.family, anisotropy: self.anisotropy };
-        Parameters { covariance, lambda: self.transform.map_or(1.0, |power| power.lambda) }
+        Parameters { covariance, lambda: self.lambda(), law: self.law }
+    }
+
+    pub fn lambda(&self) -> f64 {
+        self.transform.map_or(1.0, |power| power.lambda)
+    }
+
+    pub(super) fn reading(&self, row: usize) -> Reading {
+        self.data.readings.row(row, self.data.y[row])
     }
 
     pub fn transform_at(&self, lambda: f64) -> Option<BoxCox> {
@@ -107,7 +126,7 @@ impl Model {
 
     pub(super) fn without_row(&self, row: usize) -> Self {
         let kept = |i: usize| i + usize::from(i >= row);
-        let Data { sites, y, offset, groups, x } = &self.data;
+        let Data { sites, y, offset, groups, x, readings } = &self.data;
         let rows = 0..y.len() - 1;
         let data = Data {
             sites: rows.clone().map(|i| sites[kept(i)]).collect(),
@@ -115,6 +134,7 @@ impl Model {
             offset: rows.clone().map(|i| offset[kept(i)]).collect(),
             groups: groups.as_ref().map(|groups| rows.clone().map(|i| groups[kept(i)]).collect()),
             x: Mat::from_fn(rows.len(), x.ncols(), |i, j| x[(kept(i), j)]),
+            readings: readings.take(&rows.map(kept).collect::<Vec<_>>()),
         };
         Self { data, ..*self }
     }
@@ -139,17 +159,17 @@ impl<'a> Problem<'a> {
     }
 
     pub fn aligned(model: &'a Model, alignment: Anisotropy, monitor: &'a Monitor) -> Result<Self> {
-        let Data { sites, y, offset, groups, x } = &model.data;
+        let Data { sites, y, offset, groups, x, readings } = &model.data;
         let centres = groups.as_ref().map(|groups| at_centres(sites, groups));
         let sites = centres.as_ref().unwrap_or(sites);
-        let design =
-            Design::new(alignment.place(&model.frame, sites), x.as_ref(), &vec![1.0; y.len()]);
-        let observations = Observations::new(y, offset, model.transform);
+        let noise: Vec<f64> = (0..y.len()).map(|row| model.reading(row).weight.recip()).collect();
+        let design = Design::new(alignment.place(&model.frame, sites), x.as_ref(), &noise);
+        let observations = Observations::new(y, offset, readings, model.transform);
         Ok(Self {
             model,
             solver: model.approx.solver(design, monitor)?,
             correlation: Correlation::new(model.family).into(),
-            y: observations.response(model.parameters(1.0, 0.0).lambda),
+            y: observations.response(model.lambda()),
             observations,
             alignment,
             monitor,
@@ -212,10 +232,13 @@ impl<'a> Problem<'a> {
         if self.solver.size() < least || self.model.family.is_compact() {
             return None;
         }
+        Some(CoarseLikelihood { solver: self.with_few_neighbours().ok()?, thinning: None })
+    }
+
+    pub fn with_few_neighbours(&self) -> Result<Box<dyn Solver + 'a>> {
         let approx =
-            Approx::Vecchia { neighbours: COARSE_NEIGHBOURS, predictors: Predictors::Sites };
-        let solver = approx.solver(self.solver.design().clone(), self.monitor).ok()?;
-        Some(CoarseLikelihood { solver, thinning: None })
+            Approx::Vecchia { neighbours: COARSE_NEIGHBOURS, predictors: Predictors::Cells };
+        approx.solver(self.solver.design().clone(), self.monitor)
     }
 
     /// The restricted log-likelihood less that of independent errors, each at its best variance.

@@ -1,6 +1,7 @@
 //! How y becomes Gaussian data: as it is, or through a power ("Learned shape" in the methods
 //! vignette).
 
+use super::law::Readings;
 use crate::laws::box_cox::BoxCox;
 use crate::linalg::span;
 
@@ -46,16 +47,24 @@ pub struct Observations<'a> {
     y: &'a [f64],
     offset: &'a [f64],
     transform: Option<BoxCox>,
-    /// The u of each row, and their sum.
+    /// The u of each row.
     logs: Vec<f64>,
+    /// The number of rows that are not censored, and the sum of their u.
+    count: f64,
     total: f64,
 }
 
 impl<'a> Observations<'a> {
-    pub fn new(y: &'a [f64], offset: &'a [f64], transform: Option<BoxCox>) -> Self {
+    pub fn new(
+        y: &'a [f64],
+        offset: &'a [f64],
+        readings: &Readings,
+        transform: Option<BoxCox>,
+    ) -> Self {
         let logs: Vec<f64> =
             transform.iter().flat_map(|power| y.iter().map(|&y| power.log_of(y))).collect();
-        Self { y, offset, transform, total: logs.iter().sum(), logs }
+        let whole = readings.uncensored(&logs);
+        Self { y, offset, transform, count: whole.len() as f64, total: whole.iter().sum(), logs }
     }
 
     /// The transformed response less the offset.
@@ -68,7 +77,7 @@ impl<'a> Observations<'a> {
     /// What turns a log density of the response into one of y.
     pub fn log_jacobian(&self, lambda: f64) -> f64 {
         let of = |power: BoxCox| {
-            self.y.len() as f64 * (power.unit / power.scale).ln() + (lambda - 1.0) * self.total
+            self.count * (power.unit / power.scale).ln() + (lambda - 1.0) * self.total
         };
         self.transform.map_or(0.0, of)
     }

@@ -23,6 +23,7 @@ fn model(plain: &Plain) -> Model {
         offset: vec![0.0; plain.y.len()],
         groups: None,
         x: plain.x.clone(),
+        readings: Default::default(),
     };
     Model::new(data, Extent::of(&plain.sites), Family::Exponential, Nugget::Free, Approx::Exact)
 }
@@ -80,6 +81,7 @@ fn the_posterior_and_its_predictions_equal_a_plain_grid() -> Result<()> {
         supports: Vec::new(),
         x,
         offset: vec![0.0],
+        readings: Default::default(),
     };
     let law = predict(&[fit], &Request::default(), &monitor)?.values;
     assert_close(law[(0, 0)], moment(1), 1e-3);
@@ -90,7 +92,9 @@ fn the_posterior_and_its_predictions_equal_a_plain_grid() -> Result<()> {
 #[test]
 fn a_left_out_density_is_a_ratio_of_marginal_likelihoods() -> Result<()> {
     let (plain, monitor) = (Plain::new(22, 0, true, true), Monitor::default());
-    let rule = bayes::fit(&model(&plain), &SPEC, 0, 0, &monitor)?.fine_rule;
+    let rule = bayes::fit(&model(&plain), &SPEC, 0, 0, &monitor)?
+        .fine_rule
+        .ok_or(crate::Error::Singular)?;
     let table = leave_each_out(&model(&plain), &rule, Some(&SPEC), &[], &monitor)?;
     let column =
         |name: &str| table.names.iter().position(|other| other == name).unwrap_or(usize::MAX);

@@ -5,12 +5,11 @@
 
 use super::fit::bayes::rule_without_row;
 use super::model::{Model, Problem};
-use super::predict::{if_any, predict, Reader, Request, WeightedFit};
+use super::predict::{if_any, predict, Noise, Part, Reader, Request, WeightedFit};
 use super::prior::Spec;
-use super::rule::{by_eta, Batch, Node, Rule};
-use crate::laws::box_cox::BoxCox;
+use super::propagation::cavities;
+use super::rule::{by_eta, Errors, Node, Rule};
 use crate::laws::mixture::{Component, Standard};
-use crate::laws::transformed;
 use crate::linalg::Table;
 use crate::numerics::importance::effective_size;
 use crate::{Monitor, Result};
@@ -23,48 +22,15 @@ const RIM_ALLOWANCE: f64 = 0.02;
 /// A sample covers a posterior while reweighting leaves this share of its effective size.
 const LEAST_KEPT: f64 = 0.25;
 
-/// The RSS without a row keeps at least this share of the whole, which rounding could take below 0.
-const LEAST_RSS: f64 = 1e-12;
-
-/// One node's errors y_i less the prediction, and their scales.
-struct Errors {
-    error: Vec<f64>,
-    scale: Vec<f64>,
-}
-
-fn errors_of_batch(rule: &Rule, batch: Batch) -> Vec<Errors> {
-    let mut all = Vec::new();
-    for (fit, precision) in
-        batch.fits.iter().zip(batch.kriging.precision(!rule.coefficient_prior.is_flat()))
-    {
-        let gls = &fit.gls;
-        let shrunk = fit
-            .shrinkage
-            .as_ref()
-            .zip(precision.cross)
-            .map(|(shrinkage, cross)| (shrinkage, shrinkage.turn(cross.as_ref())));
-        for node in fit.nodes {
-            let of_row = |i: usize| {
-                let (more_gradient, more_diagonal) = match (&shrunk, node.sigma2) {
-                    (Some((shrinkage, turned)), Some(sigma2)) => {
-                        shrinkage.correct_prediction(turned.as_ref(), i, sigma2)
-                    }
-                    _ => (0.0, 0.0),
-                };
-                let (gradient, diagonal) =
-                    (precision.gradient[i] + more_gradient, precision.diagonal[i] + more_diagonal);
-                let error = gradient / diagonal;
-                // Without the row, the RSS is less by (Qy)_i^2 / Q_ii.
-                let sigma2 = node.sigma2.unwrap_or(
-                    (gls.rss - error * gradient).max(LEAST_RSS * gls.rss) / (rule.df - 1.0),
-                );
-                (error, (sigma2 / diagonal).sqrt())
-            };
-            let (error, scale) = (0..precision.diagonal.len()).map(of_row).unzip();
-            all.push(Errors { error, scale });
-        }
+/// The location and the scale of each row's law given the others. With pseudo-observations it is
+/// the law of the signal.
+fn laws_at(problem: &Problem, node: &Node, errors: Errors) -> Vec<[f64; 2]> {
+    if let Some((pseudo, sigma2)) = node.pseudo.as_ref().zip(node.sigma2) {
+        let cavities = cavities(problem, pseudo, sigma2, &errors).into_iter();
+        return cavities.map(|cavity| [cavity.mean, cavity.variance.sqrt()]).collect();
     }
-    all
+    let (y, offset) = (node.response(problem), &problem.model.data.offset);
+    (0..y.len()).map(|i| [y[i] + offset[i] - errors.error[i], errors.scale[i]]).collect()
 }
 
 /// For each node, whether it is the first or the last of its rule in some direction.
@@ -115,14 +81,22 @@ pub fn leave_each_out(
     quantiles: &[(String, f64)],
     monitor: &Monitor,
 ) -> Result<Table> {
-    let (problem, runs, y) =
-        (Problem::new(model, monitor)?, rule.by_factorisation(), &model.data.y);
-    let (batches, mut errors) = (runs.chunks(problem.solver.tasks_at_once()), Vec::new());
+    let (problem, y) = (Problem::new(model, monitor)?, &model.data.y);
+    let (batches, mut laws) = (rule.batches(&problem), Vec::new());
     monitor.expect_steps(batches.len());
     for runs in batches {
-        errors.extend(errors_of_batch(rule, rule.batch(runs, &problem)?));
+        let own = runs[0][0].solver(&problem);
+        let errors = rule.left_out(&rule.batch(&runs, &problem, own.as_deref())?);
+        laws.extend(
+            runs.into_iter()
+                .flatten()
+                .zip(errors)
+                .map(|(node, errors)| laws_at(&problem, node, errors)),
+        );
         monitor.step()?;
     }
+    let noise = |(number, node): (usize, &Node)| Some(Noise::new(node.row_law()?, number));
+    let noises: Vec<Option<Noise>> = rule.nodes.iter().enumerate().map(noise).collect();
 
     let request = |observed: Vec<f64>| Request {
         with_nugget: true,
@@ -138,7 +112,7 @@ pub fn leave_each_out(
     let transforms: Vec<_> =
         rule.nodes.iter().map(|node| model.transform_at(node.parameters.lambda)).collect();
     let needed = if_any(transforms.clone());
-    let reader = Reader::new(&whole, vec![&shape]);
+    let reader = Reader::new(&whole, vec![&shape], model.law);
     let width = reader.width();
     let mut table = vec![f64::NAN; y.len() * width];
     let read_row = |(i, row): (usize, &mut [f64])| {
@@ -147,22 +121,24 @@ pub fn leave_each_out(
         {
             return None;
         }
-        let component =
-            |((node, errors), transform): ((&Node, &Errors), &Option<BoxCox>)| Component {
-                shape: &shape,
-                weight: node.weight,
-                location: transform.map_or(y[i], |power| power.apply(y[i])) - errors.error[i],
-                scale: errors.scale[i],
-            };
-        let mut components: Vec<Component> =
-            rule.nodes.iter().zip(&errors).zip(&transforms).map(component).collect();
-        let own = components
-            .iter()
-            .zip(&transforms)
-            .map(|(c, power)| transformed::log_density(c, power, y[i]))
-            .collect();
+        let component = |(node, laws): (&Node, &Vec<[f64; 2]>)| {
+            let [location, scale] = laws[i];
+            Component { shape: &shape, weight: node.weight, location, scale }
+        };
+        let mut components: Vec<Component> = rule.nodes.iter().zip(&laws).map(component).collect();
+        let part =
+            |k: usize, signal| Part { signal, transform: transforms[k], noise: noises[k].as_ref() };
+        let reading = model.reading(i);
+        let own =
+            components.iter().enumerate().map(|(k, &c)| part(k, c).log_density(&reading)).collect();
         let is_covered = reweight(&mut components, own, rim.as_deref());
-        reader.read(&components, &needed, i, row);
+        if model.learned.scale {
+            let parts: Vec<Part> =
+                components.iter().enumerate().map(|(k, &c)| part(k, c)).collect();
+            reader.read_parts(&parts, &reading, i, row);
+        } else {
+            reader.read(&components, &needed, i, row);
+        }
         (!is_covered && !problem.trend().is_indispensable(i)).then_some(i)
     };
     let uncovered: Vec<usize> =
@@ -182,6 +158,7 @@ pub fn leave_each_out(
             supports: Vec::new(),
             x,
             offset: vec![model.data.offset[i]],
+            readings: model.data.readings.take(&[i]),
         };
         let row = predict(&[fit], &request(vec![y[i]]), monitor)?.values;
         (0..width).for_each(|j| table[i * width + j] = row[(0, j)]);

@@ -15,6 +15,16 @@ pub struct BoxCox {
 }
 
 impl BoxCox {
+    pub const LOG: Self = Self {
+        lambda: 0.0,
+        shift: 0.0,
+        scale: 1.0,
+        origin: 0.0,
+        unit: 1.0,
+        last_log: 0.0,
+        least: 0.0,
+    };
+
     /// u.
     pub fn log_of(&self, y: f64) -> f64 {
         ((y + self.shift) / self.scale).ln()

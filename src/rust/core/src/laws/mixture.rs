@@ -56,7 +56,7 @@ pub struct Mixture<'a>(pub &'a [Component<'a>]);
 /// A probability, with the least and the greatest of its quantiles under a mixture's shapes.
 #[derive(Clone, Copy)]
 pub struct Level {
-    pub(super) probability: f64,
+    pub(crate) probability: f64,
     pub(super) standard: [f64; 2],
 }
 

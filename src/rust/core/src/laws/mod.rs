@@ -3,7 +3,7 @@
 pub mod box_cox;
 pub mod marginal;
 pub mod mixture;
-pub(crate) mod random;
+pub mod random;
 pub(crate) mod special;
 pub(crate) mod student;
 pub(crate) mod transformed;

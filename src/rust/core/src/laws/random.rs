@@ -1,7 +1,7 @@
 //! Random numbers that depend on a seed and a stream number, never on the thread.
 
 use rand::{RngExt, SeedableRng};
-use rand_distr::{Distribution, Gamma, Open01, Poisson, StandardNormal};
+use rand_distr::{Binomial, Distribution, Gamma, Open01, Poisson, StandardNormal};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 pub struct Stream(Xoshiro256PlusPlus);
@@ -35,6 +35,11 @@ impl Stream {
 
     pub fn poisson(&mut self, mean: f64) -> f64 {
         Poisson::new(mean.max(f64::MIN_POSITIVE)).map_or(f64::NAN, |law| law.sample(&mut self.0))
+    }
+
+    pub fn binomial(&mut self, trials: f64, probability: f64) -> f64 {
+        let law = Binomial::new(trials as u64, probability);
+        law.map_or(f64::NAN, |law| law.sample(&mut self.0) as f64)
     }
 
     /// The factor on a normal's variance that makes it a Student-t. It is 1 for infinite `df`.

@@ -81,6 +81,23 @@ impl Trend {
         Self { basis, scales, to_beta, has_constant, log_det }
     }
 
+    /// The same trend with these for the diagonal of D^-1/2.
+    pub fn rescaled(&self, scales: Vec<f64>) -> Self {
+        let trend = Self::of_scaled(self.basis_at(&scales).as_ref(), scales);
+        let to_beta = product(self.to_beta.as_ref(), trend.to_beta.as_ref());
+        Self { to_beta, log_det: self.log_det + trend.log_det, ..trend }
+    }
+
+    fn basis_at(&self, scales: &[f64]) -> Mat<f64> {
+        let entry = |i: usize, j: usize| self.basis[(i, j)] * scales[i] / self.scales[i];
+        Mat::from_fn(self.rows(), self.columns(), entry)
+    }
+
+    /// The matrix that turns the coefficients of a rescaled copy into this trend's.
+    pub fn change_of_basis(&self, copy: &Self) -> Mat<f64> {
+        product(self.basis.transpose(), copy.basis_at(&self.scales).as_ref())
+    }
+
     pub fn regress(&self, y: &[f64]) -> LeastSquares {
         let mut residuals: Vec<f64> = y.iter().zip(&self.scales).map(|(y, s)| y * s).collect();
         let coefficients = project_out(&self.basis, self.columns(), &mut residuals);

@@ -102,7 +102,18 @@ impl Climb<'_> {
 
     /// Climbs from a point, whose curvature may be that of a similar function.
     pub fn from(&self, at: Vec<f64>, curvature: Option<Mat<f64>>) -> Option<Summit> {
-        let mut summit = Summit { height: self.shifted(&at, &[])?, at, curvature };
+        self.visiting(at, curvature, |point, _| self.shifted(point, &[]))
+    }
+
+    /// For a height that is right only near the last point accepted. `visit` takes a point and the
+    /// height to beat, and gives the point's own. If that is higher, the point is accepted.
+    pub fn visiting(
+        &self,
+        at: Vec<f64>,
+        curvature: Option<Mat<f64>>,
+        visit: impl Fn(&[f64], f64) -> Option<f64>,
+    ) -> Option<Summit> {
+        let mut summit = Summit { height: visit(&at, f64::NEG_INFINITY)?, at, curvature };
         let mut is_fresh = false;
         for _ in 0..MOST_STEPS {
             let was_fresh = is_fresh || summit.curvature.is_none();
@@ -113,7 +124,7 @@ impl Climb<'_> {
             {
                 let point: Vec<f64> = summit.at.iter().zip(&moves).map(|(x, by)| x + by).collect();
                 if let Some(height) =
-                    self.shifted(&point, &[]).filter(|&height| height > summit.height)
+                    visit(&point, summit.height).filter(|&height| height > summit.height)
                 {
                     found = Some((point, height, rise));
                     break;

@@ -2,6 +2,7 @@
 
 use super::density::{Density, LogDensity};
 use super::quadrature::{Integrand, QuadraturePosterior};
+use super::shape::tracking::{self, Tracker};
 use super::shape::{find_mode, SampledPosterior, Sampling};
 use super::summary::{rule, summarise, CovariancePosterior, Posterior};
 use crate::geo::model::{Model, Problem};
@@ -20,13 +21,23 @@ pub(super) fn integrate<T>(
     read: impl FnOnce(&dyn CovariancePosterior, &Problem, &LogDensity) -> Result<T>,
 ) -> Result<T> {
     let mut problem = Problem::new(model, monitor)?;
-    let mode = model.learned.any().then(|| find_mode(&mut problem, spec, density)).transpose()?;
+    let (mut mode, mut settled) = (None, None);
+    if model.learned.scale && density == Density::Posterior {
+        let trend = problem.trend().clone();
+        let density = LogDensity::new(spec, &trend, model.nugget, density)?;
+        settled = Some(tracking::find_mode(&mut problem, &density)?);
+    } else if model.learned.any() {
+        mode = Some(find_mode(&mut problem, spec, density)?);
+    }
     let (problem, design) = (&problem, prior_from.unwrap_or(&problem));
     let density = LogDensity::new(spec, problem.trend(), model.nugget, density)?
         .with_prior_of(design.trend());
-    if let Some(mode) = mode {
-        let sample = Sampling { problem, density: &density, prior_from: design }.run(&mode)?;
-        return read(&SampledPosterior::new(problem, spec, sample), problem, &density);
+    let tracker = settled.map(|mode| Tracker::new(problem, &density, mode)).transpose()?;
+    let tracker = tracker.as_ref();
+    if let Some(mode) = tracker.map(|tracker| &tracker.mode.summit).or(mode.as_ref()) {
+        let sample =
+            Sampling { problem, density: &density, prior_from: design, tracker }.run(mode)?;
+        return read(&SampledPosterior::new(problem, spec, sample, tracker), problem, &density);
     }
     let system = problem.solver.system(&problem.y);
     let prior_system = prior_from.map(|full| full.solver.system(&full.y));
@@ -61,6 +72,10 @@ pub(in crate::geo) fn rule_without_row(
         Density::Posterior,
         Some(full),
         full.monitor,
-        |posterior, _, density| Ok(rule(posterior, density, true)),
+        |posterior, _, density| {
+            let propagated = posterior.propagated();
+            full.monitor.check()?;
+            rule(propagated.map_or_else(|| posterior.nodes(true), |with| with.nodes), density)
+        },
     )
 }

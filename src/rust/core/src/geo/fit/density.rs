@@ -3,7 +3,7 @@
 
 use crate::geo::coefficients::CoefficientPrior;
 use crate::geo::covariance::Nugget;
-use crate::geo::prior::{Coupling, Degrees, Prior, Spec};
+use crate::geo::prior::{Coupling, Degrees, Errors, Prior, Spec};
 use crate::geo::solver::Gls;
 use crate::laws::special::{ln_gamma, LN_2PI};
 use crate::linalg::trend::Trend;
@@ -77,6 +77,7 @@ impl<'a> LogDensity<'a> {
     pub fn df(&self) -> f64 {
         match self.spec.prior {
             Prior::Proper(_) => f64::INFINITY,
+            _ if self.spec.errors == Errors::ByRow => f64::INFINITY,
             _ => self.trend.contrasts() as f64 + 2.0 * (self.power() - 1.0),
         }
     }
@@ -101,8 +102,21 @@ impl<'a> LogDensity<'a> {
                 t + proper.log_prior_of_ratio(eta.ln())
             }
             (Prior::Vague { .. } | Prior::Proper(_), _) => t,
+            // It ties the range to sigma2, and is taken with that.
+            (Prior::Field(_), _) => 0.0,
         };
         Some((log_prior + self.log_degrees, coupling))
+    }
+
+    /// The density of the data at one sigma2, with the coefficients integrated out.
+    pub fn log_likelihood_given(&self, sigma2: f64, gls: &Gls) -> Option<f64> {
+        if self.density == Density::Prior {
+            return Some(0.0);
+        }
+        let shrinkage = self.coefficient_prior.shrinkage(gls, self.trend).ok()?;
+        let of_scale = self.trend.contrasts() as f64 * (LN_2PI + sigma2.ln()) + gls.rss / sigma2;
+        let of_prior = shrinkage.map_or(0.0, |shrinkage| shrinkage.log_density(sigma2));
+        Some(of_prior - 0.5 * (gls.log_det + self.trend.log_det + of_scale))
     }
 
     /// The density of the data, with the coefficients and sigma2 integrated out.

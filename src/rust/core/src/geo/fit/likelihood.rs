@@ -4,10 +4,12 @@
 use super::summary::Scale;
 use crate::geo::covariance::Anisotropy;
 use crate::geo::model::{Parameters, Problem};
+use crate::geo::rule::{Node, Pseudo};
 use crate::geo::solver::Gls;
 use crate::laws::special::LN_2PI;
 use crate::linalg::{product, times};
 use faer::Mat;
+use std::sync::Arc;
 
 /// A value with its standard error, both on its scale.
 pub struct NamedEstimate {
@@ -35,6 +37,15 @@ pub struct Estimate {
     pub ranges: Vec<NamedEstimate>,
     /// As `Problem::alignment`.
     pub alignment: Anisotropy,
+    /// The rows with their known errors, if they have any.
+    pub pseudo: Option<Arc<Pseudo>>,
+}
+
+impl Estimate {
+    pub fn node(&self) -> Node {
+        let (parameters, pseudo) = (self.parameters, self.pseudo.clone());
+        Node { parameters, sigma2: Some(self.sigma2), weight: 1.0, pseudo }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -51,13 +62,16 @@ impl Profile {
             as f64
     }
 
-    /// The log-likelihood at the best sigma2 and coefficients. REML has only its contrasts' share
-    /// of the Jacobian, so that it does not depend on the scale of the transformation.
-    pub fn at(&self, problem: &Problem, lambda: f64, gls: &Gls) -> f64 {
+    /// The log-likelihood at the best coefficients, and the best sigma2 unless one is given. REML
+    /// has only its contrasts' share of the Jacobian, so that it does not depend on the scale of the
+    /// transformation.
+    pub fn at(&self, problem: &Problem, lambda: f64, sigma2: Option<f64>, gls: &Gls) -> f64 {
         let (size, trend) = (self.size(problem), problem.trend());
         let rest = if self.is_restricted { trend.log_det } else { gls.log_det_of_variance() };
+        let of_scale = sigma2
+            .map_or((gls.rss / size).ln() + 1.0, |sigma2| sigma2.ln() + gls.rss / (sigma2 * size));
         problem.observations.log_jacobian(lambda) * size / trend.rows() as f64
-            - 0.5 * (size * (LN_2PI + (gls.rss / size).ln() + 1.0) + gls.log_det + rest)
+            - 0.5 * (size * (LN_2PI + of_scale) + gls.log_det + rest)
     }
 
     /// For one multivariate t, every information is the Gaussian one over this.
@@ -72,8 +86,15 @@ impl Profile {
     }
 
     /// All but the standard errors and the edges.
-    pub fn estimate(&self, problem: &Problem, parameters: Parameters, gls: &Gls) -> Estimate {
-        let (sigma2, to_beta) = (gls.rss / self.size(problem), problem.trend().to_beta.as_ref());
+    pub fn estimate(
+        &self,
+        problem: &Problem,
+        parameters: Parameters,
+        given: Option<f64>,
+        gls: &Gls,
+    ) -> Estimate {
+        let (sigma2, to_beta) =
+            (given.unwrap_or(gls.rss / self.size(problem)), problem.trend().to_beta.as_ref());
         let root = product(to_beta, gls.root.as_ref());
         Estimate {
             coefficients: times(to_beta, &gls.coefficients),
@@ -81,13 +102,14 @@ impl Profile {
                 * (sigma2 * self.inflation(problem)),
             sigma2,
             parameters,
-            log_likelihood: self.at(problem, parameters.lambda, gls),
+            log_likelihood: self.at(problem, parameters.lambda, given, gls),
             gain: problem.gain_over_noise(&problem.response(parameters.lambda), gls),
             log_errors: [f64::NAN; 3],
             edges: Vec::new(),
             shape: Vec::new(),
             ranges: Vec::new(),
             alignment: problem.alignment,
+            pseudo: None,
         }
     }
 }

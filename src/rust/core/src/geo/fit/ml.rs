@@ -34,9 +34,10 @@ impl Likelihood<'_> {
         factorised: &dyn Factorisation,
         start: Option<Vec<f64>>,
     ) -> Option<Peak<Gls>> {
-        let lambda = self.problem.model.parameters(1.0, 0.0).lambda;
-        let score =
-            |gls: Option<Gls>| gls.map(|gls| (self.profile.at(self.problem, lambda, &gls), gls));
+        let lambda = self.problem.model.lambda();
+        let score = |gls: Option<Gls>| {
+            gls.map(|gls| (self.profile.at(self.problem, lambda, None, &gls), gls))
+        };
         if let Nugget::Fixed(eta) = self.problem.model.nugget {
             let (height, sample) = score(factorised.at(&[eta]).pop()?)?;
             return Some(Peak { at: eta.ln(), height, sample, edge: None, is_blocked: false });
@@ -132,7 +133,7 @@ pub fn fit(model: &Model, is_restricted: bool, df: f64, monitor: &Monitor) -> Re
         log_errors: information
             .map_or([f64::NAN; 3], |information| log_errors(information, inflation, of_scale)),
         edges: edges.into_iter().filter_map(|(name, side)| Some((name, side?))).collect(),
-        ..profile.estimate(&problem, model.parameters(outer.at.exp(), eta), &inner.sample)
+        ..profile.estimate(&problem, model.parameters(outer.at.exp(), eta), None, &inner.sample)
     })
 }
 

@@ -4,12 +4,15 @@
 //! posterior" in the methods vignette). The nodes come in batches, so that only one batch's
 //! matrices are in memory at a time.
 
+mod observed;
 mod request;
 
+pub(super) use observed::{Noise, Part};
 pub(super) use request::Reader;
 pub use request::Request;
 
 use super::covariance::Support;
+use super::law::Readings;
 use super::model::{Model, Problem};
 use super::rule::{Batch, Node, Rule, SharedFit};
 use crate::geometry::distance::Point;
@@ -39,6 +42,7 @@ pub struct WeightedFit {
     pub supports: Vec<Support>,
     pub x: Mat<f64>,
     pub offset: Vec<f64>,
+    pub readings: Readings,
 }
 
 /// One node's law at each site of a block.
@@ -46,6 +50,7 @@ struct Laws<'a> {
     shape: &'a Standard,
     weight: f64,
     transform: Option<BoxCox>,
+    noise: Option<&'a Noise>,
     location: Vec<f64>,
     scale: Vec<f64>,
 }
@@ -55,7 +60,7 @@ impl WeightedFit {
         &self,
         problem: &Problem,
         batch: &Batch,
-        shape: &'a Standard,
+        (shape, noise): (&'a Standard, Option<&'a Noise>),
         rows: Range<usize>,
         with_nugget: bool,
     ) -> Vec<Laws<'a>> {
@@ -75,7 +80,7 @@ impl WeightedFit {
                 shrunk.map(|(shrinkage, cross)| (shrinkage, shrinkage.turn(cross.as_ref())));
             for node in *nodes {
                 let sigma2 = self.rule.sigma2(node, gls);
-                let nugget = if with_nugget { node.eta() } else { 0.0 };
+                let nugget = if with_nugget && noise.is_none() { node.eta() } else { 0.0 };
                 let (mut location, mut scale) = (kriged.mean.clone(), kriged.variance.clone());
                 if let Some((shrinkage, turned)) = &shrunk {
                     for i in 0..rows.len() {
@@ -88,13 +93,16 @@ impl WeightedFit {
                     .iter_mut()
                     .zip(&self.offset[rows.clone()])
                     .for_each(|(location, offset)| *location += offset);
-                scale
-                    .iter_mut()
-                    .for_each(|variance| *variance = (sigma2 * (*variance + nugget)).sqrt());
+                let weights = self.readings.weights.as_ref().map(|all| &all[rows.clone()]);
+                for (i, variance) in scale.iter_mut().enumerate() {
+                    let nugget = weights.map_or(nugget, |weights| nugget / weights[i]);
+                    *variance = (sigma2 * (*variance + nugget)).sqrt();
+                }
                 let transform = self.model.transform_at(node.parameters.lambda);
                 laws.push(Laws {
                     shape,
                     transform,
+                    noise,
                     weight: self.weight * node.weight,
                     location,
                     scale,
@@ -114,8 +122,15 @@ pub(super) fn if_any(transforms: Vec<Option<BoxCox>>) -> Vec<Option<BoxCox>> {
     }
 }
 
-fn read_block(reader: &Reader, laws: &[Laws], first: usize, rows: &mut [f64]) {
+fn read_block<'a>(
+    reader: &Reader,
+    laws: &[Laws<'a>],
+    readings: &Readings,
+    first: usize,
+    rows: &mut [f64],
+) {
     let transforms = if_any(laws.iter().map(|law| law.transform).collect());
+    let has_noise = laws.iter().any(|law| law.noise.is_some());
     let mut components = Vec::with_capacity(laws.len());
     for (i, row) in rows.chunks_mut(reader.width()).enumerate() {
         components.clear();
@@ -125,7 +140,18 @@ fn read_block(reader: &Reader, laws: &[Laws], first: usize, rows: &mut [f64]) {
             location: law.location[i],
             scale: law.scale[i],
         }));
-        reader.read(&components, &transforms, first + i, row);
+        if has_noise {
+            let part = |(&signal, law): (&Component<'a>, &Laws<'a>)| Part {
+                signal,
+                transform: law.transform,
+                noise: law.noise,
+            };
+            let parts: Vec<Part> = components.iter().zip(laws).map(part).collect();
+            let observed = reader.request.observed.as_ref().map_or(0.0, |all| all[first + i]);
+            reader.read_parts(&parts, &readings.row(first + i, observed), first + i, row);
+        } else {
+            reader.read(&components, &transforms, first + i, row);
+        }
     }
 }
 
@@ -144,10 +170,13 @@ pub fn predict(fits: &[WeightedFit], request: &Request, monitor: &Monitor) -> Re
     let shapes: Vec<Standard> = fits.iter().map(|fit| Standard::new(fit.rule.df)).collect();
     let mut batches: Vec<(usize, Vec<&[Node]>)> = Vec::new();
     for (k, (fit, problem)) in fits.iter().zip(&problems).enumerate() {
-        let runs = fit.rule.by_factorisation();
-        batches.extend(runs.chunks(problem.solver.tasks_at_once()).map(|runs| (k, runs.to_vec())));
+        batches.extend(fit.rule.batches(problem).into_iter().map(|runs| (k, runs)));
     }
-    let reader = Reader::new(request, shapes.iter().collect());
+    let noise = |(number, batch): (usize, &(usize, Vec<&[Node]>))| {
+        Some(Noise::new(batch.1[0][0].row_law()?, number))
+    };
+    let noises: Vec<Option<Noise>> = batches.iter().enumerate().map(noise).collect();
+    let reader = Reader::new(request, shapes.iter().collect(), fits[0].model.law);
     let (count, width, tile) =
         (fits[0].sites.len(), reader.width(), sites_at_once(fits, batches.len()));
     let mut table = vec![0.0; count * width];
@@ -155,7 +184,8 @@ pub fn predict(fits: &[WeightedFit], request: &Request, monitor: &Monitor) -> Re
     for (start, table) in (0..).step_by(tile).zip(table.chunks_mut(tile * width)) {
         let mut waiting: Vec<Vec<Laws>> = table.chunks(BLOCK * width).map(|_| Vec::new()).collect();
         for (number, (k, runs)) in batches.iter().enumerate() {
-            let batch = fits[*k].rule.batch(runs, &problems[*k])?;
+            let own = runs[0][0].solver(&problems[*k]);
+            let batch = fits[*k].rule.batch(runs, &problems[*k], own.as_deref())?;
             let blocks = table.par_chunks_mut(BLOCK * width).zip(&mut waiting).enumerate();
             blocks.try_for_each(|(block, (rows, laws))| {
                 let first = start + block * BLOCK;
@@ -163,12 +193,12 @@ pub fn predict(fits: &[WeightedFit], request: &Request, monitor: &Monitor) -> Re
                 laws.extend(fits[*k].laws(
                     &problems[*k],
                     &batch,
-                    &shapes[*k],
+                    (&shapes[*k], noises[number].as_ref()),
                     sites,
                     request.with_nugget,
                 ));
                 if number + 1 == batches.len() {
-                    read_block(&reader, &std::mem::take(laws), first, rows);
+                    read_block(&reader, &std::mem::take(laws), &fits[0].readings, first, rows);
                 }
                 monitor.step()
             })?;

@@ -85,7 +85,7 @@ impl<'a> Degrees<'a> {
             Prior::JeffreysRule => {
                 exact(self.n) - 0.5 * self.p as f64 * (2.0 / (nu + self.n)).ln_1p()
             }
-            Prior::Vague { .. } | Prior::Proper(_) => log_vague(excess),
+            Prior::Vague { .. } | Prior::Proper(_) | Prior::Field(_) => log_vague(excess),
         }
     }
 

@@ -1,5 +1,6 @@
 //! The prior and the error law that a user chose.
 
+use super::field::FieldPrior;
 use super::proper::Proper;
 use crate::geo::coefficients::CoefficientPrior;
 use crate::geo::solver::Measure;
@@ -12,11 +13,14 @@ pub enum Prior {
     Ordonez,
     Vague { power: f64 },
     Proper(Proper),
+    Field(FieldPrior),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Errors {
     Gaussian,
+    /// Each row has a law of its own, so sigma2 does not integrate out.
+    ByRow,
     /// Equal bounds fix nu.
     Student {
         lower: f64,
@@ -47,6 +51,9 @@ impl Prior {
     pub(in crate::geo) fn of_coefficients(&self) -> CoefficientPrior {
         match self {
             Self::Proper(proper) => CoefficientPrior::Normal(proper.beta_sd.clone()),
+            Self::Field(FieldPrior { beta_sd: Some(sd), .. }) => {
+                CoefficientPrior::Normal(sd.clone())
+            }
             _ => CoefficientPrior::Flat,
         }
     }
@@ -56,7 +63,7 @@ impl Prior {
         match self {
             Self::Reference | Self::Ordonez => Some(Measure::Restricted),
             Self::JeffreysRule | Self::JeffreysIndependent => Some(Measure::Full),
-            Self::Vague { .. } | Self::Proper(_) => None,
+            Self::Vague { .. } | Self::Proper(_) | Self::Field(_) => None,
         }
     }
 }

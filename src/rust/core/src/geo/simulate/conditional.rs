@@ -5,10 +5,11 @@
 
 use super::field::Sampler;
 use crate::geo::coefficients::coefficients;
+use crate::geo::covariance::Nugget;
 use crate::geo::model::{Parameters, Problem};
 use crate::geo::predict::WeightedFit;
 use crate::geo::rule::Node;
-use crate::geo::solver::Approx;
+use crate::geo::solver::{Approx, Solver};
 use crate::geometry::distance::Point;
 use crate::laws::random::Stream;
 use crate::linalg::{add_product, product, times};
@@ -32,11 +33,16 @@ pub struct Simulation {
     pub with_nugget: bool,
     /// Whether a transformed value is the mean over its noise, as it is in a region's average.
     pub averages_noise: bool,
+    /// As in `Request`.
+    pub is_link: bool,
     /// How to draw the unconditional fields.
     pub approx: Approx,
     pub seed: u64,
     pub replicates: Range<usize>,
 }
+
+/// A node, and a replicate that drew it.
+type Choice = (usize, usize);
 
 fn pick(nodes: &[Node], mut share: f64) -> usize {
     let reaches = |node: &Node| {
@@ -49,12 +55,41 @@ fn pick(nodes: &[Node], mut share: f64) -> usize {
 impl Simulation {
     /// A row for each site and a column for each replicate.
     pub fn run(&self, monitor: &Monitor) -> Result<Mat<f64>> {
-        let WeightedFit { model, rule, sites, x, offset, .. } = &self.fit;
+        let WeightedFit { model, rule, sites, .. } = &self.fit;
         let problem = Problem::new(model, monitor)?;
-        let (design, middle) =
-            (problem.solver.design(), &rule.nodes[rule.nodes.len() / 2].parameters.covariance);
-        let sites = &problem.place(sites);
-        let interpolator = problem.solver.interpolator(sites, &problem.kernel(middle), middle.eta);
+        // Stream 2 r chooses the node of replicate r, and stream 2 r + 1 draws the rest.
+        let choose = |r: usize| (pick(&rule.nodes, Stream::new(self.seed, 2 * r).uniform()), r);
+        let mut chosen: Vec<Choice> = self.replicates.clone().map(choose).collect();
+        chosen.sort_unstable();
+        let node = |choice: &Choice| &rule.nodes[choice.0];
+        monitor.expect_steps(chosen.chunk_by(|a, b| node(a).shares_factorisation(node(b))).count());
+        let mut result = Mat::zeros(sites.len(), self.replicates.len());
+        for chosen in chosen.chunk_by(|a, b| a.0 == b.0 || !model.learned.scale) {
+            let own = node(&chosen[0]).solver(&problem);
+            self.draw(
+                &problem,
+                own.as_deref().unwrap_or(problem.solver.as_ref()),
+                chosen,
+                &mut result,
+            )?;
+        }
+        Ok(result)
+    }
+
+    /// Fills the columns of replicates that share a solver.
+    fn draw(
+        &self,
+        problem: &Problem,
+        solver: &dyn Solver,
+        chosen: &[Choice],
+        result: &mut Mat<f64>,
+    ) -> Result<()> {
+        let (WeightedFit { model, rule, sites, x, offset, readings, .. }, monitor) =
+            (&self.fit, problem.monitor);
+        let (design, middle) = (solver.design(), &rule.nodes[rule.nodes.len() / 2]);
+        let (sites, kernel) =
+            (&problem.place(sites), problem.kernel(&middle.parameters.covariance));
+        let interpolator = solver.interpolator(sites, &kernel, middle.eta());
         let trend = &design.trend;
         let sources = interpolator.sources();
         let all: Vec<Point> =
@@ -65,30 +100,23 @@ impl Simulation {
         });
         let new_trend = trend.express(x.as_ref());
 
-        // Stream 2 r chooses the node of replicate r, and stream 2 r + 1 draws the rest.
-        let mut chosen: Vec<(usize, usize)> = self
-            .replicates
-            .clone()
-            .map(|r| (pick(&rule.nodes, Stream::new(self.seed, 2 * r).uniform()), r))
-            .collect();
-        chosen.sort_unstable();
-        let node = |choice: &(usize, usize)| &rule.nodes[choice.0];
-        let batches: Vec<&[(usize, usize)]> =
+        let node = |choice: &Choice| &rule.nodes[choice.0];
+        let batches: Vec<&[Choice]> =
             chosen.chunk_by(|a, b| node(a).shares_factorisation(node(b))).collect();
-        monitor.expect_steps(batches.len());
 
-        let draw_batch = |batch: &&[(usize, usize)]| {
-            let Parameters { covariance, lambda } = node(&batch[0]).parameters;
-            let (kernel, y) = (problem.kernel(&covariance), problem.response(lambda));
-            let system = problem.solver.system(&y);
+        let draw_batch = |batch: &&[Choice]| {
+            let shared = node(&batch[0]);
+            let Parameters { covariance, lambda, .. } = shared.parameters;
+            let (kernel, y) = (problem.kernel(&covariance), shared.response(problem));
+            let (system, law) = (solver.system(&y), shared.row_law());
             let mut streams: Vec<Stream> =
                 batch.iter().map(|choice| Stream::new(self.seed, 2 * choice.1 + 1)).collect();
             let mut fields = sampler.draw(&kernel, &mut streams, monitor)?;
-            let runs: Vec<&[(usize, usize)]> =
+            let runs: Vec<&[Choice]> =
                 batch.chunk_by(|a, b| node(a).parameters == node(b).parameters).collect();
             let etas: Vec<f64> = runs.iter().map(|run| node(&run[0]).eta()).collect();
-            let fits =
-                system.factorise(&kernel, model.nugget, None).ok_or(Error::Singular)?.at(&etas);
+            let nugget = if law.is_some() { Nugget::Fixed(shared.eta()) } else { model.nugget };
+            let fits = system.factorise(&kernel, nugget, None).ok_or(Error::Singular)?.at(&etas);
             monitor.check()?;
             let (mut first, mut noises) = (0, Vec::new());
             for ((run, eta), gls) in runs.into_iter().zip(etas).zip(fits) {
@@ -106,17 +134,18 @@ impl Simulation {
                         thetas[(j, k)] = mean[j] + error;
                     }
                     let (signal, noise) = (sigma2.sqrt(), (sigma2 * eta).sqrt());
-                    noises.push(noise);
+                    noises.push((sigma2 * node(choice).parameters.covariance.eta).sqrt());
                     let (at_sources, at_sites) =
                         fields.col_as_slice_mut(first + k).split_at_mut(sources.len());
                     for (i, value) in at_sources.iter().enumerate() {
                         let error = noise / trend.scales[sources[i]] * stream.normal();
                         gaps[(i, k)] = y[sources[i]] - signal * value - error;
                     }
-                    for (value, offset) in at_sites.iter_mut().zip(offset) {
-                        *value = offset
-                            + signal * *value
-                            + if self.with_nugget { noise * stream.normal() } else { 0.0 };
+                    for (i, value) in at_sites.iter_mut().enumerate() {
+                        *value = offset[i] + signal * *value;
+                        if self.with_nugget && law.is_none() {
+                            *value += noise / readings.row(i, 0.0).weight.sqrt() * stream.normal();
+                        }
                     }
                 }
                 add_product(gaps.as_mut(), -1.0, source_trend.as_ref(), thetas.as_ref());
@@ -124,6 +153,12 @@ impl Simulation {
                 result += interpolator.apply(&kernel, eta, gaps.as_ref()).ok_or(Error::Singular)?
                     + product(new_trend.as_ref(), thetas.as_ref());
                 first += run.len();
+            }
+            if let Some(law) = law.filter(|_| !self.is_link) {
+                for (k, stream) in streams.iter_mut().enumerate() {
+                    let signal = &mut fields.col_as_slice_mut(k)[sources.len()..];
+                    law.observe(self.with_nugget, readings, signal, stream);
+                }
             }
             if let Some(power) = model.transform_at(lambda) {
                 for (column, noise) in
@@ -142,12 +177,11 @@ impl Simulation {
             Ok(fields)
         };
         let drawn: Vec<Mat<f64>> = batches.par_iter().map(draw_batch).collect::<Result<_>>()?;
-        let mut result = Mat::zeros(sites.len(), self.replicates.len());
         for (column, choice) in
-            drawn.iter().flat_map(|fields| fields.get(sources.len().., ..).col_iter()).zip(&chosen)
+            drawn.iter().flat_map(|fields| fields.get(sources.len().., ..).col_iter()).zip(chosen)
         {
             result.col_mut(choice.1 - self.replicates.start).copy_from(column);
         }
-        Ok(result)
+        Ok(())
     }
 }

@@ -8,8 +8,8 @@
 use super::information::Information;
 use crate::geo::covariance::{Kernel, Nugget, Support};
 use crate::geometry::distance::Point;
-use crate::linalg::log_det_of_root;
 use crate::linalg::trend::Trend;
+use crate::linalg::{log_det_of_root, LogProduct};
 use faer::{Mat, MatRef};
 
 /// All that is known of the rows before their response.
@@ -28,6 +28,19 @@ impl Design {
         let scaled = Mat::from_fn(x.nrows(), x.ncols(), |i, j| x[(i, j)] * scales[i]);
         let trend = Trend::of_scaled(scaled.as_ref(), scales);
         Self { sites, trend, log_det_of_noise: noise.iter().map(|variance| variance.ln()).sum() }
+    }
+
+    /// The same rows with another D.
+    pub fn with_noise(&self, noise: &[f64]) -> Self {
+        let trend = self.trend.rescaled(noise.iter().map(|noise| noise.sqrt().recip()).collect());
+        let mut log_det = LogProduct::ONE;
+        noise.iter().for_each(|&noise| log_det.include(noise));
+        Self { sites: self.sites.clone(), trend, log_det_of_noise: log_det.ln() }
+    }
+
+    /// The geometric mean of D.
+    pub fn typical_noise(&self) -> f64 {
+        (self.log_det_of_noise / self.sites.len() as f64).exp()
     }
 
     /// D_ii.
@@ -69,6 +82,9 @@ pub trait Solver: Send + Sync {
     fn size(&self) -> usize;
 
     fn system(&self, y: &[f64]) -> Box<dyn System + '_>;
+
+    /// The same solver with another D. It serves all but the information.
+    fn with_noise(&self, noise: &[f64]) -> Box<dyn Solver + '_>;
 
     /// `None` means a numerically singular matrix.
     fn kriging(&self, tasks: &[KrigingTask]) -> Option<Box<dyn Kriging + '_>>;
@@ -186,4 +202,9 @@ pub trait Kriging: Send + Sync {
     ) -> Vec<Kriged>;
 
     fn precision(&self, with_cross: bool) -> Vec<Precision>;
+
+    /// The same, in a form whose `1 / Q_ii` is sure to exceed the row's own noise.
+    fn coherent_precision(&self, with_cross: bool) -> Vec<Precision> {
+        self.precision(with_cross)
+    }
 }

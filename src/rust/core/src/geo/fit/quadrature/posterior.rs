@@ -182,7 +182,7 @@ impl CovariancePosterior for QuadraturePosterior<'_> {
             for node in gauss_rule(&atoms, etas, s(0.0), 0.6 * (s(1.0) - s(-1.0)) + 0.3) {
                 let (parameters, weight) = (self.parameters(t.at, node.at), t.weight * node.weight);
                 if !self.is_proper {
-                    nodes.push(Node { parameters, sigma2: None, weight });
+                    nodes.push(Node { parameters, sigma2: None, weight, pseudo: None });
                     continue;
                 }
                 let values = quantiles.at(turning_point(LAST_LEVEL, 24, |u| s(u) <= node.at));
@@ -190,6 +190,7 @@ impl CovariancePosterior for QuadraturePosterior<'_> {
                     parameters,
                     sigma2: Some(sigma2.at),
                     weight: weight * sigma2.weight,
+                    pseudo: None,
                 }));
             }
         }

@@ -5,11 +5,15 @@
 //! their logs, and a cube root makes that nearly normal, as it does for a gamma law.
 
 use crate::geo::covariance::{Anisotropy, Covariance, Kernel, Nugget};
+use crate::geo::law::Cavity;
 use crate::geo::model::{Parameters, Problem};
 use crate::geo::observation::MIDDLE_LAMBDA;
+use crate::geo::prior::law::LawPrior;
 use crate::geo::prior::shape::{
     KAPPA_BOUNDS, LAMBDA_BOUNDS, LARGEST_RATIO, LONGEST_RANGE, MIDDLE_KAPPA,
 };
+use crate::geo::propagation::{first_cavities, fit_once, outline, pseudo_once, Setting};
+use crate::geo::rule::Pseudo;
 use crate::geo::solver::{Gls, Solver};
 use crate::laws::special::softplus;
 use crate::numerics::bounds::SoftBounds;
@@ -20,6 +24,11 @@ const SOFTNESS: f64 = 0.15;
 const SHORTEST_RANGE: f64 = 0.01;
 /// A vertical ratio's prior has no bound, but no units differ by more than this.
 const LARGEST_VERTICAL: f64 = 1e8;
+/// The unit of the variance between neighbours, as a share of the outline's. That of readings lies
+/// far above it, on a log scale. Counts often allow a variance of 0, and then need the cube root.
+const SCALE_UNITS: [f64; 2] = [1e-6, 0.05];
+/// Where that variance starts, as the same share.
+const FIRST_SCALE: f64 = 0.4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Axis {
@@ -31,6 +40,10 @@ pub enum Axis {
     Sine,
     Vertical,
     Lambda,
+    /// The variance between neighbours, noise included, which the data decide whatever the rest is.
+    Scale,
+    /// The parameter of the rows' own law.
+    Law,
 }
 
 pub struct Coordinates<'a> {
@@ -39,6 +52,11 @@ pub struct Coordinates<'a> {
     phi_bounds: [f64; 2],
     /// The distance between neighbours, were the sites evenly spread.
     spacing: f64,
+    /// Present when sigma2 is a coordinate.
+    pub outline: Option<Cavity>,
+    /// The mean of the rows' known variances.
+    pub mean_error: f64,
+    law: Option<LawPrior>,
 }
 
 /// What a point of the coordinates stands for.
@@ -46,6 +64,10 @@ pub struct Coordinates<'a> {
 pub struct Location {
     pub parameters: Parameters,
     pub practical_range: f64,
+    /// Present when it is a coordinate.
+    pub sigma2: Option<f64>,
+    /// Of the parameter of the rows' law, in its coordinate.
+    pub log_prior_of_law: f64,
     /// From the measure of the priors to that of the coordinates. It is NaN past a noise of 0.
     pub log_jacobian: f64,
     /// The coordinates that the covariance depends on, after their bounds, scaled for a surrogate.
@@ -54,6 +76,12 @@ pub struct Location {
     pub rough_log_prior: f64,
     /// The axes that lie on a bound, and on which: 0 for the lower and 1 for the upper.
     pub edges: Vec<(Axis, usize)>,
+}
+
+impl Location {
+    pub fn setting<'a>(&self, kernel: &'a Kernel) -> Option<Setting<'a>> {
+        Some(Setting { parameters: self.parameters, sigma2: self.sigma2?, kernel })
+    }
 }
 
 /// About `log v` when v is large, and proportional to its cube root when it is small.
@@ -78,11 +106,20 @@ impl<'a> Coordinates<'a> {
             (Axis::Sine, learned.anisotropy),
             (Axis::Vertical, learned.vertical),
             (Axis::Lambda, learned.lambda),
+            (Axis::Scale, learned.scale),
+            (Axis::Law, learned.law),
         ];
         let axes =
             present.iter().filter_map(|&(axis, is_present)| is_present.then_some(axis)).collect();
         let spacing = model.extent.farthest / (problem.solver.size() as f64).sqrt();
-        Self { problem, axes, phi_bounds, spacing }
+        let outline = learned.scale.then(|| outline(problem));
+        let law = learned.law.then(|| LawPrior::new(model.law));
+        let mean_error = model.data.readings.mean_error();
+        Self { problem, axes, phi_bounds, spacing, outline, mean_error, law }
+    }
+
+    fn scale_unit(&self) -> f64 {
+        SCALE_UNITS[usize::from(self.problem.model.law.is_of_counts())]
     }
 
     /// The middle of the shape's prior, with this practical range as a share of the largest
@@ -93,6 +130,8 @@ impl<'a> Coordinates<'a> {
             Axis::Noise => compress(noise),
             Axis::Kappa => MIDDLE_KAPPA.ln(),
             Axis::Lambda => MIDDLE_LAMBDA,
+            Axis::Scale => compress(FIRST_SCALE / self.scale_unit()),
+            Axis::Law => self.law.map_or(0.0, LawPrior::start),
             Axis::Cosine | Axis::Sine | Axis::Vertical => 0.0,
         };
         self.axes.iter().map(value).collect()
@@ -114,6 +153,8 @@ impl<'a> Coordinates<'a> {
         let own = model.parameters(1.0, 0.0);
         let lambda =
             value(Axis::Lambda).map_or(own.lambda, |z| bound(Axis::Lambda, z, LAMBDA_BOUNDS));
+        let of_law = self.law.zip(value(Axis::Law));
+        let of_law = of_law.map(|(prior, z)| prior.at(bound(Axis::Law, z, prior.bounds())));
         let log_kappa =
             value(Axis::Kappa).map(|z| bound(Axis::Kappa, z, KAPPA_BOUNDS.map(f64::ln)));
         let family = log_kappa.map_or(model.family, |log| model.family.with_kappa(log.exp()));
@@ -145,22 +186,29 @@ impl<'a> Coordinates<'a> {
         let kernel = self.problem.kernel_of(correlation, &covariance);
 
         let (noise, noise_slope) = value(Axis::Noise).map_or((f64::INFINITY, 0.0), expand);
+        let (gamma, typical) =
+            (kernel.gamma_at(self.spacing), self.problem.solver.design().typical_noise());
         covariance.eta = match model.nugget {
-            Nugget::Free => noise * kernel.gamma_at(self.spacing),
+            Nugget::Free => noise * gamma / typical,
             Nugget::Fixed(eta) => eta,
         };
+        let (scale, scale_slope) = value(Axis::Scale).map_or((f64::NAN, 0.0), expand);
+        let local = self.outline.map(|outline| scale * self.scale_unit() * outline.variance);
+        let law = of_law.map_or(own.law, |(value, _)| own.law.with(value));
         // The prior changes about as much over each of these widths.
         let scaled = [(Some(of_range), 1.0), (value(Axis::Noise), 2.0), (log_kappa, 1.0)]
             .into_iter()
             .chain(anisotropy.a.map(|a| (Some(a), 1.5)))
             .chain([(Some(anisotropy.log_vertical), 2.0)]);
         let location = Location {
-            parameters: Parameters { covariance, lambda },
+            parameters: Parameters { covariance, lambda, law },
             practical_range,
-            log_jacobian: log_jacobian + log_shrink + range_slope + noise_slope,
+            sigma2: local.map(|local| local / (gamma + covariance.eta * typical)),
+            log_prior_of_law: of_law.map_or(0.0, |pair| pair.1),
+            log_jacobian: log_jacobian + log_shrink + range_slope + noise_slope + scale_slope,
             bounded: scaled.filter_map(|(value, width)| Some(value? / width)).collect(),
             rough_log_prior: -noise.recip().ln_1p()
-                - 2.0 * (0.3 * covariance.eta).ln_1p()
+                - 2.0 * (0.3 * covariance.eta * typical).ln_1p()
                 - shortness.recip().ln_1p()
                 - softplus(2.0 * (self.spacing / practical_range).ln()),
             edges,
@@ -168,10 +216,21 @@ impl<'a> Coordinates<'a> {
         Some((location, kernel))
     }
 
-    /// Fits the response at a location, with the problem's solver or a coarse one.
+    /// The normal rows that `fit` reads at a point.
+    pub fn pseudo(&self, point: &[f64]) -> Option<Pseudo> {
+        let ((location, kernel), problem) = (self.locate(point)?, self.problem);
+        pseudo_once(problem, &location.setting(&kernel)?, &first_cavities(problem, self.outline?))
+    }
+
+    /// Fits the response at a location, with the problem's solver or a coarse one. Rows with a law
+    /// of their own get no sweep, which is exact only if that law is normal.
     pub fn fit(&self, solver: &dyn Solver, (location, kernel): &(Location, Kernel)) -> Option<Gls> {
-        let Parameters { covariance, lambda } = location.parameters;
+        let Parameters { covariance, lambda, .. } = location.parameters;
         self.problem.monitor.step().ok()?;
+        if let Some((setting, outline)) = location.setting(kernel).zip(self.outline) {
+            let cavities = first_cavities(self.problem, outline);
+            return fit_once(self.problem, solver, &setting, &cavities);
+        }
         solver.system(&self.problem.response(lambda)).gls(kernel, covariance.eta)
     }
 }

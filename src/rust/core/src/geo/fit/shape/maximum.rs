@@ -4,9 +4,10 @@ use super::coordinates::{Axis, Coordinates, Location};
 use super::peak::{Precision, Search};
 use super::quantity::{self, unwrap_angle, Quantity};
 use crate::geo::fit::likelihood::{Estimate, NamedEstimate, Profile};
-use crate::geo::fit::summary::Scale;
+use crate::geo::fit::summary::{Centre, Scale};
 use crate::geo::model::Problem;
 use crate::geo::solver::{Approx, Gls};
+use crate::geo::{CoefficientPrior, Rule};
 use crate::linalg::{cholesky, column, product, solve_lower, times};
 use crate::{Error, Result};
 use faer::Mat;
@@ -17,6 +18,9 @@ const STEP: f64 = 1e-4;
 /// Below the first of these, as a coordinate, the nugget moves no log-likelihood by 1e-3, and above
 /// the second the field does not.
 const NOISE_EDGES: [f64; 2] = [0.1, 12.0];
+
+/// Below this share of the known variances, nothing is left for the field or the nugget.
+const SCALE_EDGE: f64 = 1e-5;
 
 const ANY_PHI: [f64; 2] = [0.0, f64::INFINITY];
 
@@ -40,8 +44,8 @@ impl Errors {
 }
 
 pub fn maximise(problem: &mut Problem, profile: Profile) -> Result<Estimate> {
-    let height = |problem: &Problem, at: &Location, gls: &Gls| {
-        Some(profile.at(problem, at.parameters.lambda, gls))
+    let height = |coordinates: &Coordinates, at: &Location, gls: &Gls| {
+        Some(profile.at(coordinates.problem, at.parameters.lambda, at.sigma2, gls))
     };
     // Vecchia's own error in the log-likelihood is far above its tolerance here.
     let tolerance = if problem.model.approx == Approx::Exact { 1e-7 } else { 1e-3 };
@@ -68,6 +72,12 @@ pub fn maximise(problem: &mut Problem, profile: Profile) -> Result<Estimate> {
     if let Some(k) = coordinates.axes.iter().position(|&axis| axis == Axis::Noise) {
         let sides = [summit.at[k].abs() < NOISE_EDGES[0], summit.at[k].abs() > NOISE_EDGES[1]];
         edges.extend(sides.iter().position(|&is_past| is_past).map(|side| (Axis::Noise, side)));
+    }
+    let tau2 = |at: &Location, sigma2: f64| sigma2 * at.parameters.covariance.eta;
+    if location.sigma2.is_some_and(|sigma2| {
+        sigma2 + tau2(&location, sigma2) < SCALE_EDGE * coordinates.mean_error
+    }) {
+        edges = vec![(Axis::Range, 0)];
     }
     let is_held = |axis: Axis| {
         edges.iter().any(|edge| edge.0 == axis || (edge.0, axis) == (Axis::Cosine, Axis::Sine))
@@ -98,7 +108,10 @@ pub fn maximise(problem: &mut Problem, profile: Profile) -> Result<Estimate> {
     let error = |value: &dyn Fn(&Location, &Gls) -> f64| {
         errors.as_ref().map_or(f64::NAN, |errors| errors.loadings(value).norm_l2())
     };
-    let of_scale = |error: f64| error.hypot(profile.variance_of_scale(problem).sqrt());
+    let of_profile =
+        if location.sigma2.is_some() { 0.0 } else { profile.variance_of_scale(problem) };
+    let of_scale = |error: f64| error.hypot(of_profile.sqrt());
+    let scale = |at: &Location, gls: &Gls| at.sigma2.unwrap_or(gls.rss);
     let named = |quantity: &Quantity| {
         let value = (quantity.value)(&location);
         let near = |at: &Location, _: &Gls| match quantity.scale {
@@ -116,10 +129,22 @@ pub fn maximise(problem: &mut Problem, profile: Profile) -> Result<Estimate> {
             Axis::Cosine | Axis::Sine => "ratio",
             Axis::Vertical => "ratio_vertical",
             Axis::Lambda => "lambda",
+            Axis::Scale => "sigma2",
+            Axis::Law => "nu",
         };
         (name, side)
     };
-    let mut estimate = profile.estimate(problem, location.parameters, &gls);
+    let mut estimate = profile.estimate(problem, location.parameters, location.sigma2, &gls);
+    if location.sigma2.is_some() {
+        estimate.pseudo = Some(coordinates.pseudo(&summit.at).ok_or(Error::Singular)?.into());
+        let node = estimate.node();
+        let rule = Rule {
+            nodes: Vec::new(),
+            df: f64::INFINITY,
+            coefficient_prior: CoefficientPrior::Flat,
+        };
+        estimate.gain = Centre::new(problem, &rule, &node)?.gain;
+    }
     // The coefficients move with lambda, so its error adds to theirs.
     if let Some(errors) = errors.as_ref().filter(|_| problem.model.learned.lambda) {
         let beta =
@@ -132,12 +157,12 @@ pub fn maximise(problem: &mut Problem, profile: Profile) -> Result<Estimate> {
     }
     Ok(Estimate {
         log_errors: [
-            of_scale(error(&|_, gls| gls.rss.ln())),
+            of_scale(error(&|at, gls| scale(at, gls).ln())),
             error(&|at, _| at.parameters.covariance.phi.ln()),
-            of_scale(error(&|at, gls| (gls.rss * at.parameters.covariance.eta).ln())),
+            of_scale(error(&|at, gls| tau2(at, scale(at, gls)).ln())),
         ],
         edges: edges.iter().map(name).collect(),
-        shape: quantity::shape(problem.model.learned).iter().map(named).collect(),
+        shape: quantity::shape(problem.model).iter().map(named).collect(),
         ranges: quantity::ranges(problem.model.learned).iter().map(named).collect(),
         ..estimate
     })

@@ -1,5 +1,5 @@
-//! Fits that learn kappa, the anisotropy or lambda ("Learned shape" in the methods vignette). They
-//! have up to seven dimensions, too many for nested quadrature.
+//! Fits that learn kappa, the anisotropy or lambda ("Learned shape" in the methods vignette), or
+//! whose rows have a law of their own. They have too many dimensions for nested quadrature.
 
 mod coordinates;
 mod maximum;
@@ -7,6 +7,7 @@ mod peak;
 mod posterior;
 mod quantity;
 mod sampling;
+pub mod tracking;
 
 pub use maximum::maximise;
 pub use posterior::SampledPosterior;

@@ -24,7 +24,7 @@ pub struct Precision {
 }
 
 pub struct Search<'a> {
-    pub height: &'a (dyn Fn(&Problem, &Location, &Gls) -> Option<f64> + Sync),
+    pub height: &'a (dyn Fn(&Coordinates, &Location, &Gls) -> Option<f64> + Sync),
     pub phi_bounds: [f64; 2],
     /// How many scattered points to climb from, beside the best isotropic one.
     pub restarts: usize,
@@ -42,6 +42,29 @@ fn rounded(anisotropy: Anisotropy) -> Anisotropy {
     )
 }
 
+/// Chooses Vecchia's neighbours again in the coordinates of a learned anisotropy, if that is due.
+pub fn realign(problem: &mut Problem, anisotropy: Anisotropy) -> Result<bool> {
+    let model = problem.model;
+    let is_due = model.learned.anisotropy
+        && model.approx != Approx::Exact
+        && model.anisotropy == Anisotropy::default();
+    if is_due {
+        *problem = Problem::aligned(model, rounded(anisotropy), problem.monitor)?;
+    }
+    Ok(is_due)
+}
+
+pub fn starts(coordinates: &Coordinates, ranges: &[f64]) -> Vec<Vec<f64>> {
+    let at_range = |&range: &f64| NOISES.map(|noise| coordinates.start(range, noise));
+    let mut starts: Vec<Vec<f64>> = ranges.iter().flat_map(at_range).collect();
+    starts.dedup();
+    let Some(k) = coordinates.axes.iter().position(|&axis| axis == Axis::Vertical) else {
+        return starts;
+    };
+    let with = |start: &Vec<f64>, log: f64| [&start[..k], &[log], &start[k + 1..]].concat();
+    starts.iter().flat_map(|start| [-3.5, 0.0, 3.5, 7.0].map(|log| with(start, log))).collect()
+}
+
 fn highest(summits: impl Iterator<Item = Summit>) -> Option<Summit> {
     summits.max_by(|a, b| a.height.total_cmp(&b.height))
 }
@@ -56,7 +79,7 @@ impl Search<'_> {
     ) -> T {
         let height = |point: &[f64]| {
             let located = coordinates.locate(point)?;
-            (self.height)(coordinates.problem, &located.0, &coordinates.fit(solver, &located)?)
+            (self.height)(coordinates, &located.0, &coordinates.fit(solver, &located)?)
         };
         work(&Climb {
             height: &height,
@@ -77,26 +100,15 @@ impl Search<'_> {
     }
 
     fn explore(&self, coordinates: &Coordinates, climb: &Climb) -> Option<Summit> {
-        let mut starts: Vec<Vec<f64>> = RANGES
-            .iter()
-            .flat_map(|&range| NOISES.map(|noise| coordinates.start(range, noise)))
-            .collect();
-        starts.dedup();
-        if let Some(k) = coordinates.axes.iter().position(|&axis| axis == Axis::Vertical) {
-            let with = |start: &Vec<f64>, log: f64| [&start[..k], &[log], &start[k + 1..]].concat();
-            starts = starts
-                .iter()
-                .flat_map(|start| [-3.5, 0.0, 3.5, 7.0].map(|log| with(start, log)))
-                .collect();
-        }
-        let first = climb.from(Self::best_of(climb, starts, 1).pop()?, None)?;
+        let first =
+            climb.from(Self::best_of(climb, starts(coordinates, &RANGES), 1).pop()?, None)?;
         // Lambda has one peak. The rest are scattered over a few e-folds about the middle.
         let middle = coordinates.start(0.3, 1.0);
         let scatter = |index: u32| -> Vec<f64> {
             let value = |(k, axis): (usize, &Axis)| {
                 let offset = 2.0 * f64::from(sobol_burley::sample(index, k as u32, 0)) - 1.0;
                 match axis {
-                    Axis::Lambda => first.at[k],
+                    Axis::Lambda | Axis::Scale => first.at[k],
                     Axis::Vertical => first.at[k] + 2.0 * offset,
                     _ => middle[k] + 2.0 * offset,
                 }
@@ -139,12 +151,7 @@ impl Search<'_> {
         let dimensions = Coordinates::new(problem, self.phi_bounds).axes.len();
         problem.monitor.guess_stage(portions[0], 40 * dimensions * (1 + self.restarts));
         let (mut summit, anisotropy) = rough(problem, None)?;
-        let model = problem.model;
-        if model.learned.anisotropy
-            && model.approx != Approx::Exact
-            && model.anisotropy == Anisotropy::default()
-        {
-            *problem = Problem::aligned(model, rounded(anisotropy), problem.monitor)?;
+        if realign(problem, anisotropy)? {
             summit = rough(problem, Some(summit))?.0;
         }
         let coordinates = Coordinates::new(problem, self.phi_bounds);

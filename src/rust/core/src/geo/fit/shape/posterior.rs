@@ -3,9 +3,10 @@
 use super::coordinates::Coordinates;
 use super::quantity::{self, unwrap_angle, Quantity};
 use super::sampling::{Point, Sampled};
+use super::tracking::Tracker;
 use crate::geo::fit::summary::{
-    Cloud, CloudPoint, CoefficientMixture, Conditional, CovariancePosterior, NamedMarginal, Ridge,
-    Scale, MANY_SITES,
+    Cloud, CloudPoint, CoefficientMixture, Conditional, CovariancePosterior, NamedMarginal,
+    Propagated, Ridge, Scale, MANY_SITES,
 };
 use crate::geo::model::{Parameters, Problem};
 use crate::geo::prior::{Coupling, Spec};
@@ -31,16 +32,22 @@ pub struct SampledPosterior<'a> {
     sample: Sampled,
     /// The sum of the shares up to each point.
     cumulative: Vec<f64>,
+    tracker: Option<&'a Tracker<'a>>,
 }
 
 impl<'a> SampledPosterior<'a> {
-    pub fn new(problem: &'a Problem, spec: &Spec, sample: Sampled) -> Self {
+    pub fn new(
+        problem: &'a Problem,
+        spec: &Spec,
+        sample: Sampled,
+        tracker: Option<&'a Tracker>,
+    ) -> Self {
         let add = |sum: &mut f64, share: &f64| {
             *sum += share;
             Some(*sum)
         };
         let cumulative = sample.shares.iter().scan(0.0, add).collect();
-        Self { problem, phi_bounds: spec.phi, sample, cumulative }
+        Self { problem, phi_bounds: spec.phi, sample, cumulative, tracker }
     }
 
     fn weighted(&self) -> impl Iterator<Item = (&Point, f64)> {
@@ -75,7 +82,10 @@ impl<'a> SampledPosterior<'a> {
         quantities.par_iter().map(|quantity| self.marginal(quantity)).collect()
     }
 
-    fn reduced(&self, count: usize) -> Vec<Node> {
+    /// Some points of the sample, with their weights.
+    fn reduced(&self, is_fine: bool) -> Vec<(usize, f64)> {
+        let count =
+            NODES[usize::from(self.problem.solver.size() > MANY_SITES)][usize::from(is_fine)];
         // Under a proper prior, sigma2 is one more coordinate.
         let extended = |(at, point): (&Vec<f64>, &Point)| {
             at.iter()
@@ -85,20 +95,16 @@ impl<'a> SampledPosterior<'a> {
         };
         let points: Vec<Vec<f64>> =
             self.sample.coordinates.iter().zip(&self.sample.points).map(extended).collect();
-        let node = |(k, weight): (usize, f64)| {
-            let point = &self.sample.points[k];
-            Node {
-                parameters: point.location.parameters,
-                sigma2: point.sigma2.map(|sigma2| sigma2[0]),
-                weight,
-            }
-        };
-        let mut nodes: Vec<Node> =
-            reduce(&points, &self.sample.shares, count).into_iter().map(node).collect();
+        let mut nodes = reduce(&points, &self.sample.shares, count);
         // As in a Gauss rule, the middle node is then a typical one.
         let half = nodes.len() / 2;
         nodes.rotate_right(half);
         nodes
+    }
+
+    fn node(&self, (k, weight): (usize, f64)) -> Node {
+        let point = &self.sample.points[k];
+        Node { parameters: point.location.parameters, sigma2: point.scale(), weight, pseudo: None }
     }
 }
 
@@ -122,7 +128,7 @@ impl CovariancePosterior for SampledPosterior<'_> {
     }
 
     fn shape(&self) -> Vec<NamedMarginal> {
-        self.marginals(quantity::shape(self.problem.model.learned))
+        self.marginals(quantity::shape(self.problem.model))
     }
 
     fn ranges(&self) -> Vec<NamedMarginal> {
@@ -131,14 +137,14 @@ impl CovariancePosterior for SampledPosterior<'_> {
 
     fn mix_coefficients(&self, mixture: &mut CoefficientMixture) -> Result<()> {
         self.weighted().try_for_each(|(point, share)| {
-            let sigma2 = point.sigma2.map(|sigma2| Atom { at: sigma2[0], weight: 1.0 });
+            let sigma2 = point.scale().map(|at| Atom { at, weight: 1.0 });
             mixture.add(share, &point.gls, sigma2.as_slice())
         })
     }
 
     fn cloud(&self) -> Cloud {
         let of = |(point, weight): (&Point, f64)| CloudPoint {
-            log_scale: point.sigma2.map_or(0.5 * point.gls.rss, |sigma2| sigma2[0]).ln(),
+            log_scale: point.scale().unwrap_or(0.5 * point.gls.rss).ln(),
             log_eta: point.location.parameters.covariance.eta.ln(),
             weight,
             coupling: 0,
@@ -154,11 +160,11 @@ impl CovariancePosterior for SampledPosterior<'_> {
     fn draw(&self, stream: &mut Stream) -> Conditional {
         let share = stream.uniform();
         let k = self.cumulative.partition_point(|&sum| sum < share).min(self.cumulative.len() - 1);
-        let Point { location, gls, sigma2, .. } = &self.sample.points[k];
+        let point = &self.sample.points[k];
         Conditional {
-            parameters: location.parameters,
-            gls: gls.clone(),
-            sigma2: sigma2.map(|sigma2| sigma2[0]),
+            parameters: point.location.parameters,
+            gls: point.gls.clone(),
+            sigma2: point.scale(),
             coupling: UNCOUPLED,
         }
     }
@@ -175,9 +181,29 @@ impl CovariancePosterior for SampledPosterior<'_> {
     }
 
     fn nodes(&self, is_fine: bool) -> Vec<Node> {
-        self.reduced(
-            NODES[usize::from(self.problem.solver.size() > MANY_SITES)][usize::from(is_fine)],
-        )
+        self.reduced(is_fine).into_iter().map(|chosen| self.node(chosen)).collect()
+    }
+
+    fn propagated(&self) -> Option<Propagated> {
+        let tracker = self.tracker?;
+        let settle = |chosen: (usize, f64)| {
+            Some((self.node(chosen), tracker.settle(&self.sample.coordinates[chosen.0])?))
+        };
+        let settled: Vec<_> = self.reduced(false).into_par_iter().filter_map(settle).collect();
+        let total: f64 = settled.iter().map(|(node, _)| node.weight).sum();
+        let mut all =
+            Propagated { multipliers: vec![0.0; self.problem.y.len()], ..Propagated::default() };
+        for (node, (settled, is_settled)) in settled {
+            let weight = node.weight / total;
+            all.unsettled += if is_settled { 0.0 } else { weight };
+            all.multipliers
+                .iter_mut()
+                .zip(settled.multipliers)
+                .for_each(|(sum, own)| *sum += weight * own);
+            all.nodes.push(Node { weight, pseudo: Some(settled.pseudo), ..node });
+        }
+        let of_sample = self.weighted().filter(|pair| !pair.0.is_settled).map(|pair| pair.1).sum();
+        Some(Propagated { unsettled: all.unsettled.max(of_sample), ..all })
     }
 
     fn ridge(&self) -> Option<Ridge> {

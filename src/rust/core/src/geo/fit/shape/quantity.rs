@@ -2,7 +2,9 @@
 
 use super::coordinates::{Axis, Location};
 use crate::geo::fit::summary::Scale;
-use crate::geo::model::Learned;
+use crate::geo::law::Law;
+use crate::geo::model::{Learned, Model};
+use crate::geo::prior::law::ALPHA_BOUNDS;
 use crate::geo::prior::shape::{KAPPA_BOUNDS, LAMBDA_BOUNDS, LARGEST_RATIO};
 
 pub const LINE: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
@@ -22,6 +24,10 @@ fn log_ratio(at: &Location) -> f64 {
     at.parameters.covariance.anisotropy.log_ratio()
 }
 
+fn of_law(at: &Location) -> f64 {
+    at.parameters.law.named().map_or(f64::NAN, |named| named.1)
+}
+
 fn only(quantities: impl IntoIterator<Item = (bool, Quantity)>) -> Vec<Quantity> {
     quantities
         .into_iter()
@@ -30,9 +36,18 @@ fn only(quantities: impl IntoIterator<Item = (bool, Quantity)>) -> Vec<Quantity>
 }
 
 /// The rows that `tidy()` gains.
-pub fn shape(learned: Learned) -> Vec<Quantity> {
+pub fn shape(model: &Model) -> Vec<Quantity> {
+    let (learned, has_nu) = (model.learned, matches!(model.law, Law::Student(_)));
     let new = |name, scale, axis, bounds, value| Quantity { name, scale, value, bounds, axis };
     only([
+        (
+            learned.law && has_nu,
+            new("nu", Scale::LogAbove(2.0), Axis::Law, LINE, |at| (of_law(at) - 2.0).ln()),
+        ),
+        (
+            learned.law && !has_nu,
+            new("alpha", LOG, Axis::Law, ALPHA_BOUNDS.map(f64::ln), |at| of_law(at).ln()),
+        ),
         (
             learned.kappa,
             new("kappa", LOG, Axis::Kappa, KAPPA_BOUNDS.map(f64::ln), |at| {

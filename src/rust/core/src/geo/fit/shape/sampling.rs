@@ -5,11 +5,14 @@
 
 use super::coordinates::{Coordinates, Location};
 use super::peak::{Search, ROUGH};
+use super::tracking::Tracker;
+use crate::geo::covariance::Nugget;
 use crate::geo::fit::density::{Density, LogDensity};
 use crate::geo::fit::summary::MANY_SITES;
 use crate::geo::model::Problem;
-use crate::geo::prior::{shape, Spec};
+use crate::geo::prior::{shape, Prior, Spec};
 use crate::geo::solver::{Gls, System};
+use crate::laws::special::LN_2PI;
 use crate::linalg::{cholesky, product};
 use crate::numerics::climb::{positive_axes, Summit};
 use crate::numerics::importance::{Proposal, Sample, Weights};
@@ -42,6 +45,15 @@ pub struct Point {
     pub sigma2: Option<[f64; 2]>,
     /// With the rough prior, where the real one needs the information.
     log_density: f64,
+    /// Whether expectation propagation settled here, if it was needed.
+    pub is_settled: bool,
+}
+
+impl Point {
+    /// Its sigma2, unless that is integrated out.
+    pub fn scale(&self) -> Option<f64> {
+        self.location.sigma2.or(self.sigma2.map(|sigma2| sigma2[0]))
+    }
 }
 
 pub struct Sampled {
@@ -53,24 +65,54 @@ pub struct Sampled {
     pub error: f64,
 }
 
+/// What the prior gains when sigma2 is a coordinate, as a density in its log.
+fn log_prior_of_scale(
+    coordinates: &Coordinates,
+    density: &LogDensity,
+    at: &Location,
+    sigma2: f64,
+) -> f64 {
+    let tau2 = sigma2 * at.parameters.covariance.eta;
+    match (&density.spec.prior, coordinates.outline) {
+        (Prior::Field(field), _) => field.log_density(
+            sigma2,
+            (density.nugget == Nugget::Free).then_some(tau2),
+            at.practical_range,
+        ),
+        // The factor 1 / sigma2 has no mass, so a law of mass 1 leaves it out of the prior's.
+        (_, Some(outline)) if density.density == Density::Prior => {
+            -0.5 * (LN_2PI + (sigma2 / outline.variance).ln().powi(2))
+        }
+        _ => -(coordinates.mean_error / (sigma2 + tau2)).ln_1p(),
+    }
+}
+
 /// The log density in the coordinates, with the rough prior for the reference one, and the law of
 /// log sigma2 if that has no closed form.
-fn rough_density(
-    problem: &Problem,
+pub(super) fn rough_density(
+    coordinates: &Coordinates,
     density: &LogDensity,
     at: &Location,
     gls: &Gls,
 ) -> Option<(f64, Option<Curve>)> {
-    let (covariance, lambda) = (&at.parameters.covariance, at.parameters.lambda);
+    let (problem, covariance, lambda) =
+        (coordinates.problem, &at.parameters.covariance, at.parameters.lambda);
     let log_prior = match density.spec.prior.measure() {
         Some(_) => at.rough_log_prior,
         None => density.log_prior(covariance.phi.ln(), covariance.eta, gls)?.0,
     };
-    let (log_likelihood, variance) = density.log_likelihood(covariance.eta, gls)?;
+    let (log_likelihood, variance) = match at.sigma2 {
+        Some(sigma2) => {
+            let of_scale = log_prior_of_scale(coordinates, density, at, sigma2);
+            (density.log_likelihood_given(sigma2, gls)? + of_scale, None)
+        }
+        None => density.log_likelihood(covariance.eta, gls)?,
+    };
     let is_of_y = density.density == Density::Posterior && problem.model.learned.lambda;
     let of_transform = if is_of_y { problem.observations.log_jacobian(lambda) } else { 0.0 };
     let total = log_prior
         + shape::log_density(problem.model.learned, &at.parameters)
+        + at.log_prior_of_law
         + log_likelihood
         + of_transform
         + at.log_jacobian;
@@ -81,8 +123,8 @@ fn rough_density(
 pub fn find_mode(problem: &mut Problem, spec: &Spec, density: Density) -> Result<Summit> {
     let trend = problem.trend().clone();
     let density = LogDensity::new(spec, &trend, problem.model.nugget, density)?;
-    let height = |problem: &Problem, at: &Location, gls: &Gls| {
-        Some(rough_density(problem, &density, at, gls)?.0)
+    let height = |coordinates: &Coordinates, at: &Location, gls: &Gls| {
+        Some(rough_density(coordinates, &density, at, gls)?.0)
     };
     Search { height: &height, phi_bounds: spec.phi, restarts: 0, precision: ROUGH }.run(problem)
 }
@@ -92,6 +134,7 @@ pub struct Sampling<'a> {
     pub density: &'a LogDensity<'a>,
     /// The problem whose design gives the prior.
     pub prior_from: &'a Problem<'a>,
+    pub tracker: Option<&'a Tracker<'a>>,
 }
 
 /// The long upper tails, each of which gets a round of its own. The proposal for the bulk puts too
@@ -121,7 +164,11 @@ impl Sampling<'_> {
     /// normal that few are needed. So does learning lambda alone, which has no long tail.
     fn budget(&self) -> [usize; 2] {
         let learned = self.problem.model.learned;
-        let usual = if learned.kappa || learned.anisotropy { 1024.0 } else { 256.0 };
+        let usual = match () {
+            () if learned.kappa || learned.anisotropy => 1024.0,
+            () if learned.scale => 512.0,
+            () => 256.0,
+        };
         let (size, finer) = (
             self.problem.solver.size() as f64,
             (1e-3 / self.density.spec.tolerance).clamp(1.0, 16.0),
@@ -140,13 +187,16 @@ impl Sampling<'_> {
             .locate(point)
             .filter(|at| at.0.log_jacobian.is_finite())
             .ok_or(Failure::Outside)?;
-        let gls =
-            coordinates.fit(self.problem.solver.as_ref(), &located).ok_or(Failure::Singular)?;
+        let fitted = match self.tracker {
+            Some(tracker) => tracker.fit(point, &located),
+            None => coordinates.fit(self.problem.solver.as_ref(), &located).map(|gls| (gls, true)),
+        };
+        let (gls, is_settled) = fitted.ok_or(Failure::Singular)?;
         let (log_density, variance) =
-            rough_density(self.problem, self.density, &located.0, &gls).ok_or(Failure::Outside)?;
+            rough_density(coordinates, self.density, &located.0, &gls).ok_or(Failure::Outside)?;
         let level = ((number as f64 + 0.5) * GOLDEN).fract();
         let sigma2 = variance.map(|curve| [curve.quantile(level).exp(), level]);
-        Ok(Point { location: located.0, gls, sigma2, log_density })
+        Ok(Point { location: located.0, gls, sigma2, log_density, is_settled })
     }
 
     fn improve(
@@ -163,7 +213,9 @@ impl Sampling<'_> {
             .collect();
         let (inputs, shares): (Vec<&[f64]>, Vec<f64>) =
             known.iter().map(|(at, share)| (at.bounded.as_slice(), *share)).unzip();
-        let dimensions = (dimensions - usize::from(self.problem.model.learned.lambda)).max(2);
+        let learned = self.problem.model.learned;
+        let unread = [learned.lambda, learned.scale, learned.law].map(usize::from);
+        let dimensions = (dimensions - unread.iter().sum::<usize>()).max(2);
         // The prior alone is far wider than a posterior, and its whole mass rests on these points.
         let multiple = dimensions * if self.density.density == Density::Prior { 4 } else { 1 };
         let is_first = prior.surrogate.size() == 0;

@@ -21,7 +21,7 @@ const BLOCK: usize = 256;
 pub struct Conditional {
     pub parameters: Parameters,
     pub gls: Gls,
-    /// Given only under a proper prior. Otherwise its law follows from the RSS.
+    /// `None` when its law follows from the RSS.
     pub sigma2: Option<f64>,
     pub coupling: Coupling,
 }
@@ -68,7 +68,7 @@ impl Sampler<'_> {
         let named = self.names.iter().map(|&name| match name {
             "sigma2" => s2 * w,
             "tau2" => s2 * w * given.parameters.covariance.eta,
-            "nu" => nu,
+            "nu" if self.degrees.is_some() => nu,
             "phi" => given.parameters.covariance.phi,
             _ => given
                 .parameters

@@ -1,25 +1,24 @@
 //! All that a fit reports, from a posterior of the covariance parameters. The coefficients, sigma2
 //! and nu have known laws given those, however they were integrated.
 
+mod centre;
 mod coefficients;
 mod degrees;
 mod draws;
 mod variances;
 
+pub use centre::Centre;
 pub use coefficients::CoefficientMixture;
 pub use draws::Conditional;
 pub use variances::{Cloud, CloudPoint};
 
 use super::density::LogDensity;
-use crate::geo::coefficients::coefficients;
 use crate::geo::covariance::{Anisotropy, Nugget};
 use crate::geo::model::{Parameters, Problem};
 use crate::geo::prior::Coupling;
 use crate::geo::rule::{Node, Rule};
-use crate::geo::solver::Gls;
 use crate::laws::marginal::Marginal;
 use crate::laws::random::Stream;
-use crate::linalg::product;
 use crate::{Error, Result};
 use degrees::DegreesPosterior;
 use faer::Mat;
@@ -62,7 +61,22 @@ pub trait CovariancePosterior: Sync {
     /// A few nodes for prediction, or more that stay valid when they are reweighted.
     fn nodes(&self, is_fine: bool) -> Vec<Node>;
 
+    /// What stands in for those nodes when the rows have a law of their own.
+    fn propagated(&self) -> Option<Propagated> {
+        None
+    }
+
     fn ridge(&self) -> Option<Ridge>;
+}
+
+#[derive(Default)]
+pub struct Propagated {
+    /// With their pseudo-observations.
+    pub nodes: Vec<Node>,
+    /// The posterior mean of the factor on each row's precision.
+    pub multipliers: Vec<f64>,
+    /// The share of the posterior at which expectation propagation did not settle.
+    pub unsettled: f64,
 }
 
 /// The joint law of phi and eta, for pictures.
@@ -104,14 +118,19 @@ pub struct Posterior {
     /// As `Problem::gain_over_noise`, at the same point.
     pub gain: f64,
     pub rule: Rule,
-    pub fine_rule: Rule,
+    /// Pseudo-observations are too large to keep for a second rule.
+    pub fine_rule: Option<Rule>,
+    /// As the fields of `Propagated`.
+    pub multipliers: Option<Vec<f64>>,
+    pub unsettled: Option<f64>,
     pub log_mass: f64,
     pub error: f64,
 }
 
-pub fn rule(posterior: &dyn CovariancePosterior, density: &LogDensity, is_fine: bool) -> Rule {
+pub fn rule(nodes: Vec<Node>, density: &LogDensity) -> Result<Rule> {
     let coefficient_prior = density.coefficient_prior.clone();
-    Rule { nodes: posterior.nodes(is_fine), df: density.df(), coefficient_prior }
+    let rule = Rule { nodes, df: density.df(), coefficient_prior };
+    Some(rule).filter(|rule| !rule.nodes.is_empty()).ok_or(Error::Singular)
 }
 
 pub fn summarise(
@@ -133,16 +152,26 @@ pub fn summarise(
         },
     );
     let variances = variances?;
-    let centre = posterior.centre(match (density.nugget, &variances.log_eta) {
-        (Nugget::Fixed(eta), _) => eta,
-        (Nugget::Free, marginal) => marginal.as_ref().map_or(0.0, |law| law.quantile(0.5).exp()),
-    });
-    let y = &problem.response(centre.lambda);
-    let central =
-        problem.solver.system(y).gls(&problem.kernel(&centre.covariance), centre.covariance.eta);
+    let propagated = posterior.propagated();
     problem.monitor.check()?;
-    let central = central.ok_or(Error::Singular)?;
-    let covariance = covariance(density, &central, variances.log_sigma2.quantile(0.5).exp())?;
+    let (nodes, multipliers, unsettled) = match propagated {
+        Some(Propagated { nodes, multipliers, unsettled }) => {
+            (nodes, Some(multipliers), Some(unsettled))
+        }
+        None => (posterior.nodes(false), None, None),
+    };
+    let coarse = rule(nodes, density)?;
+    let central = if unsettled.is_some() {
+        coarse.nodes[coarse.nodes.len() / 2].clone()
+    } else {
+        let parameters = posterior.centre(match (density.nugget, &variances.log_eta) {
+            (Nugget::Fixed(eta), _) => eta,
+            (Nugget::Free, law) => law.as_ref().map_or(0.0, |law| law.quantile(0.5).exp()),
+        });
+        let sigma2 = density.df().is_infinite().then(|| variances.log_sigma2.quantile(0.5).exp());
+        Node { parameters, sigma2, weight: 1.0, pseudo: None }
+    };
+    let Centre { covariance, gain } = Centre::new(problem, &coarse, &central)?;
 
     let in_logs =
         |name, origin, marginal| NamedMarginal { name, scale: Scale::LogAbove(origin), marginal };
@@ -166,19 +195,12 @@ pub fn summarise(
         alignment: problem.alignment,
         ridge: posterior.ridge(),
         covariance,
-        gain: problem.gain_over_noise(y, &central),
-        rule: rule(posterior, density, false),
-        fine_rule: rule(posterior, density, true),
+        gain,
+        rule: coarse,
+        fine_rule: unsettled.is_none().then(|| rule(posterior.nodes(true), density)).transpose()?,
+        multipliers,
+        unsettled,
         log_mass: posterior.log_mass(),
         error: posterior.error(),
     })
-}
-
-/// `sigma2` serves only under a proper prior. Otherwise it is integrated out, which gives a t.
-fn covariance(density: &LogDensity, gls: &Gls, sigma2: f64) -> Result<Mat<f64>> {
-    let shrinkage = density.coefficient_prior.shrinkage(gls, density.trend)?;
-    let variance = if shrinkage.is_some() { sigma2 } else { gls.rss / (density.df() - 2.0) };
-    let root = coefficients(gls, shrinkage.as_ref(), variance).1;
-    let root = product(density.trend.to_beta.as_ref(), root.as_ref());
-    Ok(product(root.as_ref(), root.transpose()))
 }

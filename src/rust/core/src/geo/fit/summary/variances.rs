@@ -33,7 +33,7 @@ pub struct Cloud {
 }
 
 pub struct CloudPoint {
-    /// log(RSS / 2), or under a proper prior log sigma2 itself.
+    /// log(RSS / 2), or log sigma2 itself where that is not integrated out.
     pub log_scale: f64,
     pub log_eta: f64,
     pub weight: f64,
@@ -46,13 +46,13 @@ pub fn marginals(
     density: &LogDensity,
     degrees: Option<&DegreesPosterior>,
 ) -> Result<Variances> {
-    let is_proper = !density.coefficient_prior.is_flat();
+    let has_sigma2 = density.df().is_infinite();
     let weights =
         |&coupling: &Coupling| degrees.map_or(vec![1.0], |degrees| degrees.weights(coupling));
     let shares: Vec<Vec<f64>> = cloud.couplings.iter().map(weights).collect();
     let shape = 0.5 * density.df();
     let kernels: Vec<Marginal> = match degrees {
-        _ if is_proper => Vec::new(),
+        _ if has_sigma2 => Vec::new(),
         None => vec![kernel(-shape.ln(), 1.0 / shape, |x| -shape * x - (-x).exp())?],
         Some(posterior) => {
             let of_node = |nu: &Atom| {

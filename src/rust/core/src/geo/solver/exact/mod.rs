@@ -60,6 +60,10 @@ impl Solver for Exact {
         Box::new(ExactSystem { contrasts: &self.0, response: self.0.response(y) })
     }
 
+    fn with_noise(&self, noise: &[f64]) -> Box<dyn Solver + '_> {
+        Box::new(Self::new(self.0.design.with_noise(noise)))
+    }
+
     fn kriging(&self, tasks: &[KrigingTask]) -> Option<Box<dyn Kriging + '_>> {
         Some(Box::new(ExactKriging::new(&self.0, tasks)?))
     }

@@ -79,7 +79,8 @@ impl InformationSample {
     ) -> Vec<Option<Information>> {
         let (mut gamma, mut slope) = ([pool.spacing(0.5)], [0.0]);
         kernel.apply(&mut gamma, Some(&mut slope));
-        let shift = Shift { slope: -slope[0] / gamma[0], level: gamma[0] };
+        let typical = pool.design.typical_noise();
+        let shift = Shift { slope: -slope[0] / gamma[0], level: gamma[0] / typical };
         let mut block = Block::new(pool.graph.width);
         let mut totals = vec![Some(Traces::default()); etas.len()];
         for terms in self.terms.chunks(LANES) {

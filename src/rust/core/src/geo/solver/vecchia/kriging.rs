@@ -2,7 +2,8 @@
 
 use super::likelihood::{Likelihood, Regression};
 use super::pool::{Pool, Response};
-use super::predictors::{Chosen, Sources};
+use super::predictors::Chosen;
+use super::Vecchia;
 use crate::geo::covariance::{Kernel, Support};
 use crate::geo::solver::interface::{Gls, Kriged, Kriging, KrigingTask, Precision};
 use crate::geometry::distance::Point;
@@ -16,10 +17,12 @@ use std::sync::OnceLock;
 /// A variance of the trend below this is the square of a rounding error: the site is a datum's.
 const ZERO_VARIANCE: f64 = 1e-24;
 
-pub struct LocalKriging<'a, S> {
+/// Rows that one thread predicts together, which repay setting up a block.
+const PIECE: usize = 256;
+
+pub struct LocalKriging<'a> {
     likelihood: Likelihood<'a>,
-    /// Gives the sources, which leaving out never needs.
-    sources: S,
+    solver: &'a Vecchia<'a>,
     /// Each distinct response, with its means at the sources.
     responses: Vec<(Response, OnceLock<Vec<f64>>)>,
     tasks: Vec<Task>,
@@ -37,8 +40,9 @@ fn correction(gls: &Gls, response: &Response) -> Vec<f64> {
     gls.coefficients.iter().zip(&response.least_squares).map(|(a, b)| a - b).collect()
 }
 
-impl<'a, S: Fn() -> &'a Sources + Send + Sync> LocalKriging<'a, S> {
-    pub fn new(likelihood: Likelihood<'a>, sources: S, tasks: &[KrigingTask]) -> Option<Self> {
+impl<'a> LocalKriging<'a> {
+    pub fn new(solver: &'a Vecchia<'a>, tasks: &[KrigingTask]) -> Option<Self> {
+        let likelihood = solver.likelihood();
         let (mut responses, mut done) = (Vec::new(), Vec::new());
         for run in tasks.chunk_by(|a, b| std::ptr::eq(a.y, b.y)) {
             let response = likelihood.pool.response(run[0].y);
@@ -55,7 +59,7 @@ impl<'a, S: Fn() -> &'a Sources + Send + Sync> LocalKriging<'a, S> {
             done.extend(run.par_iter().map(fit).collect::<Option<Vec<_>>>()?);
             responses.push((response, OnceLock::new()));
         }
-        Some(Self { likelihood, sources, responses, tasks: done })
+        Some(Self { likelihood, solver, responses, tasks: done })
     }
 
     /// Takes the new sites, their sources and their rows of F.
@@ -68,7 +72,7 @@ impl<'a, S: Fn() -> &'a Sources + Send + Sync> LocalKriging<'a, S> {
         rows: &Mat<f64>,
         with_cross: bool,
     ) -> Vec<Kriged> {
-        let (sources, (count, p)) = ((self.sources)(), rows.shape());
+        let (sources, (count, p)) = (self.solver.sources(), rows.shape());
         let (response, means) = &self.responses[task.response];
         let means = means.get_or_init(|| sources.means(response.means.clone()));
         let mut regression = Regression::new(self.likelihood.pool, around.width);
@@ -120,6 +124,44 @@ impl<'a, S: Fn() -> &'a Sources + Send + Sync> LocalKriging<'a, S> {
         Kriged::over(results.iter().zip(&task.gls).map(finish).collect(), supports, &task.kernel)
     }
 
+    /// Predicts each row's signal from the data around it and its own reading. That is one
+    /// Gaussian model, so the reading can be divided out again.
+    fn precision_by_kriging(&self, task: &Task, with_cross: bool) -> Vec<Precision> {
+        let (pool, own) = (self.likelihood.pool, self.solver.own_sources());
+        let (design, response) = (&pool.design, &self.responses[task.response].0);
+        let (n, p) = design.trend.basis.shape();
+        let unscaled =
+            |row: usize, j: usize| design.trend.basis[(row, j)] / design.trend.scales[row];
+        let krige = |rows: &[usize]| {
+            let sources = rows.iter().flat_map(|&row| own.of(pool.site(row))).copied().collect();
+            let sites: Vec<Point> = rows.iter().map(|&row| design.sites[row]).collect();
+            let basis = Mat::from_fn(rows.len(), p, |i, j| unscaled(rows[i], j));
+            self.krige(task, &sites, &[], &Chosen { width: own.width, sources }, &basis, with_cross)
+        };
+        let order = pool.rows_by_site();
+        let pieces: Vec<Vec<Kriged>> = order.par_chunks(PIECE).map(krige).collect();
+        let mut residuals: Vec<f64> = (0..n).map(|row| response.means[pool.site(row)]).collect();
+        for (&row, deviation) in pool.repeated.iter().zip(&response.deviations) {
+            residuals[row] += deviation / design.trend.scales[row];
+        }
+        let at = |(k, eta): (usize, &f64)| {
+            let (mut diagonal, mut gradient) = (vec![0.0; n], vec![0.0; n]);
+            let mut cross = with_cross.then(|| Mat::zeros(n, p));
+            for (position, &row) in order.iter().enumerate() {
+                let (kriged, i) = (&pieces[position / PIECE][k], position % PIECE);
+                let precision = (eta * design.noise(row)).recip();
+                let trend: f64 = (0..p).map(|j| unscaled(row, j) * response.least_squares[j]).sum();
+                diagonal[row] = precision * (1.0 - precision * kriged.variance[i]);
+                gradient[row] = precision * (trend + residuals[row] - kriged.mean[i]);
+                if let Some((cross, own)) = cross.as_mut().zip(kriged.cross.as_ref()) {
+                    (0..p).for_each(|j| cross[(row, j)] = -precision * own[(i, j)]);
+                }
+            }
+            Precision { diagonal, gradient, cross }
+        };
+        task.etas.iter().enumerate().map(at).collect()
+    }
+
     /// For the sites' means: S^-1 [F r] and then the diagonal of S^-1, site after site.
     fn invert(&self, task: &Task, eta: f64) -> Vec<f64> {
         let Likelihood { pool, terms, monitor } = self.likelihood;
@@ -161,7 +203,7 @@ fn unpool(pool: &Pool, response: &Response, eta: f64, of_sites: &[f64]) -> Mat<f
     rows
 }
 
-impl<'a, S: Fn() -> &'a Sources + Send + Sync> Kriging for LocalKriging<'a, S> {
+impl Kriging for LocalKriging<'_> {
     fn gls(&self) -> Vec<&Gls> {
         self.tasks.iter().flat_map(|task| &task.gls).collect()
     }
@@ -174,7 +216,7 @@ impl<'a, S: Fn() -> &'a Sources + Send + Sync> Kriging for LocalKriging<'a, S> {
         with_cross: bool,
     ) -> Vec<Kriged> {
         let (pool, middle) = (self.likelihood.pool, &self.tasks[self.tasks.len() / 2]);
-        let around = (self.sources)().wider_around(
+        let around = self.solver.sources().wider_around(
             if supports.is_empty() { 1 } else { 3 },
             pool,
             &middle.kernel,
@@ -186,6 +228,10 @@ impl<'a, S: Fn() -> &'a Sources + Send + Sync> Kriging for LocalKriging<'a, S> {
             .iter()
             .flat_map(|task| self.krige(task, sites, supports, &around, &rows, with_cross))
             .collect()
+    }
+
+    fn coherent_precision(&self, with_cross: bool) -> Vec<Precision> {
+        self.tasks.iter().flat_map(|task| self.precision_by_kriging(task, with_cross)).collect()
     }
 
     /// Q = S^-1 - S^-1 F V F' S^-1.

@@ -26,7 +26,7 @@ use crate::{Monitor, Result};
 use information::InformationSample;
 use likelihood::Likelihood;
 use pool::{Pool, Response};
-use predictors::Sources;
+use predictors::{Chosen, Sources};
 use std::sync::{Arc, OnceLock};
 use terms::{thin, Term};
 
@@ -37,16 +37,20 @@ const THINNED_TERMS: usize = 256;
 /// What a solver shares with its thinned copy.
 struct Shared {
     pool: Pool,
-    sample: InformationSample,
+    sample: Arc<InformationSample>,
     predictors: Predictors,
     /// Built for the first prediction.
     sources: OnceLock<Sources>,
+    /// The sources of the sites themselves. They stay the same whatever the noise becomes.
+    own: OnceLock<Arc<Chosen>>,
 }
 
 pub struct Vecchia<'a> {
     shared: Arc<Shared>,
     terms: Vec<Term>,
     monitor: &'a Monitor,
+    /// The solver that this one was made from by a change of noise.
+    parent: Option<&'a Vecchia<'a>>,
 }
 
 impl<'a> Vecchia<'a> {
@@ -59,11 +63,12 @@ impl<'a> Vecchia<'a> {
         monitor: &'a Monitor,
     ) -> Result<Self> {
         let graph = Graph::new(&design.sites, neighbours, monitor)?;
-        let pool = Pool::new(design, graph);
-        let sample = InformationSample::new(&pool, exact);
+        let pool = Pool::new(design, graph.into());
+        let sample = InformationSample::new(&pool, exact).into();
         let terms = (0..pool.sites.len() as u32).map(|site| Term { site, weight: 1.0 }).collect();
-        let shared = Arc::new(Shared { pool, sample, predictors, sources: OnceLock::new() });
-        Ok(Self { shared, terms, monitor })
+        let (sources, own) = Default::default();
+        let shared = Arc::new(Shared { pool, sample, predictors, sources, own });
+        Ok(Self { shared, terms, monitor, parent: None })
     }
 
     fn likelihood(&self) -> Likelihood<'_> {
@@ -73,6 +78,17 @@ impl<'a> Vecchia<'a> {
     fn sources(&self) -> &Sources {
         let Shared { pool, predictors, sources, .. } = &*self.shared;
         sources.get_or_init(|| Sources::new(pool, *predictors))
+    }
+
+    fn own_sources(&self) -> &Chosen {
+        let Some(parent) = self.parent else {
+            // Threads may race to choose the same ones, where a lock around their work could hang.
+            let Shared { pool, own, .. } = &*self.shared;
+            let choose = || Arc::new(self.sources().around_own(pool));
+            let chosen = own.get().cloned().unwrap_or_else(choose);
+            return own.get_or_init(|| chosen);
+        };
+        parent.own_sources()
     }
 }
 
@@ -129,6 +145,7 @@ impl Factorisation for VecchiaFactorisation<'_> {
     fn eta_range(&self) -> [f64; 2] {
         let pool = self.system.likelihood.pool;
         [0.05 * self.kernel.gamma_at(pool.spacing(0.5)), self.kernel.gamma_at(pool.diameter)]
+            .map(|gamma| gamma / pool.design.typical_noise())
     }
 }
 
@@ -147,8 +164,17 @@ impl Solver for Vecchia<'_> {
         Box::new(VecchiaSystem { likelihood: self.likelihood(), response, sample, head })
     }
 
+    fn with_noise(&self, noise: &[f64]) -> Box<dyn Solver + '_> {
+        let Shared { pool, sample, predictors, .. } = &*self.shared;
+        let pool = Pool::new(pool.design.with_noise(noise), pool.graph.clone());
+        let ((sources, own), sample) = (Default::default(), sample.clone());
+        let shared = Arc::new(Shared { pool, sample, predictors: *predictors, sources, own });
+        let (terms, monitor) = (self.terms.clone(), self.monitor);
+        Box::new(Vecchia { shared, terms, monitor, parent: Some(self) })
+    }
+
     fn kriging(&self, tasks: &[KrigingTask]) -> Option<Box<dyn Kriging + '_>> {
-        Some(Box::new(kriging::LocalKriging::new(self.likelihood(), || self.sources(), tasks)?))
+        Some(Box::new(kriging::LocalKriging::new(self, tasks)?))
     }
 
     /// A task holds only vectors, and one batch searches for each new site's neighbours once.
@@ -177,7 +203,7 @@ impl Solver for Vecchia<'_> {
             / self.terms.len() as f64;
         // A smaller saving would not repay a second search.
         (3 * terms.len() < self.terms.len()).then(|| CoarseLikelihood {
-            solver: Box::new(Vecchia { shared: self.shared.clone(), terms, monitor: self.monitor }),
+            solver: Box::new(Vecchia { shared: self.shared.clone(), terms, ..*self }),
             thinning: Some(thinning),
         })
     }

@@ -9,10 +9,11 @@ use crate::geometry::neighbours::Graph;
 use crate::linalg::trend::LeastSquares;
 use crate::linalg::{column, dot, product, times};
 use faer::Mat;
+use std::sync::Arc;
 
 pub struct Pool {
     pub design: Design,
-    pub graph: Graph,
+    pub graph: Arc<Graph>,
     /// The distinct sites, as the graph numbers them.
     pub sites: Vec<Point>,
     /// The diagonal of their bounding box.
@@ -45,7 +46,7 @@ pub struct Response {
 }
 
 impl Pool {
-    pub fn new(design: Design, graph: Graph) -> Self {
+    pub fn new(design: Design, graph: Arc<Graph>) -> Self {
         let (count, (n, p)) = (graph.rows.len(), design.trend.basis.shape());
         let (mut precisions, mut readings) = (vec![0.0; count], vec![0; count]);
         for (&site, scale) in graph.site_of_row.iter().zip(&design.trend.scales) {
@@ -94,6 +95,16 @@ impl Pool {
 
     pub fn site(&self, row: usize) -> usize {
         self.graph.site_of_row[row] as usize
+    }
+
+    /// The rows in the order of their sites, which keeps neighbours close in memory.
+    pub fn rows_by_site(&self) -> Vec<usize> {
+        if self.repeated.is_empty() {
+            return self.graph.rows.clone();
+        }
+        let mut rows: Vec<usize> = (0..self.design.sites.len()).collect();
+        rows.sort_by_key(|&row| self.site(row));
+        rows
     }
 
     /// The weight of a row in its site's mean.

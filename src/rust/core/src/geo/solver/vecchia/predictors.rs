@@ -7,6 +7,7 @@ use crate::geometry::cells::{Cells, Pass};
 use crate::geometry::distance::Point;
 use crate::geometry::neighbours::{Grid, SearchTree};
 use crate::linalg::simd::{Lanes, LANES};
+use rayon::prelude::*;
 
 /// A saved fit's predictions depend on this choice, so the fit records it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,6 +29,9 @@ const AMONG_CLUMPS: &[Pass] = &[Pass { power: 3, percent: 75 }, Pass { power: 1,
 
 /// Time is cubic in the sources, and more than these gain little unless the user asks for them.
 const MOST_SOURCES: usize = 180;
+
+/// Every row is predicted in every sweep, and a cavity's error enters only squared.
+const MOST_OWN_SOURCES: usize = 60;
 
 enum Search {
     Sites(Grid, Vec<SearchTree>),
@@ -54,7 +58,7 @@ fn is_clumped(pool: &Pool) -> bool {
 /// hundreds of sites. Past these ratios, twice the neighbours err by about a tenth of an sd.
 fn is_noisy(pool: &Pool, kernel: &Kernel, eta: f64) -> bool {
     let limit = if kernel.is_smooth() { 8.0 } else { 40.0 };
-    eta > limit * kernel.gamma_at(pool.spacing(0.5))
+    eta * pool.design.typical_noise() > limit * kernel.gamma_at(pool.spacing(0.5))
 }
 
 /// The same number of sources for each of some new sites.
@@ -128,7 +132,18 @@ impl Sources {
             _ => (if is_noisy(pool, kernel, eta) { 4 } else { 2 }, AMONG_EVEN),
         };
         let most = MOST_SOURCES.max(2 * pool.graph.width).min(pool.sites.len());
-        let width = (times * multiple * pool.graph.width).min(most);
+        self.choose((times * multiple * pool.graph.width).min(most), passes, sites)
+    }
+
+    /// The sources of each of the data's own sites, of which the first is itself.
+    pub fn around_own(&self, pool: &Pool) -> Chosen {
+        let width = (5 * pool.graph.width / 2).min(MOST_OWN_SOURCES).min(pool.sites.len());
+        let passes = if is_clumped(pool) { AMONG_CLUMPS } else { AMONG_EVEN };
+        let of_piece = |sites: &[Point]| self.choose(width, passes, sites).sources;
+        Chosen { width, sources: pool.sites.par_chunks(256).flat_map_iter(of_piece).collect() }
+    }
+
+    fn choose(&self, width: usize, passes: &[Pass], sites: &[Point]) -> Chosen {
         let of_site = |&site: &Point| match &self.search {
             Search::Sites(grid, trees) => nearest_at_each_scale(trees, grid.round(site), width),
             Search::Cells(cells) => cells.around(site, width, passes),

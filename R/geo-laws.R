@@ -1,0 +1,221 @@
+#' Outliers, detection limits, weights and known errors
+#'
+#' In [geo_bayes()] the field is always Gaussian, but each row may have its own law given the field.
+#' The four options below combine with each other and with a [learned shape][learned_shape]. The one
+#' exception is `error_sd` with a `transform`. For counts and yes-or-no data see [geo_glm()].
+#'
+#' * `errors = "robust"`, or [errors_robust()]: each row's noise is an independent Student-t, so a
+#'   few wild values do not bend the map.
+#' * A [censored()] response: some rows are known only to lie beyond a limit.
+#' * `weights`: a row's noise variance is `tau2 / weight`. Give the number of readings behind each
+#'   mean, and `tau2` is then the variance of one reading.
+#' * `error_sd`: a known standard error for each row, whose square is added to its noise variance.
+#'
+#' `predict()` and `simulate()` at new sites give one reading of weight 1, without a known error and
+#' before any censoring. Cross-validation scores each row with its own weight and error. For a
+#' censored row, its log density is the log probability of its interval. That row counts as covered
+#' if the two intervals meet, and is left out of the other scores.
+#'
+#' @section Computation:
+#' `weights` alone keep the default model's quadrature. The others use expectation propagation at
+#' each point of an importance sample, as `vignette("methods", "objspatial")` describes, and so the
+#' limits of a [learned shape][learned_shape] hold: the prior is the reference prior, and the
+#' practical range is at most 100 times the largest distance. `approx = "auto"` is exact up to 400
+#' rows. A fit whose iteration has not converged warns, and says so in its summary.
+#' @name observation_laws
+#' @examples
+#' soil <- soil_calcium[1:60, ]
+#' soil$calcium[7] <- 400
+#' fit <- geo_bayes(calcium ~ 1, soil, ~ east + north, errors = "robust")
+#' fit
+#' plot(fit, "outliers")
+NULL
+
+# A design with its `readings`, which hold weights, known variances and bounds, and its `law`.
+read_point_design <- function(formula, data, coords, lonlat, subset, na_action, by_row, errors,
+                              check_response = check_censored_column) {
+  design <- read_design(formula, data, coords, lonlat, subset, na_action, check_response,
+                        by_row = by_row) |>
+    split_censoring()
+  design$readings <- c(design$readings, read_precisions(design$by_row, design$rows))
+  design$by_row <- if (!is.null(design$by_row)) lapply(by_row[names(design$by_row)], held_out_code)
+  if (errors$law == "robust") design$law <- list(name = "robust", value = errors$df)
+  if (is.null(design$readings$lower) && setequal(design$y, 0:1)) {
+    inform("{.field {design$response}} is always 0 or 1, so this model's predictions are not
+            probabilities.", i = "For yes-or-no data, use {.fn geo_glm}.")
+  }
+  design
+}
+
+read_precisions <- function(columns, rows) {
+  readings <- list(weights = if (!is.null(columns$weights)) check_row_weights(columns$weights, rows),
+                   errors = check_error_sd(columns$error_sd, rows))
+  if (length(unlist(readings, use.names = FALSE)) > 0) Filter(Negate(is.null), readings)
+}
+
+# What gives held-out rows their own values. A fit keeps no environment.
+held_out_code <- function(quosure) {
+  code <- rlang::quo_get_expr(quosure)
+  if (rlang::is_formula(code)) code[[length(code)]] else code
+}
+
+# The response and the `readings` of held-out rows, as the model has its own.
+held_out_readings <- function(fit, encoded, places) {
+  design <- fit$design
+  for (name in setdiff(unlist(lapply(design$by_row, all.vars)), names(places$columns))) {
+    refuse_missing_column(name, places$columns, "newdata")
+  }
+  quosures <- lapply(design$by_row, rlang::new_quosure, globalenv())
+  columns <- read_row_arguments(quosures, places$columns,
+                                list(error_sd = design$units[[design$response]]))
+  columns <- lapply(columns, `[`, encoded$rows)
+  for (arg in names(Filter(anyNA, columns))) {
+    abort("{.arg {arg}} is missing in {name_rows(encoded$rows[is.na(columns[[arg]])])} of
+           {.arg newdata}.", i = "Fill it in, or leave those rows out.")
+  }
+  new <- list(y = encoded$y, terms = design$terms, response = design$response, rows = encoded$rows)
+  if (is_of_counts(fit$model)) {
+    return(read_glm_response(new, design$law, columns$weights, design$labels)[c("y", "readings")])
+  }
+  new$y <- check_censored_column(new$y, design$response)
+  new <- split_censoring(new)
+  list(y = new$y, readings = c(new$readings, read_precisions(columns, encoded$rows)))
+}
+
+take_readings <- function(readings, rows) {
+  if (!is.null(readings)) lapply(readings, `[`, rows)
+}
+
+# Whether the rows of a design or a model have a law of their own, so that sigma2 is a coordinate.
+has_own_law <- function(x) {
+  !is.null(x[["law"]]) || !is.null(x$readings$errors) || !is.null(x$readings$lower)
+}
+
+is_robust <- function(x) {
+  identical(x[["law"]]$name, "robust")
+}
+
+is_of_counts <- function(x) {
+  !is.null(x[["law"]]) && !is_robust(x)
+}
+
+# The options by which a model's rows have their own law, for messages.
+name_own_law <- function(x) {
+  c(if (is_robust(x)) "robust errors", if (!is.null(x$readings$lower)) "a censored response",
+    if (!is.null(x$readings$errors)) "`error_sd`")
+}
+
+check_law_suits <- function(design, nugget_ratio, transform) {
+  errors <- design$readings$errors
+  if (!is.null(errors) && !is.null(transform)) {
+    abort("{.arg error_sd} cannot be combined with {.arg transform}.",
+          i = "Transform the response in the formula, and give its errors on that scale. The error
+               of log(y) is about {.code se / y}.")
+  }
+  is_noiseless <- identical(nugget_ratio, 0) && (is_robust(design) || min(errors %||% 0) == 0)
+  if (is_noiseless && length(name_own_law(design)) > 0) {
+    abort("A model with {name_own_law(design)} needs a nugget.",
+          x = if (!is.null(errors)) "Only an {.arg error_sd} above 0 in every row can replace it.",
+          i = "Set {.code nugget = TRUE}, or fix a small {.arg nugget_ratio}.")
+  }
+  if (is_robust(design)) check_ties(design)
+}
+
+# A t with 2 degrees of freedom takes the other third for outliers, and its scale falls to 0.
+check_ties <- function(design) {
+  y <- (design$y - design$offset)[setdiff(seq_along(design$y), censored_rows(design))]
+  count <- max(tabulate(match(y, y)), 0)
+  if (3 * count >= 2 * length(design$y) && count < length(y)) {
+    abort("{count} rows of {.field {design$response}} have one value, so robust errors would take
+           all the others for outliers.",
+          i = "If that value is a detection limit, use {.fn censored}. For counts, use
+               {.fn geo_glm}.")
+  }
+}
+
+# The rows that are not censored, which must decide the trend and the variance by themselves.
+uncensored_design <- function(design) {
+  rows <- censored_rows(design)
+  if (length(rows) == 0) {
+    return(design)
+  }
+  x <- design$x[-rows, , drop = FALSE]
+  if (nrow(x) < ncol(x) + 3) {
+    abort("Only {nrow(x)} row{?s} of {.field {design$response}} {cli::qty(nrow(x))}{?is/are} not
+           censored, and {ncol(x)} coefficient{?s} and a covariance need {ncol(x) + 3}.",
+          i = "To map the chance of passing the limit, use {.fn geo_glm}.")
+  }
+  check_rank(design$x)
+  fit <- stats::.lm.fit(x, numeric(nrow(x)), tol = alias_tolerance)
+  if (fit$rank < ncol(x)) {
+    terms <- colnames(x)[fit$pivot[-seq_len(fit$rank)]] # nolint: object_usage_linter.
+    abort("Only censored rows bear on {.field {terms}}, so nothing bounds {?its/their}
+           coefficient{?s}.", i = "Merge the levels that are wholly censored, or leave them out.")
+  }
+  limits <- design$y[design$readings$lower == -Inf]
+  if (any(limits == 0) && min(design$y[-rows]) > 0) {
+    warn("Some rows are censored below 0, though every measured value is positive.",
+         i = "A censored row must hold its detection limit, not 0.")
+  }
+  design[c("x", "sites", "y", "offset", "rows")] <- list(
+    x, design$sites[-rows, , drop = FALSE], design$y[-rows], design$offset[-rows], design$rows[-rows]
+  )
+  design
+}
+
+check_prior_suits_law <- function(prior, errors, model) {
+  if (is_of_counts(model) != (prior$name == "field")) {
+    abort("{.fn prior_field} is the prior of {.fn geo_glm}, and the only one that it takes.",
+          i = "Leave {.arg prior} out.")
+  }
+  laws <- name_own_law(model) # nolint: object_usage_linter.
+  if (length(laws) > 0 && prior$name != "reference") {
+    abort("The {prior_label(prior)} prior is not defined for {laws}.",
+          i = "Use {.fn prior_reference}, which can bound phi.")
+  }
+  check_errors_suit_law(errors, model)
+}
+
+check_errors_suit_law <- function(errors, model) {
+  if (errors$law == "student" && has_own_law(model)) {
+    abort("{.code errors = \"student\"} cannot be combined with {name_own_law(model)}.",
+          i = "Use Gaussian errors, or {.code errors = \"robust\"} in {.fn geo_bayes}.")
+  }
+}
+
+describe_readings <- function(model) {
+  readings <- model$readings
+  sides <- c(below = sum(readings$lower == -Inf), above = sum(readings$upper == Inf))
+  sides["within"] <- length(censored_rows(model)) - sum(sides)
+  sides <- sides[sides > 0]
+  parts <- c(
+    paste(format_count(sides), "censored",
+          c(below = "below a limit", above = "above a limit", within = "in an interval")[names(sides)],
+          recycle0 = TRUE),
+    if (!is.null(readings$weights)) "weighted, so tau2 is for a weight of 1",
+    if (!is.null(readings$errors)) "each with a known error"
+  )
+  if (length(parts) > 0) paste(parts, collapse = "; ")
+}
+
+# A user may expect the intervals of the rows that were fitted.
+report_new_readings <- function(fits) {
+  has <- function(name) any(vapply(fits, function(fit) !is.null(fit$model$readings[[name]]), TRUE))
+  kinds <- c(if (has("weights")) "of weight 1", if (has("errors")) "without a known error")
+  if (length(kinds) > 0) {
+    inform("Each result is for one new reading {paste(kinds, collapse = ', ')}.",
+           i = "To leave out all noise, use {.code type = \"signal\"}.")
+  }
+}
+
+# Unsettled points with less of the posterior than this move no interval by much.
+is_unsettled <- function(fit) {
+  isTRUE(fit$unsettled > 0.05)
+}
+
+unsettled_note <- function(fit) {
+  if (is_unsettled(fit)) {
+    paste0("Expectation propagation has not converged over ", round(100 * fit$unsettled),
+           "% of the posterior, so the results may be wrong. Look for close rows that disagree.")
+  }
+}

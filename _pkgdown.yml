@@ -7,6 +7,7 @@ reference:
   - title: Points
     desc: Bayesian kriging, and likelihood fits.
     contents:
+      - geo_auto
       - geo_bayes
       - geo_glm
       - geo_ml

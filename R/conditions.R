@@ -22,6 +22,15 @@ without_repeats <- function(code) {
   })
 }
 
+# Shows a warning or a message that was held back.
+replay <- function(condition) {
+  if (inherits(condition, "warning")) {
+    warning(condition)
+  } else {
+    rlang::inform(conditionMessage(condition), class = "objspatial_message")
+  }
+}
+
 # The frame of the function that the user called, which errors blame.
 user_frame <- function() {
   package <- topenv(environment())

@@ -5,11 +5,11 @@
 #'
 #' | fit | uncertainty |
 #' |---|---|
-#' | [geo_bayes()], [areal_bayes()] | posterior draws, so medians and highest-density intervals |
+#' | [geo_bayes()], [geo_glm()], [areal_bayes()] | draws: medians and highest-density intervals |
 #' | [geo_ml()], [areal_ml()], [areal_auto()] | normal, from [vcov()] |
 #'
-#' With a `transform`, the means are on the transformed scale, and `type = "response"` maps them
-#' back. That gives medians. A learned power is mapped back at its estimate.
+#' With a `transform` or a link, the means are on the transformed scale, and `type = "response"`
+#' maps them back. That gives medians. A learned power is mapped back at its estimate.
 #'
 #' In a model with spatial lags, a mean is that of the whole map if every area had those covariates.
 #' A contrast is then a [total impact][areal_impacts]. Of the auto-models only the Gaussian one has
@@ -22,21 +22,26 @@
 NULL
 
 # emmeans looks for methods under the first two classes only.
-#' @rawNamespace S3method(emmeans::recover_data, geo_fit, recover_predictors)
+#' @rawNamespace S3method(emmeans::recover_data, geo_bayes, recover_predictors)
+#' @rawNamespace S3method(emmeans::recover_data, geo_ml, recover_predictors)
 #' @rawNamespace S3method(emmeans::recover_data, areal_ml, recover_predictors)
 #' @rawNamespace S3method(emmeans::recover_data, areal_bayes, recover_predictors)
 #' @rawNamespace S3method(emmeans::recover_data, areal_auto, recover_predictors)
 recover_predictors <- function(object, data = NULL, ...) {
   design <- check_fit(object)$design
   terms <- stats::delete.response(design$terms)
-  # The fit has its own rows, so the call is only to show the formula.
-  call <- call("fit", formula = formula(design$terms))
+  # From the call emmeans reads only a transformation of the response. On top of the model's own it
+  # would undo that wrongly, and take `y > 0` for one.
+  shown <- formula(design$terms)
+  if (length(inverse_link(object)) > 0) shown[[2]] <- quote(response)
+  call <- call("fit", formula = shown)
   constants <- setdiff(all.vars(terms), names(design$variables))
   emmeans::recover_data(call, terms, NULL, data = data %||% design$variables,
                         params = c("pi", constants))
 }
 
-#' @rawNamespace S3method(emmeans::emm_basis, geo_fit, trend_basis)
+#' @rawNamespace S3method(emmeans::emm_basis, geo_bayes, trend_basis)
+#' @rawNamespace S3method(emmeans::emm_basis, geo_ml, trend_basis)
 #' @rawNamespace S3method(emmeans::emm_basis, areal_ml, trend_basis)
 #' @rawNamespace S3method(emmeans::emm_basis, areal_bayes, trend_basis)
 #' @rawNamespace S3method(emmeans::emm_basis, areal_auto, trend_basis)
@@ -95,6 +100,9 @@ inverse_link <- function(fit) {
   if (inherits(fit, "areal_bayes")) {
     return(list(tran = "log", inv.lbl = "rate"))
   }
+  if (inherits(fit, "geo_glm")) {
+    return(count_link(fit))
+  }
   transform <- fit$model[["transform"]]
   if (is.null(transform)) {
     return(list())
@@ -107,12 +115,32 @@ inverse_link <- function(fit) {
 }
 
 box_cox_link <- function(model, lambda) {
-  map <- function(values, is_inverse) {
-    is_known <- is.finite(values)
-    replace(values, is_known, apply_transform(model, values[is_known], lambda, is_inverse))
+  numeric_link("Box-Cox", function(mu) apply_transform(model, mu, lambda),
+               function(eta) apply_transform(model, eta, lambda, is_inverse = TRUE),
+               stats::sd(apply_transform(model, model$y, lambda)))
+}
+
+count_link <- function(fit) {
+  law <- fit$model$law
+  if (law$name != "binomial_power") {
+    return(list(tran = law$link, inv.lbl = if (law$name == "poisson") "rate" else "prob"))
   }
-  step <- 1e-5 * stats::sd(map(model$y, FALSE))
-  list(linkfun = function(mu) map(mu, FALSE), linkinv = function(eta) map(eta, TRUE),
-       mu.eta = function(eta) (map(eta + step, TRUE) - map(eta - step, TRUE)) / (2 * step),
-       valideta = function(eta) TRUE, name = "Box-Cox")
+  alpha <- law$value %||% point_estimate(fit, "alpha")
+  inverse <- function(eta) observe(list(law = law), eta, alpha, with_nugget = FALSE)
+  quantile <- function(p) {
+    stats::uniroot(function(eta) inverse(eta) - p, c(-1, 1), extendInt = "upX", tol = 1e-10)$root
+  }
+  list(tran = numeric_link("power", function(mu) vapply(mu, quantile, 1), inverse, 1),
+       inv.lbl = "prob")
+}
+
+# As `make.link()` gives. `spread` is that of the linear predictor.
+numeric_link <- function(name, forward, inverse, spread) {
+  padded <- function(map) {
+    function(values) replace(values, is.finite(values), map(values[is.finite(values)]))
+  }
+  back <- padded(inverse)
+  step <- 1e-5 * spread
+  list(linkfun = padded(forward), linkinv = back, valideta = function(eta) TRUE, name = name,
+       mu.eta = function(eta) (back(eta + step) - back(eta - step)) / (2 * step))
 }

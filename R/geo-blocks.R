@@ -24,7 +24,7 @@ predict_blocks <- function(fits, weights, places, request, blocks) {
   if (length(outlines$rows) > 0) {
     parts <- split(outlines$rows, seq_along(outlines$rows) %/% block_limits$blocks)
     plan <- do.call(rbind, lapply(unname(parts), function(rows) {
-      plan_blocks(fits, outlines, rows, blocks$covariates)
+      plan_blocks(fits, outlines, rows, blocks$covariates, request)
     }))
     tiles <- cut_plan(plan, blocks$draws)
     cli::cli_progress_bar("Averaging", total = length(tiles))
@@ -63,7 +63,7 @@ own_covariates <- function(fits, places, covariates) {
 
 # For each block with an area: its `row`, whether it `is_drawn`, the `count` of its points, and the
 # `fine` count at which it reads the covariates.
-plan_blocks <- function(fits, outlines, rows, covariates) {
+plan_blocks <- function(fits, outlines, rows, covariates, request) {
   design <- fits[[1]]$design
   pilot <- block_points(outlines, rows, 16)
   rows <- unique(pilot$block)
@@ -82,7 +82,8 @@ plan_blocks <- function(fits, outlines, rows, covariates) {
   side <- side_of(sites)
   width <- side / c(mean_of(nearest_distance(sites, spatial_sites(fits[[1]]))))
   is_local <- !all(vapply(fits, function(fit) is.null(fit$model$neighbours), TRUE))
-  is_drawn <- has_transform(fits) | (is_local & width > block_limits$local_width)
+  is_linear <- !has_transform(fits) || isTRUE(request$is_link)
+  is_drawn <- !is_linear | (is_local & width > block_limits$local_width)
   # The field's range matters too, but past a point the trend is all that is uncertain.
   scale <- typical_value(current_rule(fits[[1]]$rule)$nodes, "phi") * fits[[1]]$model$reach / 3
   width <- pmax(width, pmin(side / scale, 12))
@@ -226,6 +227,7 @@ report_cover <- function(cover, rows, places) {
   partial <- which(cover > 0 & cover < 0.995)
   if (length(partial) > 0) {
     inform("{.arg covariates} covers only a part of {name_rows(partial)} of {.arg newdata}, as
-            little as {floor(100 * min(cover[partial]))}%.", i = "Each average is over the covered part.")
+            little as {floor(100 * min(cover[partial]))}%.",
+           i = "Each average is over the covered part.")
   }
 }

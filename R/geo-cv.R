@@ -112,6 +112,11 @@ with_readings <- function(predictions, readings) {
   cbind(predictions, censored = is_censored, at_least = readings$lower, at_most = readings$upper)
 }
 
+# They stay finite where a PIT has rounded to 0 or 1.
+normal_scores <- function(pit) {
+  stats::qnorm(pmin(pmax(pit, 1e-15), 1 - 1e-15))
+}
+
 leave_each_out <- function(fit, request) {
   check_training_size(nobs(fit) - 1, ncol(fit$model$x))
   run_on_model(rust_geo_leave_out, fit$model, rule = current_rule(fit$fine_rule %||% fit$rule),
@@ -126,10 +131,16 @@ check_training_size <- function(rows, columns) {
 }
 
 leave_folds_out <- function(fit, fold, request) {
-  tests <- split(seq_along(fold), fold, drop = TRUE)
-  check_training_size(length(fold) - max(lengths(tests)), ncol(fit$model$x))
   recipe <- list(model = fit$model, prior = fit$prior, method = fit$method, df = fit$errors$df)
-  tables <- map_workers(tests, predict_fold, recipe, request, label = "Refitting")
+  predict_folds(recipe, fold, request, "Refitting")
+}
+
+# A `recipe` with a `rule` keeps its parameters, and one with a `most` predicts only so many rows of
+# each fold.
+predict_folds <- function(recipe, fold, request, label) {
+  tests <- split(seq_along(fold), fold, drop = TRUE)
+  check_training_size(length(fold) - max(lengths(tests)), ncol(recipe$model$x))
+  tables <- map_workers(tests, predict_fold, recipe, request, label = label)
   do.call(rbind, tables)[order(unlist(tests)), , drop = FALSE]
 }
 
@@ -143,21 +154,36 @@ predict_fold <- function(test, recipe, request) {
     is_estimable <- follows_aliases(x, test, kept, decomposition)
   }
   model <- subset_model(recipe$model, -test, kept)
+  result <- fit_fold(model, recipe, test, length(kept))
+  shown <- unique(round(seq(1, length(test), length.out = min(length(test), recipe$most))))
+  new <- subset_model(recipe$model, test[shown], kept)
+  request$fits <- list(list(model = with_alignment(model, result), rule = result$rule, weight = 1,
+                            sites = new$sites, x = new$x, readings = new$readings,
+                            offset = new$offset %||% numeric(length(shown))))
+  request$observed <- new$y
+  table <- predict_tile(request)[match(seq_along(test), shown), , drop = FALSE]
+  table[!is_estimable, ] <- NA
+  table
+}
+
+fit_fold <- function(model, recipe, test, columns) {
   prior <- recipe$prior
+  rule <- recipe$rule
+  if (!is.null(rule)) {
+    # The variance is still that of the rows that are left.
+    rule$df <- rule$df - length(test) + ncol(recipe$model$x) - columns
+    for (k in seq_along(rule$pseudo)) {
+      by_row <- c("values", "noise")
+      rule$pseudo[[k]][by_row] <- lapply(rule$pseudo[[k]][by_row], `[`, -test)
+    }
+    return(list(rule = rule, alignment = model$anisotropy))
+  }
   if (has_own_law(model)) check_fold_is_proper(model, prior)
-  result <- if (is.null(prior)) {
+  if (is.null(prior)) {
     maximise_likelihood(model, recipe$method, recipe$df)
   } else {
     integrate_posterior(model, prior)
   }
-  new <- subset_model(recipe$model, test, kept)
-  request$fits <- list(list(model = with_alignment(model, result), rule = result$rule, weight = 1,
-                            sites = new$sites, x = new$x, readings = new$readings,
-                            offset = new$offset %||% numeric(length(test))))
-  request$observed <- new$y
-  table <- predict_tile(request)
-  table[!is_estimable, ] <- NA
-  table
 }
 
 check_fold_is_proper <- function(model, prior) {

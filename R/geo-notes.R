@@ -84,7 +84,9 @@ long_range_note <- function(fit) {
 # Past twice the region, the data see only the start of the variogram.
 wide_range_note <- function(fit) {
   times <- practical_ranges(fit)["mean", 1] / fit$model$extent[2]
-  if (times > 2 && is.null(fit$estimate$edges$phi)) {
+  # A Cauchy correlation has a long tail whatever its scale.
+  limit <- if (fit$model$correlation$family == "cauchy") max(fit$model$reach, 2) else 2
+  if (times > limit && is.null(fit$estimate$edges$phi)) {
     paste("The practical range is", format_amount(signif(times, 2)), "times the largest distance",
           "between sites, so the data show no sill. They fix neither phi nor sigma2 alone, nor an",
           "intercept. Predictions among the sites are still sound. A trend may be missing.")

@@ -11,11 +11,9 @@ set_aside <- function(fit) {
 # The leave-one-out errors at one typical node, as normal scores.
 typical_scores <- function(fit) {
   rule <- current_rule(fit$rule)
-  k <- which.max(rule$nodes$weight)
-  rule$nodes <- replace(lapply(rule$nodes, `[`, k), "weight", 1)
-  rule$pseudo <- rule$pseudo[k]
+  rule <- keep_nodes(rule, which.max(rule$nodes$weight))
   table <- run_on_model(rust_geo_leave_out, fit$model, rule = rule, quantiles = list())
-  replace(stats::qnorm(pmin(pmax(table[, "pit"], 1e-15), 1 - 1e-15)), censored_rows(fit$model), NA)
+  replace(normal_scores(table[, "pit"]), censored_rows(fit$model), NA)
 }
 
 # The worst first. Outliers inflate the variance, so the scores are measured against their own bulk.
@@ -63,6 +61,7 @@ plot_outliers <- function(fit) {
     ggplot2::scale_colour_viridis_c("Weight", option = "mako", end = 0.9,
                                     limits = c(0, max(1, rows$weight))) +
     list(if (!is_line) ggplot2::coord_equal()) +
+    plain_axes() +
     ggplot2::labs(x = titles[1], y = titles[2], caption = if (nrow(aside) > 0) {
       paste("Ringed: rows with a weight below", least_weight)
     } else {

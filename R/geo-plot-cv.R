@@ -9,7 +9,7 @@ plot.geo_cv <- function(x, ...) {
   # Leading spaces tell two panels with one title apart.
   panels <- in_order(c(paste("Predicted", x$response), paste(" Predicted", x$response),
                        "Normal quantile", "PIT value"))
-  scores <- stats::qnorm(pmin(pmax(rows$pit, 1e-15), 1 - 1e-15))
+  scores <- normal_scores(rows$pit)
   expected <- stats::qnorm(stats::ppoints(nrow(rows)))[rank(scores, ties.method = "first")]
   points <- data.frame(panel = rep(panels[1:3], each = nrow(rows)), row = rows$row,
                        x = c(rows$estimate, rows$estimate, expected),

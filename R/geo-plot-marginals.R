@@ -3,7 +3,7 @@
 plot_marginals <- function(fit) {
   terms <- colnames(fit$draws)
   is_coefficient <- seq_along(terms) <= ncol(fit$model$x)
-  titles <- c(phi = with_unit("phi", fit$design$space$unit), angle = "angle (degrees from north)")
+  titles <- c(phi = with_unit("phi", fit$design$space$unit), angle = "angle (degrees)")
   labels <- make.unique(ifelse(!is_coefficient & terms %in% names(titles), titles[terms], terms))
   posteriors <- lapply(fit$marginals[seq_along(terms)], density_curve)
   is_wide <- vapply(posteriors, function(curve) isTRUE(attr(curve, "is_wide")), TRUE)
@@ -33,7 +33,8 @@ plot_marginals <- function(fit) {
     ggplot2::labs(x = NULL, y = "Density",
                   caption = if (any(is_wide)) "A log axis shows the density of the log.") +
     theme_objspatial() +
-    ggplot2::theme(legend.margin = ggplot2::margin(), legend.box.spacing = ggplot2::unit(2, "pt"))
+    ggplot2::theme(legend.margin = ggplot2::margin(), legend.box.spacing = ggplot2::unit(2, "pt"),
+                   axis.text = ggplot2::element_text(size = 7.5))
 }
 
 # A heavy tail would squeeze the rest of the picture, so it is cut just past the 95% interval. A

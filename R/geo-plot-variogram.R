@@ -34,7 +34,7 @@ plot.geo_variogram <- function(x, fit = NULL, level = 0.95, ...) {
       if (!is.null(fit)) ggplot2::geom_line(point, curve, colour = ink$main),
       if (!is.null(table$direction)) {
         ggplot2::facet_wrap("direction", labeller = ggplot2::as_labeller(function(angle) {
-          paste(angle, "degrees from north")
+          paste(angle, "degrees\nfrom north")
         }))
       }
     ) +

@@ -11,10 +11,10 @@
 #' * `"loo"`: leave-one-out diagnostics. Honest predictions have normal scores near the line, and
 #'   a flat PIT histogram. Grey bands hold 95% of what chance gives, and the worst outliers carry
 #'   their row numbers. The result of [geo_cv()] is drawn in the same way.
+#' * `"search"`: the scores of the candidates that [geo_auto()] tried.
 #'
 #' @param x A fit from [geo_bayes()] or [geo_ml()], or the result of [geo_cv()].
-#' @param which `"marginals"`, `"joint"`, `"variogram"`, `"range"`, `"loo"`, or `NULL` for the
-#'   default.
+#' @param which One of the names above, or `NULL` for the default.
 #' @param ... Must be empty.
 #' @returns A ggplot.
 #' @examples
@@ -26,11 +26,11 @@ plot.geo_fit <- function(x, which = NULL, ...) {
   check_dots(...)
   choices <- c(if (is_bayesian(check_fit(x))) c("marginals", "joint"),
                if (!is_of_counts(x$model)) "variogram", "range", "loo",
-               if (is_robust(x$model)) "outliers")
+               if (is_robust(x$model)) "outliers", if (!is.null(x[["search"]])) "search")
   switch(
     check_choice(which %||% choices[1], choices, "which"),
     marginals = plot_marginals(x), joint = plot_joint(x), range = plot_range(x),
     variogram = plot(residual_variogram(x), fit = x), loo = plot(geo_cv(x)),
-    outliers = plot_outliers(x)
+    outliers = plot_outliers(x), search = plot_search(x)
   )
 }

@@ -10,8 +10,9 @@
 #' less uncertain than the value at any one point, and the nugget averages out of it. Each block
 #' stands as a grid of weighted points, which is finer where the data are denser.
 #'
-#' With a `transform` the average is of the response in its own units, and so comes from joint
-#' draws. `type = "response"` then includes what the nugget adds to the mean. Draws also serve
+#' With a `transform` the average is of the response in its own units, and for [geo_glm()] it is of
+#' the probability or the rate, so it comes from joint draws. After a transformation,
+#' `type = "response"` includes what a normal nugget adds to the mean. Draws also serve
 #' for a block that holds many sites of a fit with the [Vecchia approximation][approx_vecchia]. They
 #' have a seed of their own, so a call always gives the same result. Their error in the estimate is
 #' `sd / sqrt(draws)`, and about three times that in the limits.

@@ -188,7 +188,7 @@ hold_messages <- function(code, strip, log) {
 
 release_messages <- function(messages, strips) {
   for (held in messages) {
-    message(held$condition)
+    replay(held$condition)
     if (held$is_local && strips > 1) {
       inform(i = "That counts only the cells in lines {format_count(held$strip[1])} to
                   {format_count(held$strip[2])} of the raster. It holds for {held$count} of the

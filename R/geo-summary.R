@@ -27,6 +27,7 @@ summary.geo_fit <- function(object, level = 0.95, ...) {
     parameters = rbind(parameters, student_covariance(object, parameters)),
     practical_range = ranges["mean", ], axis_ranges = ranges[-1, , drop = FALSE],
     unit = object$design$space$unit, likelihood = if (!is_bayesian(object)) logLik(object),
+    search = describe_search(object),
     notes = c(character(), fit_notes(object, TRUE), summary_notes(object, parameters))
   ), class = "summary.geo_fit")
 }
@@ -95,6 +96,7 @@ print.summary.geo_fit <- function(x, digits = 4, ...) {
   if (!is.null(x$likelihood)) {
     cat(sprintf("Log-likelihood: %.2f, AIC: %.2f\n", x$likelihood, stats::AIC(x$likelihood)))
   }
+  print_search(x$search)
   print_notes(x$notes)
   invisible(x)
 }
@@ -103,4 +105,6 @@ print.summary.geo_fit <- function(x, digits = 4, ...) {
 print.geo_fit <- function(x, digits = 4, ...) {
   title <- if (is_bayesian(x)) "Posterior medians" else "Estimates"
   print_fit(x, describe_fit(x), title, fit_notes(x), digits)
+  print_search(describe_search(x))
+  invisible(x)
 }

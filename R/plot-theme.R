@@ -13,6 +13,7 @@ theme_objspatial <- function() {
       plot.caption = ggplot2::element_text(hjust = 0, colour = ink$neutral),
       legend.position = "bottom",
       legend.key.width = ggplot2::unit(2, "lines"),
+      plot.margin = ggplot2::margin(6, 12, 6, 6),
       plot.caption.position = "plot"
     )
 }

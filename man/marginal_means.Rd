@@ -10,13 +10,13 @@ of the trend, without the spatial field.
 \details{
 \tabular{ll}{
    fit \tab uncertainty \cr
-   \code{\link[=geo_bayes]{geo_bayes()}}, \code{\link[=areal_bayes]{areal_bayes()}} \tab posterior draws, so medians and highest-density intervals \cr
+   \code{\link[=geo_bayes]{geo_bayes()}}, \code{\link[=geo_glm]{geo_glm()}}, \code{\link[=areal_bayes]{areal_bayes()}} \tab draws: medians and highest-density intervals \cr
    \code{\link[=geo_ml]{geo_ml()}}, \code{\link[=areal_ml]{areal_ml()}}, \code{\link[=areal_auto]{areal_auto()}} \tab normal, from \code{\link[=vcov]{vcov()}} \cr
 }
 
 
-With a \code{transform}, the means are on the transformed scale, and \code{type = "response"} maps them
-back. That gives medians. A learned power is mapped back at its estimate.
+With a \code{transform} or a link, the means are on the transformed scale, and \code{type = "response"}
+maps them back. That gives medians. A learned power is mapped back at its estimate.
 
 In a model with spatial lags, a mean is that of the whole map if every area had those covariates.
 A contrast is then a \link[=areal_impacts]{total impact}. Of the auto-models only the Gaussian one has

@@ -14,8 +14,7 @@
 
 \item{...}{Must be empty.}
 
-\item{which}{\code{"marginals"}, \code{"joint"}, \code{"variogram"}, \code{"range"}, \code{"loo"}, or \code{NULL} for the
-default.}
+\item{which}{One of the names above, or \code{NULL} for the default.}
 }
 \value{
 A ggplot.
@@ -33,6 +32,7 @@ curve. With an anisotropy it is drawn along both axes. The default for a likelih
 \item \code{"loo"}: leave-one-out diagnostics. Honest predictions have normal scores near the line, and
 a flat PIT histogram. Grey bands hold 95\% of what chance gives, and the worst outliers carry
 their row numbers. The result of \code{\link[=geo_cv]{geo_cv()}} is drawn in the same way.
+\item \code{"search"}: the scores of the candidates that \code{\link[=geo_auto]{geo_auto()}} tried.
 }
 }
 \examples{

@@ -73,8 +73,9 @@ wide get a message.
 less uncertain than the value at any one point, and the nugget averages out of it. Each block
 stands as a grid of weighted points, which is finer where the data are denser.
 
-With a \code{transform} the average is of the response in its own units, and so comes from joint
-draws. \code{type = "response"} then includes what the nugget adds to the mean. Draws also serve
+With a \code{transform} the average is of the response in its own units, and for \code{\link[=geo_glm]{geo_glm()}} it is of
+the probability or the rate, so it comes from joint draws. After a transformation,
+\code{type = "response"} includes what a normal nugget adds to the mean. Draws also serve
 for a block that holds many sites of a fit with the \link[=approx_vecchia]{Vecchia approximation}. They
 have a seed of their own, so a call always gives the same result. Their error in the estimate is
 \code{sd / sqrt(draws)}, and about three times that in the limits.

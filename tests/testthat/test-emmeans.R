@@ -44,3 +44,13 @@ test_that("the contrasts of an areal fit are its total impacts", {
   states <- areal_auto(calcium %% 2 == 0 ~ area, rows, line, "logistic")
   expect_refusal(means(states))
 })
+
+test_that("a model of counts maps back through its link", {
+  withr::local_seed(1)
+  links <- list(function(eta) plogis(eta), function(eta) plogis(eta)^2)
+  families <- list(binomial(), binomial_power(alpha = 2))
+  for (k in 1:2) {
+    fit <- geo_glm(calcium %% 2 == 0 ~ area, few, ~ east + north, families[[k]], draws = 101)
+    expect_close(means(fit, type = "response")$prob[1], links[[k]](median(fit$draws[, 1])), 1e-6)
+  }
+})

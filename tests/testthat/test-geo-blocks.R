@@ -138,3 +138,14 @@ test_that("what is not a block is refused, and an empty one is NA", {
   expect_refusal(predict(fit, sf::st_centroid(shapes), support = "block"))
   expect_refusal(predict(geo_ml(calcium ~ 1, few, ~east), shapes, support = "block"))
 })
+
+test_that("a model of counts averages the probability, and not its link", {
+  withr::local_seed(1)
+  fit <- geo_glm(cbind(calcium, 80 - calcium) ~ 1, few, ~ east + north, nugget = FALSE)
+  links <- as.matrix(simulate(fit, 3000, newdata = inside(shapes[2], 25), type = "link"))
+  for (type in c("link", "response")) {
+    averages <- colMeans(if (type == "link") links else plogis(links))
+    law <- predict(fit, shapes[2], support = "block", type = type)
+    expect_close(c(law$estimate, law$sd), c(mean(averages), sd(averages)), 0.1, sd(averages))
+  }
+})

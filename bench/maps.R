@@ -1,0 +1,79 @@
+# Block averages beside gstat, and the memory of a raster on disk. `Rscript bench/maps.R` remakes
+# docs/maps.md in about 6 minutes. It needs Linux, and 3 GB of temporary disk.
+
+library(objspatial)
+for (name in c("report", "auto-tasks")) source(file.path("bench", paste0(name, ".R")))
+options(objspatial.threads = 1)
+seconds <- function(code) sum(system.time(code)[1:2])
+
+meuse <- package_data("sp", "meuse")
+sites <- sf::st_as_sf(meuse, coords = c("x", "y"))
+fit <- geo_ml(log(zinc) ~ 1, meuse, ~ x + y, nugget_ratio = 0.1)
+theta <- tidy(fit)$estimate
+model <- gstat::vgm(theta[2], "Exp", theta[3], theta[4])
+logged <- geo_bayes(zinc ~ 1, meuse, ~ x + y, transform = "log")
+
+set.seed(1)
+parcels <- function(count) {
+  hull <- sf::st_convex_hull(sf::st_union(sites))
+  cells <- sf::st_voronoi(sf::st_union(sf::st_sample(hull, count)))
+  sf::st_intersection(sf::st_collection_extract(cells), hull)
+}
+
+block_row <- function(count) {
+  shapes <- parcels(count)
+  time <- function(fit) figure(seconds(predict(fit, shapes, support = "block")), 2)
+  krige <- function(...) {
+    gstat::krige(log(zinc) ~ 1, methods::as(sites, "Spatial"), methods::as(shapes, "Spatial"),
+                 model, debug.level = 0, ...)
+  }
+  peer_time <- seconds(peer <- krige())
+  # In a large polygon gstat's usual 500 points leave an error of their own.
+  if (count < 100) peer <- krige(sps.args = list(n = 5000, type = "regular", offset = c(0.5, 0.5)))
+  law <- predict(fit, shapes, support = "block")
+  gap <- function(values) sprintf("%.1f%%", 100 * max(abs(values) / law$sd))
+  data.frame(polygons = figure(count),
+             `largest gap in the mean` = gap(law$estimate - peer$var1.pred),
+             `in the sd` = gap(law$sd - sqrt(peer$var1.var)), `gstat (s)` = figure(peer_time, 2),
+             `geo_ml (s)` = time(fit),
+             `geo_bayes (s)` = time(geo_bayes(log(zinc) ~ 1, meuse, ~ x + y)),
+             `with a log, by draws (s)` = time(logged),
+             check.names = FALSE)
+}
+blocks <- do.call(rbind, lapply(c(10, 50, 1000), block_row))
+
+# A process of its own, so that its peak memory is its own.
+raster_row <- function(side) {
+  paths <- tempfile(fileext = c(".tif", ".tif", ".R"))
+  on.exit(unlink(paths))
+  coarse <- terra::rast(matrix(stats::runif(1e4, 4, 7), 100), extent = c(5000, 6000, 4800, 5800))
+  terra::disagg(stats::setNames(coarse, "altitude"), side / 100, filename = paths[1], progress = 0)
+  writeLines(deparse(quote({
+    library(objspatial)
+    options(objspatial.threads = 1)
+    paths <- commandArgs(TRUE)
+    fit <- geo_ml(calcium ~ altitude, soil_calcium[seq(1, 178, 6), ], ~ east + north)
+    time <- system.time(predict(fit, terra::rast(paths[1]), filename = paths[2]))
+    peak <- grep("VmHWM", readLines("/proc/self/status"), value = TRUE)
+    cat(sum(time[1:2]), as.numeric(gsub("\\D", "", peak)) / 1024, sep = "\n")
+  })), paths[3])
+  used <- as.numeric(system2("Rscript", paths[c(3, 1, 2)], stdout = TRUE))
+  data.frame(cells = figure(side^2), seconds = figure(used[1]), `peak MB, in all` = figure(used[2]),
+             check.names = FALSE)
+}
+rasters <- do.call(rbind, lapply(c(2000, 10000), raster_row))
+
+write_page(
+  "docs/maps.md", "# Block averages, and rasters on disk", "",
+  paragraph("`Rscript bench/maps.R` writes this page. Times are CPU time on one thread, for gstat
+             too, on a machine that was shared.", describe_machine()),
+  "## Averages over polygons", "",
+  paragraph("The Meuse zinc data, with their hull cut into random parcels. Gaps are from gstat at
+             the same parameters, as shares of the sd. gstat is timed with its default of 500 points
+             in a polygon. For the gaps it has 5,000 where there are under 100 polygons."),
+  markdown_table(blocks),
+  "## A raster from disk to disk", "",
+  paragraph("`predict(fit, raster, filename = )` with one covariate, from a likelihood fit of 30
+             rows. Memory is that of the whole R process, with terra and sf loaded."),
+  markdown_table(rasters)
+)

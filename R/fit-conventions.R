@@ -49,7 +49,7 @@ sigma.geo_fit <- function(object, ...) {
     return(NextMethod())
   }
   values <- parameter_draws(object)
-  stats::median(sqrt(values[, "sigma2"] + values[, "tau2"]))
+  stats::median(sqrt(rowSums(values[c("sigma2", object$model[["parts"]], "tau2")])))
 }
 
 #' @export

@@ -8,6 +8,7 @@ anova.geo_ml <- function(object, ...) {
     return(wald_tests(object))
   }
   check_likelihoods_compare(fits)
+  fits <- on_one_approximation(fits)
   models <- vapply(fits, function(fit) {
     paste(c(deparse1(stats::formula(fit)), describe_covariance(fit$model),
             if (!is.null(fit$model$transform)) format(fit$model$transform)), collapse = "; ")
@@ -38,9 +39,19 @@ are_nested <- function(first, second) {
     inner <- cbind(small$model$x, small$design$offset - large$design$offset)
     ratio <- large$model$nugget_ratio
     spans_columns(large$model$x, inner) && holds_shape(large$model, small$model) &&
+      holds_parts(large, small) &&
       (is.null(ratio) || identical(ratio, small$model$nugget_ratio))
   }
   identical(first$model$sites, second$model$sites) && (holds(first, second) || holds(second, first))
+}
+
+# A field that never changes is the limit of an endless range in time.
+holds_parts <- function(large, small) {
+  partitions <- function(fit) {
+    lapply(fit$design[["groups"]], function(group) match(group$of_row, group$of_row))
+  }
+  all(partitions(small) %in% partitions(large)) &&
+    (!is_learned(small$model, "time") || identical(small$model$tags[, 1], large$model$tags[, 1]))
 }
 
 # Whether the small model's shape is one that the large one can take.

@@ -6,14 +6,16 @@
 #' covariance parameters. A prediction reads near sites one by one and farther ones as the means of
 #' groups, two to four times as many in all as `neighbours`. `vignette("methods")` has the details.
 #'
-#' `approx = "auto"` is exact up to 2,000 rows, or 1,000 with a [learned shape][learned_shape], and
+#' `approx = "auto"` is exact up to 2,000 rows, or 1,000 with a [learned shape][learned_shape] or
+#' with [times or groups][time_and_groups], and
 #' `approx_vecchia()` beyond. A simulation changes over at 3,000 sites. `approx = "exact"` takes at
 #' most 5,000 rows.
 #'
 #' A smooth field under noise needs more than 30 neighbours. So for a smooth family with a fixed
 #' shape, `"auto"` and `"vecchia"` fit a second time. That pass pools sites that are too close for
 #' the estimated noise to tell apart, and takes up to 90 neighbours if there are few sites. The
-#' summary shows both. A fit with `approx_vecchia()` has exactly the neighbours asked for, and its
+#' summary shows both. With at most 500 rows it is exact, which is then faster.
+#' A fit with `approx_vecchia()` has exactly the neighbours asked for, and its
 #' summary says when they may be too few. The spherical and circular families are also approximated
 #' less well. To check any fit, repeat it with twice the neighbours.
 #'

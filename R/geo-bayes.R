@@ -5,7 +5,8 @@
 #' check. Summaries and predictions are deterministic, and the draws are independent.
 #'
 #' It can also [learn][learned_shape] a transformation, an anisotropy and the smoothness,
-#' and take [outliers, detection limits, weights and known errors][observation_laws].
+#' and take [outliers, detection limits, weights and known errors][observation_laws], and
+#' [times and groups][time_and_groups] such as `(1 | farm)`.
 #'
 #' `phi` and `sigma2` may have no posterior mean, so estimates are medians.
 #' `vignette("methods", "objspatial")` has the mathematics.
@@ -43,6 +44,8 @@
 #'   variance is `tau2 / weights`, as for a mean of that many readings.
 #' @param error_sd `NULL`, or a known standard error for each row, evaluated in `data`, in the units
 #'   of the response in the formula. Its square is added to the row's noise variance.
+#' @param time `NULL`, or a formula such as `~ date`, or a name: the column of each row's time. The
+#'   field then [changes][time_and_groups].
 #' @returns A list of class `geo_bayes`, which survives [saveRDS()]. Read it with
 #'   [summary()][summary.geo_fit], [tidy()][tidy.geo_fit], [predict()][predict.geo_fit],
 #'   [plot()][plot.geo_fit] and the [other methods][geo_methods], or through these fields:
@@ -59,7 +62,8 @@ geo_bayes <- function(formula, data, coords = NULL, correlation = "exponential",
                       errors = "gaussian", prior = "reference", nugget = TRUE, ..., lonlat = NULL,
                       approx = "auto", draws = 4000, nugget_ratio = NULL, subset = NULL,
                       na.action = getOption("na.action", "na.omit"), tolerance = 1e-3,
-                      anisotropy = FALSE, transform = "none", weights = NULL, error_sd = NULL) {
+                      anisotropy = FALSE, transform = "none", weights = NULL, error_sd = NULL,
+                      time = NULL) {
   check_dots(...)
   correlation <- resolve_correlation(correlation)
   anisotropy <- resolve_anisotropy(anisotropy)
@@ -71,7 +75,7 @@ geo_bayes <- function(formula, data, coords = NULL, correlation = "exponential",
   prior$tolerance <- check_number(tolerance, above = 1e-6, max = 0.1, closed = TRUE)
   by_row <- list(weights = rlang::enquo(weights), error_sd = rlang::enquo(error_sd))
   design <- read_point_design(formula, data, coords, lonlat, rlang::enquo(subset), na.action,
-                              by_row, errors)
+                              time, by_row, errors)
   model <- new_model(design, correlation, nugget_ratio, approx, prior$name == "proper", anisotropy,
                      transform)
   fit_posterior("geo_bayes", match.call(), design, model, errors, prior, approx, draws)

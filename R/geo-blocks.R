@@ -83,13 +83,16 @@ plan_blocks <- function(fits, outlines, rows, covariates, request) {
   width <- side / c(mean_of(nearest_distance(sites, spatial_sites(fits[[1]]))))
   is_local <- !all(vapply(fits, function(fit) is.null(fit$model$neighbours), TRUE))
   is_linear <- !has_transform(fits) || isTRUE(request$is_link)
-  is_drawn <- !is_linear | (is_local & width > block_limits$local_width)
+  is_tagged <- any(vapply(fits, function(fit) has_parts(fit$model), TRUE))
+  is_drawn <- !is_linear | is_tagged | (is_local & width > block_limits$local_width)
   # The field's range matters too, but past a point the trend is all that is uncertain.
   scale <- typical_value(current_rule(fits[[1]]$rule)$nodes, "phi") * fits[[1]]$model$reach / 3
   width <- pmax(width, pmin(side / scale, 12))
   # These keep the sd within about 1% of its limit, or within the error of the draws.
   count <- ifelse(is_drawn, pmin((4 + 1.5 * width)^2, block_limits$drawn),
                   pmin((4 + 2.5 * width)^2, block_limits$kriged))
+  # Each point has a site's offset of its own, and these must average out.
+  if (any(vapply(fits, function(fit) is_learned(fit$model, "site"), TRUE))) count <- pmax(count, 400)
   fine <- 0
   if (!is.null(covariates)) {
     cells <- side_of(point_coordinates(pilot, covariates$space))^2 / prod(covariates$size)

@@ -182,7 +182,7 @@ log_evidence <- function(fit) {
     is.finite(fit$prior$phi[2]) || (is_rough(model$correlation) && spans_constant(model$x))
   } else {
     # With repeated sites the reference prior is level in log eta, which a sample would not show.
-    fit$prior$name %in% c("proper", "field") || !is.null(model$nugget_ratio) ||
+    fit$prior$name %in% c("proper", "field", "shares") || !is.null(model$nugget_ratio) ||
       !anyDuplicated(site_numbers(model$sites))
   }
   evidence <- if (has_integral) {

@@ -6,7 +6,9 @@
 #' and keeps the prior of the full design. A row so extreme that the posterior moves far without it
 #' is refitted. For a likelihood fit it keeps the covariance parameters of the full fit.
 #'
-#' Other folds refit the whole model, with the same bounds on `phi`. A row that the other folds
+#' Other folds refit the whole model, with the same bounds on `phi`. A fit with `time` instead keeps
+#' the covariance parameters of the full fit, which gives any number of folds in closed form. That
+#' flatters it only if a fold decides much of those parameters. A row that the other folds
 #' cannot predict, such as the only one of its factor level, gets `NA` and a message.
 #'
 #' Leave-one-out says how well a fit predicts next to its data, which can flatter it in a wide gap.
@@ -17,12 +19,15 @@
 #' @param fit,x A fit from [geo_bayes()] or [geo_ml()]. `loo()` takes the first kind.
 #' @param folds `"loo"`; or a whole number of random folds; or `"block"` for compact spatial blocks
 #'   of equal size; or `"distance"`, the default with `newdata`; or a vector that gives the fold of
-#'   each row.
+#'   each row; or a formula such as `~ station` or `~ station + week`, whose columns' combinations
+#'   are the folds. Columns that the fit did not use are read from the `data` of its call.
 #' @param ... Must be empty.
 #' @param blocks A whole number, how many blocks `folds = "block"` makes.
 #' @param level A probability, the level of the intervals.
 #' @param newdata For `folds = "distance"`: the places to predict, as in [predict.geo_fit()]. Only
 #'   their coordinates are read. `NULL` spreads places evenly over the convex hull of the sites.
+#' @param refit `TRUE` to fit the model again without each fold, `FALSE` to keep its covariance
+#'   parameters, or `NULL` to keep them only for a fit with `time`. Leave-one-out ignores it.
 #' @returns A list of class `geo_cv`. `plot()` draws its diagnostics. Its fields, which `glance()`
 #'   and `tidy()` also give, are:
 #'
@@ -31,7 +36,7 @@
 #'     `bias` (the mean of the estimate less the observed value).
 #'   * `predictions`: for each row used, its number `row` in the data, `fold`, `observed`,
 #'     `estimate`, `sd`, `lower`, `upper`, `pit` (the probability of a lower value), `log_density`
-#'     and `crps`.
+#'     and `crps`. A fit with a `transform` adds `median`.
 #'
 #'   Except under leave-one-out, the field `distances` has quantiles of the distance from a held-out
 #'   row to the nearest row outside its fold, and of any distances that those were to match.
@@ -43,15 +48,19 @@
 #' geo_cv(fit)
 #' geo_cv(fit, folds = "block", blocks = 5)
 #' @export
-geo_cv <- function(fit, folds = "loo", ..., blocks = 10, level = 0.95, newdata = NULL) {
+geo_cv <- function(fit, folds = "loo", ..., blocks = 10, level = 0.95, newdata = NULL,
+                   refit = NULL) {
   check_dots(...)
   if (missing(folds) && !is.null(newdata)) folds <- "distance"
   design <- check_fit(fit, "geo_fit")$design
   request <- list(with_nugget = TRUE, quantiles = interval_ends(level), observed = fit$model$y)
+  if (!is.null(fit$model$transform)) request$quantiles$median <- 0.5
   is_loo <- identical(folds, "loo")
   folds <- read_folds(folds, blocks, fit, newdata)
   fold <- folds$fold
-  table <- if (is_loo) leave_each_out(fit, request) else leave_folds_out(fit, fold, request)
+  refit <- check_flag(refit %||% !is_learned(fit$model, "time"), "refit")
+  leave_out <- if (refit) leave_folds_out else leave_folds_out_kept
+  table <- if (is_loo) leave_each_out(fit, request) else leave_out(fit, fold, request)
   table[is.nan(table)] <- NA
   if (is.null(fit$model$offset)) {
     table[, c("estimate", "lower", "upper")] <- table[, c("estimate", "lower", "upper")] +
@@ -71,7 +80,8 @@ geo_cv <- function(fit, folds = "loo", ..., blocks = 10, level = 0.95, newdata =
   if (is_loo) {
     return(new_cv(predictions, "Leave-one-out", level, design, is_plug_in = !is_bayesian(fit)))
   }
-  new_cv(predictions, paste0(length(unique(fold)), "-fold"), level, design,
+  method <- paste0(length(unique(fold)), "-fold", if (!refit) " (covariance kept)")
+  new_cv(predictions, method, level, design,
          folds = folds$description, distances = distance_table(fit, folds),
          unit = design$space$unit)
 }
@@ -130,6 +140,22 @@ check_training_size <- function(rows, columns) {
   }
 }
 
+# The closed form is cubic in a fold's rows. Folds larger than this are few, so each is predicted.
+largest_closed_fold <- 2000
+
+leave_folds_out_kept <- function(fit, fold, request) {
+  numbers <- match(fold, unique(fold))
+  check_training_size(length(fold) - max(tabulate(numbers)), ncol(fit$model$x))
+  rule <- current_rule(fit$rule)
+  is_gaussian <- is.null(rule$beta_sd) && !has_own_law(fit$model)
+  if (!is_gaussian || max(tabulate(numbers)) > largest_closed_fold) {
+    return(predict_folds(list(model = fit$model, prior = fit$prior, rule = rule), fold, request,
+                         "Validating"))
+  }
+  run_on_model(rust_geo_leave_folds_out, fit$model, rule = rule, folds = numbers - 1,
+               quantiles = request$quantiles)
+}
+
 leave_folds_out <- function(fit, fold, request) {
   recipe <- list(model = fit$model, prior = fit$prior, method = fit$method, df = fit$errors$df)
   predict_folds(recipe, fold, request, "Refitting")
@@ -158,7 +184,8 @@ predict_fold <- function(test, recipe, request) {
   shown <- unique(round(seq(1, length(test), length.out = min(length(test), recipe$most))))
   new <- subset_model(recipe$model, test[shown], kept)
   request$fits <- list(list(model = with_alignment(model, result), rule = result$rule, weight = 1,
-                            sites = new$sites, x = new$x, readings = new$readings,
+                            sites = new$sites, tags = new$tags, x = new$x,
+                            readings = new$readings,
                             offset = new$offset %||% numeric(length(shown))))
   request$observed <- new$y
   table <- predict_tile(request)[match(seq_along(test), shown), , drop = FALSE]
@@ -176,7 +203,7 @@ fit_fold <- function(model, recipe, test, columns) {
       by_row <- c("values", "noise")
       rule$pseudo[[k]][by_row] <- lapply(rule$pseudo[[k]][by_row], `[`, -test)
     }
-    return(list(rule = rule, alignment = model$anisotropy))
+    return(list(rule = rule, alignment = model$anisotropy, guide = model$guide))
   }
   if (has_own_law(model)) check_fold_is_proper(model, prior)
   if (is.null(prior)) {

@@ -1,6 +1,7 @@
 # The `fold` of each row that a fit used, a `description`, and any `target` distances to match.
 read_folds <- function(folds, blocks, fit, newdata = NULL) {
   count <- nobs(fit)
+  if (rlang::is_formula(folds)) folds <- folds_of_columns(folds, fit)
   if (rlang::is_string(folds)) check_choice(folds, c("loo", "block", "distance"))
   if (identical(folds, "distance")) {
     return(distance_folds(fit, newdata))
@@ -34,6 +35,52 @@ given_folds <- function(folds, fit) {
           i = "Give every row a fold.")
   }
   folds
+}
+
+# Each combination of a formula's variables is a fold.
+folds_of_columns <- function(folds, fit) {
+  if (length(folds) != 2 || length(all.vars(folds)) == 0) {
+    refuse_argument(folds, "folds", "a one-sided formula such as ~ station")
+  }
+  design <- fit$design
+  table <- design$variables
+  table[colnames(design$coordinates)] <- as.data.frame(design$coordinates)
+  if (!all(all.vars(folds) %in% names(table))) table <- table_of_call(fit, folds)
+  terms <- as.list(attr(stats::terms(folds), "variables"))[-1]
+  values <- lapply(terms, function(term) {
+    withCallingHandlers(eval(term, table, environment(folds)), error = function(error) {
+      abort("{.arg folds} cannot be evaluated.", parent = error)
+    })
+  })
+  if (any(lengths(values) != nrow(table))) {
+    abort("Each term of {.arg folds} must have a value for each row.", i = "Use columns of the data.")
+  }
+  if (length(values) == 1) {
+    return(values[[1]])
+  }
+  replace(do.call(paste, c(values, sep = ":")), !do.call(stats::complete.cases, values), NA)
+}
+
+# A fit keeps only the columns that it used. The rest are found as `update()` would find them.
+table_of_call <- function(fit, folds) {
+  design <- fit$design
+  table <- tryCatch(read_table(eval(fit$call$data, environment(folds)), "data")$columns,
+                    error = function(error) NULL)
+  used <- intersect(names(design$variables), names(table))
+  is_kept <- function(name) {
+    old <- design$variables[[name]]
+    isTRUE(all.equal(clean_columns(table, name, design$units)[[name]][design$rows], old,
+                     check.attributes = FALSE)) || !is.null(dim(old))
+  }
+  if (length(used) == 0 || nrow(table) != design$total_rows || !all(vapply(used, is_kept, TRUE))) {
+    abort("The fit did not keep {.field {setdiff(all.vars(folds), names(design$variables))}}, and
+           the data of its call are not here, or have changed.",
+          i = "Give {.arg folds} the column itself, as a vector.")
+  }
+  for (name in setdiff(all.vars(folds), names(table))) {
+    if (!exists(name, environment(folds))) refuse_missing_column(name, table, "data")
+  }
+  table[design$rows, , drop = FALSE]
 }
 
 # Cuts across the widest axis, again and again.

@@ -40,7 +40,7 @@ geo_glm <- function(formula, data, coords = NULL, family = stats::binomial(),
                     correlation = "exponential", nugget = NULL, ..., prior = prior_field(),
                     weights = NULL, anisotropy = FALSE, lonlat = NULL, approx = "auto",
                     draws = 4000, subset = NULL, na.action = getOption("na.action", "na.omit"),
-                    tolerance = 1e-3) {
+                    tolerance = 1e-3, time = NULL) {
   refuse_gaussian_options(...names())
   check_dots(...)
   law <- resolve_family(family)
@@ -51,8 +51,8 @@ geo_glm <- function(formula, data, coords = NULL, family = stats::binomial(),
   prior$tolerance <- check_number(tolerance, above = 1e-6, max = 0.1, closed = TRUE)
   by_row <- list(weights = rlang::enquo(weights))
   check_response <- if (law$name == "poisson") check_count_type else check_power_type
-  design <- read_design(formula, data, coords, lonlat, rlang::enquo(subset), na.action,
-                        check_response, by_row = by_row)
+  design <- read_tagged_design(formula, data, coords, lonlat, rlang::enquo(subset), na.action, time,
+                               check_response, by_row = by_row)
   design <- read_glm_response(design, law, design$by_row$weights)
   design$by_row <- if (!is.null(design$by_row)) lapply(by_row, held_out_code)
   check_row_count(design$x)

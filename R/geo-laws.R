@@ -32,10 +32,10 @@
 NULL
 
 # A design with its `readings`, which hold weights, known variances and bounds, and its `law`.
-read_point_design <- function(formula, data, coords, lonlat, subset, na_action, by_row, errors,
-                              check_response = check_censored_column) {
-  design <- read_design(formula, data, coords, lonlat, subset, na_action, check_response,
-                        by_row = by_row) |>
+read_point_design <- function(formula, data, coords, lonlat, subset, na_action, time, by_row,
+                              errors, check_response = check_censored_column) {
+  design <- read_tagged_design(formula, data, coords, lonlat, subset, na_action, time,
+                               check_response, by_row = by_row) |>
     split_censoring()
   design$readings <- c(design$readings, read_precisions(design$by_row, design$rows))
   design$by_row <- if (!is.null(design$by_row)) lapply(by_row[names(design$by_row)], held_out_code)
@@ -160,6 +160,7 @@ uncensored_design <- function(design) {
   design[c("x", "sites", "y", "offset", "rows")] <- list(
     x, design$sites[-rows, , drop = FALSE], design$y[-rows], design$offset[-rows], design$rows[-rows]
   )
+  design$tags <- design$tags[-rows, , drop = FALSE]
   design
 }
 

@@ -30,8 +30,8 @@ log_density <- function(fit, phi, nu, nugget_ratio, is_posterior) {
           i = "Use its draws or {.fn plot}.")
   }
   if (!is.null(fit$model$learned)) {
-    abort("A fit that learns kappa, an anisotropy or a power has no density of these parameters
-           alone.", i = "Use its draws or {.fn plot}, or fix the shape.")
+    abort("A fit that learns kappa, an anisotropy or a power, or has times or groups, has no density
+           of these parameters alone.", i = "Use its draws or {.fn plot}, or fix the shape.")
   }
   if (!is.null(nu) && !isTRUE(fit$prior$nu[1] < fit$prior$nu[2])) {
     abort("This fit does not estimate {.arg nu}.", i = "Leave it out.")

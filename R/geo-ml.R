@@ -32,7 +32,7 @@ geo_ml <- function(formula, data, coords = NULL, correlation = "exponential", er
                    nugget = TRUE, ..., method = "ML", lonlat = NULL, approx = "auto",
                    nugget_ratio = NULL, subset = NULL,
                    na.action = getOption("na.action", "na.omit"), anisotropy = FALSE,
-                   transform = "none", weights = NULL, error_sd = NULL) {
+                   transform = "none", weights = NULL, error_sd = NULL, time = NULL) {
   check_dots(...)
   correlation <- resolve_correlation(correlation)
   anisotropy <- resolve_anisotropy(anisotropy)
@@ -46,7 +46,7 @@ geo_ml <- function(formula, data, coords = NULL, correlation = "exponential", er
   nugget_ratio <- resolve_nugget(nugget, nugget_ratio)
   by_row <- list(weights = rlang::enquo(weights), error_sd = rlang::enquo(error_sd))
   design <- read_point_design(formula, data, coords, lonlat, rlang::enquo(subset), na.action,
-                              by_row, errors, check_numeric_column)
+                              time, by_row, errors, check_numeric_column)
   check_errors_suit_law(errors, design)
   model <- new_model(design, correlation, nugget_ratio, approx, FALSE, anisotropy, transform)
   estimate <- fit_and_refine(model, approx, function(model) {
@@ -79,13 +79,13 @@ likelihood_size <- function(model, method) {
 }
 
 is_at_independence <- function(edges) {
-  identical(edges$phi, "zero") || identical(edges$nugget_ratio, "infinity")
+  identical(edges[["phi"]], "zero") || identical(edges$nugget_ratio, "infinity")
 }
 
 drop_undefined_errors <- function(estimate, model) {
   edges <- estimate$edges
   is_noise <- is_at_independence(edges)
-  is_endless <- !is_noise && identical(edges$phi, "infinity")
+  is_endless <- !is_noise && identical(edges[["phi"]], "infinity")
   has_no_range <- is_noise || is_endless
   affected <- c(sigma2 = has_no_range, phi = has_no_range,
                 tau2 = any(is_noise, !is.null(edges$nugget_ratio),

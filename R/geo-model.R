@@ -28,6 +28,7 @@ new_model <- function(design, correlation, nugget_ratio, approx, is_proper = FAL
                 correlation = correlation, nugget_ratio = nugget_ratio, neighbours = neighbours)
   model$predictors <- if (!is.null(neighbours)) "cells"
   model$learned <- learned
+  model <- with_lasting_neighbours(c(model, tag_fields(design, learned)), approx)
   model$law <- design[["law"]]
   model$readings <- design$readings
   check_law_suits(design, nugget_ratio, transform)
@@ -55,6 +56,7 @@ check_sites_and_trend <- function(design, nugget_ratio, is_proper) {
     abort("There {cli::qty(max(numbers))}{?is/are} only {max(numbers)} distinct site{?s}.",
           i = "A spatial model needs at least 3. Check {.arg coords}.")
   }
+  if (!is.null(design$space$time)) numbers <- site_numbers(cbind(numbers, design$tags[, 1]))
   if (max(numbers) < length(numbers) && !is_of_counts(design)) {
     check_repeats(design, numbers, nugget_ratio, is_proper)
   }
@@ -89,6 +91,7 @@ subset_model <- function(model, rows, columns) {
   model$offset <- model$offset[rows]
   model$groups <- model$groups[rows]
   model$readings <- take_readings(model$readings, rows)
+  model$tags <- model$tags[rows, , drop = FALSE]
   model
 }
 

@@ -12,14 +12,14 @@ fit_notes <- function(fit, is_thorough = FALSE) {
     },
     if (is_bayesian(fit)) posterior_notes(fit, is_noise) else edge_notes(fit),
     if (!is_noise) wide_range_note(fit),
-    approximation_note(fit)
+    uncarried_note(fit) %||% approximation_note(fit)
   )
 }
 
 # A smooth, noisy field is where Vecchia's approximation errs most, unless a second pass mended it.
 approximation_note <- function(fit) {
   model <- fit$model
-  if (is.null(model$neighbours) || model$neighbours >= 60) {
+  if (is.null(model$neighbours) || model$neighbours >= 60 || is_learned(model, "time")) {
     return(NULL)
   }
   typical <- function(name) typical_value(current_rule(fit$rule)$nodes, name)
@@ -97,11 +97,16 @@ edge_notes <- function(fit) {
   edges <- fit$estimate$edges
   longest <- if (is.null(fit$model$learned)) "phi = Inf" else "the longest range allowed"
   shape <- intersect(names(edges), names(fit$estimate$shape))
-  places <- if (is_at_independence(edges)) {
+  values <- vapply(fit$estimate$shape[shape], function(law) to_parameter(law, law$value), 1)
+  is_part <- shape %in% fit$model[["parts"]]
+  values[is_part] <- 0
+  shape[is_part & edges[shape] == "infinity"] <- "sigma2"
+  places <- if (is_at_independence(edges) && !has_parts(fit$model)) {
     "independent errors"
   } else {
-    c(if (!is.null(edges$phi)) longest, if (!is.null(edges$nugget_ratio)) "tau2 = 0",
-      sprintf("%s = %.3g", shape, as.numeric(fit$estimate[shape])))
+    unique(c(c(zero = "phi = 0", infinity = longest)[edges[["phi"]]],
+             c(zero = "tau2 = 0", infinity = "sigma2 = 0")[edges$nugget_ratio],
+             sprintf("%s = %.3g", shape, values)))
   }
   if (length(places) > 0) {
     paste0("The likelihood is highest on the boundary, at ", paste(places, collapse = " and "),

@@ -3,7 +3,8 @@
 plot_marginals <- function(fit) {
   terms <- colnames(fit$draws)
   is_coefficient <- seq_along(terms) <= ncol(fit$model$x)
-  titles <- c(phi = with_unit("phi", fit$design$space$unit), angle = "angle (degrees)")
+  titles <- c(phi = with_unit("phi", fit$design$space$unit), angle = "angle (degrees)",
+              phi_time = with_unit("phi_time", fit$design[["time"]]$unit))
   labels <- make.unique(ifelse(!is_coefficient & terms %in% names(titles), titles[terms], terms))
   posteriors <- lapply(fit$marginals[seq_along(terms)], density_curve)
   is_wide <- vapply(posteriors, function(curve) isTRUE(attr(curve, "is_wide")), TRUE)
@@ -19,7 +20,9 @@ plot_marginals <- function(fit) {
       if (!is.null(log_prior)) log_prior <- log_prior + log(posterior$x)
       posterior$x <- log10(posterior$x)
     }
-    if (!is.null(fit$model$learned) && labels[k] == "tau2") posterior <- smooth_curve(posterior)
+    if (!is.null(fit$model$learned) && labels[k] %in% c("tau2", fit$model[["parts"]])) {
+      posterior <- smooth_curve(posterior)
+    }
     cbind(rbind(cbind(posterior, law = "posterior"), scale_prior(log_prior, posterior)),
           term = labels[k])
   }))
@@ -77,6 +80,9 @@ angle_curve <- function(marginal) {
 # NULL where an improper prior gives the parameter no density of its own.
 marginal_log_prior <- function(fit, term, x) {
   prior <- fit$prior
+  if (has_parts(fit$model) && grepl("^(sigma2|tau2|phi|nu)", term)) {
+    return(NULL)
+  }
   if (has_own_law(fit$model) && term %in% c("sigma2", "tau2", "phi", "nu", "alpha")) {
     return(own_law_log_prior(fit, term, x))
   }

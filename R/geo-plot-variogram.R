@@ -36,6 +36,11 @@ plot.geo_variogram <- function(x, fit = NULL, level = 0.95, ...) {
         ggplot2::facet_wrap("direction", labeller = ggplot2::as_labeller(function(angle) {
           paste(angle, "degrees\nfrom north")
         }))
+      },
+      if (!is.null(table[["lag"]])) {
+        ggplot2::facet_wrap("lag", labeller = ggplot2::as_labeller(function(lag) {
+          with_unit(paste("Lag", signif(as.numeric(lag), 3)), attr(x, "time_unit"))
+        }))
       }
     ) +
     ggplot2::scale_size_area("Pairs", max_size = 3, labels = plain_numbers, n.breaks = 4,
@@ -56,6 +61,10 @@ variogram_title <- function(variogram) {
 }
 
 check_variogram_scale <- function(variogram, fit) {
+  if (is_learned(fit$model, "time") && is.null(variogram[["lag"]])) {
+    abort("The fit changes over time, and this variogram mixes all lags.",
+          i = "Give {.fn geo_variogram} the same {.arg time}.")
+  }
   response <- attr(variogram, "response")
   # No formula gives the scale of a learned power.
   is_other <- if (is_learned(fit$model, "lambda")) {
@@ -82,22 +91,43 @@ variogram_bands <- function(fit, table, level) {
   distance <- max(table$distance) * c(1e-6, seq(0.01, 1, by = 0.01))
   # Each kappa needs its own table of the correlation.
   draws <- utils::head(parameter_draws(fit), if (is_learned(fit$model, "kappa")) 1000 else 4000)
-  do.call(rbind, lapply(unique(table$direction) %||% list(NULL), function(bearing) {
-    curves <- draws$tau2 + draws$sigma2 * semivariances(fit, draws, distance, bearing)$gamma
+  band_at <- function(bearing, lag) {
+    gamma <- semivariances(fit, draws, distance, bearing)$gamma
+    curves <- whole_semivariance(fit, draws, gamma, lag %||% 0)
     ends <- apply(curves, 2, stats::quantile, c(0.5, tails(level)))
     band <- data.frame(distance = distance, gamma = ends[1, ], lower = ends[2, ], upper = ends[3, ])
     band$direction <- bearing
+    band$lag <- lag
     band
-  }))
+  }
+  each <- function(name) unique(table[[name]]) %||% list(NULL)
+  do.call(rbind, Map(band_at, each("direction"), each("lag")))
 }
 
-# The time is quadratic in the rows, so an even sample stands for large data.
+# Between rows at two sites and in different groups, from the spatial `gamma` of each draw.
+whole_semivariance <- function(fit, draws, gamma, lag) {
+  parts <- fit$model[["parts"]]
+  if (!is_learned(fit$model, "time")) {
+    return(rowSums(draws[c("tau2", parts)]) + draws$sigma2 * gamma)
+  }
+  kept <- exp(-lag / draws$phi_time)
+  rowSums(draws[c("tau2", parts[-(1:2)])]) + draws$sigma2 * (1 - kept * (1 - gamma)) +
+    draws$sigma2_space * gamma + draws$sigma2_time * (1 - kept)
+}
+
+# The time is quadratic in the rows, so an even sample stands for large data. Only pairs at short
+# lags count in time, where the sample can be larger.
 residual_variogram <- function(fit) {
   model <- fit$model
-  rows <- unique(round(seq(1, nobs(fit), length.out = min(nobs(fit), 3e4))))
+  has_time <- is_learned(model, "time")
+  rows <- unique(round(seq(1, nobs(fit), length.out = min(nobs(fit), 3e4 * (1 + 4 * has_time)))))
   response <- working_response(model, fitted_lambda(fit))
   residuals <- stats::.lm.fit(model$x, response, tol = alias_tolerance)$residuals
   pairs <- c(variogram_layout(fit, rows), list(values = residuals[rows]))
+  if (has_time) {
+    pairs$directions <- numeric()
+    pairs <- with_lags(pairs, NULL, model$tags[rows, 1], fit$design$time)
+  }
   table <- new_variogram(variogram_bins(pairs), fit$design)
   if (!is.null(model$transform)) attr(table, "response") <- transformed_label(fit)
   table

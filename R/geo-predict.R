@@ -148,14 +148,17 @@ predicted_design <- function(fit, request) {
 # The data's own rows, as `read_newdata()` would give them.
 encode_own <- function(fit) {
   list(sites = fit$model$sites, x = fit$model$x, offset = fit$design$offset, y = fit$design$y,
-       rows = seq_len(nobs(fit)), total_rows = nobs(fit), coordinates = fit$design$coordinates)
+       rows = seq_len(nobs(fit)), total_rows = nobs(fit), coordinates = fit$design$coordinates,
+       tags = fit$model$tags)
 }
 
 # What the core needs to predict the given rows of an encoding.
 weighted_fit <- function(fit, encoded, rows = encoded$rows, weight = 1) {
   at <- match(rows, encoded$rows)
+  sites <- encoded$sites[at, , drop = FALSE]
+  if (is_learned(fit$model, "site")) sites <- snap_to_sites(sites, fit$model$sites)
   list(model = fit$model, rule = current_rule(fit$rule), weight = weight,
-       sites = encoded$sites[at, , drop = FALSE], x = encoded$x[at, , drop = FALSE],
+       sites = sites, tags = encoded$tags[at, , drop = FALSE], x = encoded$x[at, , drop = FALSE],
        offset = encoded$offset[at], readings = take_readings(encoded$readings, at))
 }
 

@@ -50,7 +50,8 @@ learned_parts <- function(correlation, anisotropy, transform, design) {
     flags$law <- isTRUE(design[["law"]]$name %in% c("robust", "binomial_power")) &&
       is.null(design$law$value)
   }
-  if (any(unlist(flags))) flags
+  flags <- c(flags, learned_tags(design))
+  if (any(unlist(flags) > 0)) flags
 }
 
 is_learned <- function(model, part) {
@@ -58,12 +59,15 @@ is_learned <- function(model, part) {
 }
 
 count_learned <- function(model) {
-  sum(unlist(model$learned), is_learned(model, "anisotropy")) - is_learned(model, "scale")
+  sum(unlist(model$learned), is_learned(model, "anisotropy"), 2 * is_learned(model, "time"),
+      is_learned(model, "site")) - is_learned(model, "scale")
 }
 
-# Vecchia's neighbours were chosen in the coordinates that the fit found, and must be found again.
+# Vecchia's neighbours were chosen in the coordinates that the fit found, or under its guide, and
+# must be found again.
 with_alignment <- function(model, result) {
   if (is_learned(model, "anisotropy")) model$anisotropy <- result$alignment
+  model$guide <- result$guide
   model
 }
 

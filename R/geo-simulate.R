@@ -107,7 +107,8 @@ draw_data_sets <- function(replicates, job) {
     values <- as.list(job$parameters[k, ])
     field <- c(job[c("seed", "neighbours")], values[c("sigma2", "phi", "tau2", "df")],
                list(sites = model$sites, frame = model$frame, correlation = model$correlation,
-                    anisotropy = values[c("angle", "ratio", "ratio_vertical")]))
+                    anisotropy = values[c("angle", "ratio", "ratio_vertical")]),
+               part_settings(model, values))
     field$correlation$kappa <- values$kappa
     is_by_row <- has_own_law(model) || !is.null(model$readings)
     if (is_by_row) field$tau2 <- 0

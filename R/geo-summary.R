@@ -10,7 +10,9 @@
 #' @returns A list that prints as the summary. Its fields `coefficients` and `parameters` are
 #'   matrices with the estimate in the first column and the interval in the last two,
 #'   `practical_range` is an estimate and its interval, and `notes` is text. With an anisotropy,
-#'   `axis_ranges` has the practical range along each axis.
+#'   `axis_ranges` has the practical range along each axis. With [times or
+#'   groups][time_and_groups], `shares` has each part's share of the variance, and `time_range` the
+#'   practical range in time.
 #' @examples
 #' summary(geo_bayes(calcium ~ altitude + area, soil_calcium, ~ east + north, errors = "student"))
 #' @export
@@ -26,6 +28,8 @@ summary.geo_fit <- function(object, level = 0.95, ...) {
     coefficients = values$coefficients,
     parameters = rbind(parameters, student_covariance(object, parameters)),
     practical_range = ranges["mean", ], axis_ranges = ranges[-1, , drop = FALSE],
+    shares = variance_shares(object), time_range = time_range(parameters),
+    time_unit = object$design[["time"]]$unit,
     unit = object$design$space$unit, likelihood = if (!is_bayesian(object)) logLik(object),
     search = describe_search(object),
     notes = c(character(), fit_notes(object, TRUE), summary_notes(object, parameters))
@@ -46,7 +50,8 @@ describe_covariance <- function(model) {
   ratio <- model$nugget_ratio
   nugget <- if (is.null(ratio)) "estimated nugget" else "no nugget"
   if (isTRUE(ratio > 0)) nugget <- paste("nugget ratio fixed at", format(ratio))
-  toString(c(paste(format(model$correlation), "correlation"), describe_anisotropy(model), nugget))
+  toString(c(paste(format(model$correlation), "correlation"), describe_anisotropy(model),
+             if (is_learned(model, "time")) "exponential in time", nugget))
 }
 
 describe_fit <- function(fit) {
@@ -65,10 +70,13 @@ describe_fit <- function(fit) {
       if (!is.null(space$unit)) paste(" distances in", space$unit)
     ),
     Rows = describe_readings(model),
+    describe_tags(fit),
     Approx = if (!is.null(model$neighbours)) {
       paste0(format(approx_vecchia(model$neighbours)),
              if (fit$is_automatic) paste(", chosen automatically above",
                                          format_count(automatic_limit(model$learned)), "rows"))
+    } else if (!is.null(model$first_neighbours)) {
+      "none, since an exact fit is faster than Vecchia's second pass for so few rows"
     },
     Groups = if (!is.null(model$groups)) {
       paste("sites too close for the noise to tell apart are pooled, leaving",
@@ -83,14 +91,16 @@ print.summary.geo_fit <- function(x, digits = 4, ...) {
   print_block("Coefficients", x$coefficients, digits)
   title <- if (any(c("lambda", "alpha") %in% rownames(x$parameters))) "Other" else "Covariance"
   print_block(paste(title, "parameters"), x$parameters, digits)
-  ranges <- rbind(mean = x$practical_range, x$axis_ranges)
+  print_shares(x$shares)
+  ranges <- rbind(mean = x$practical_range, x$axis_ranges, time = x$time_range)
   labels <- c(mean = "Practical range", long = "  along the long axis",
-              short = "  along the short axis", vertical = "  vertically")
+              short = "  along the short axis", vertical = "  vertically", time = "  in time")
   cat("\n")
   for (name in rownames(ranges)) {
     range <- format_numbers(ranges[name, ], digits)
     interval <- paste0("(", 100 * x$level, "% interval ", range[2], " to ", range[3], ")")
-    words <- c(range[1], x$unit, if (!anyNA(ranges[name, ])) interval)
+    words <- c(range[1], if (name == "time") x$time_unit else x$unit,
+               if (!anyNA(ranges[name, ])) interval)
     cat(labels[name], ": ", paste(words, collapse = " "), "\n", sep = "")
   }
   if (!is.null(x$likelihood)) {

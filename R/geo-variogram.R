@@ -19,9 +19,16 @@
 #' @param envelope A whole number of permutations of the residuals over the sites. They give the
 #'   range that a bin would have without spatial correlation. `TRUE` means 199, and `FALSE` none.
 #' @param level A probability, the share of the permutations that the envelope holds in each bin.
+#' @param time `NULL`, or a formula such as `~ date`, or a name: the column of each row's time. It
+#'   gives a space-time variogram, with bins of distance for each lag. Pairs at one site then have
+#'   a bin of their own.
+#' @param lags With `time`: rising numbers, in the unit that a [fit][time_and_groups] would have, or
+#'   time differences. A pair goes to the nearest, and the last reaches half a step further. `NULL`
+#'   gives 0 to 5 usual steps, or for scattered times six lags up to a third of their span.
 #' @returns A data frame of class `geo_variogram`, with `distance` (the mean in the bin), `gamma`
-#'   and `pairs` for each bin that has pairs. Directions add `direction`, and an envelope `lower`
-#'   and `upper`. A cloud has `distance`, `gamma` and the row numbers `from` and `to`.
+#'   and `pairs` for each bin that has pairs. Directions add `direction`, times `lag`, and an
+#'   envelope `lower` and `upper`. A cloud has `distance`, `gamma` and the
+#'   row numbers `from` and `to`.
 #' @examples
 #' variogram <- geo_variogram(calcium ~ area, soil_calcium, ~ east + north, envelope = TRUE)
 #' head(variogram)
@@ -30,7 +37,8 @@
 geo_variogram <- function(formula, data, coords = NULL, ..., breaks = 15, cutoff = NULL,
                           estimator = "classical", directions = NULL, tolerance = NULL,
                           cloud = FALSE, envelope = FALSE, level = 0.95, lonlat = NULL,
-                          subset = NULL, na.action = getOption("na.action", "na.omit")) {
+                          subset = NULL, na.action = getOption("na.action", "na.omit"),
+                          time = NULL, lags = NULL) {
   check_dots(...)
   is_robust <- check_choice(estimator, c("classical", "cressie")) == "cressie"
   permutations <- if (rlang::is_bool(envelope)) 199 * envelope else check_count(envelope, 0, 9999)
@@ -39,10 +47,11 @@ geo_variogram <- function(formula, data, coords = NULL, ..., breaks = 15, cutoff
     abort("A cloud has no bins, so it takes neither {.arg estimator} nor {.arg envelope}.",
           i = "Leave them out, or set {.code cloud = FALSE}.")
   }
-  design <- read_design(formula, data, coords, lonlat, rlang::enquo(subset), na.action)
+  design <- read_variogram_design(formula, data, coords, lonlat, rlang::enquo(subset), na.action, time)
   pairs <- c(list(sites = design$sites, values = check_trend(design, spare_rows = 1),
                   breaks = read_breaks(breaks, cutoff, design$sites, design$space$unit)),
              read_directions(directions, tolerance, design))
+  pairs <- with_lags(pairs, lags, design$tags[, 1], design[["time"]])
   table <- if (cloud) {
     variogram_cloud(pairs, design$rows)
   } else {
@@ -59,7 +68,7 @@ new_variogram <- function(table, design) {
   rownames(table) <- NULL
   has_trend <- length(attr(design$terms, "term.labels")) > 0 || any(design$offset != 0)
   structure(table, response = response_label(design), unit = design$space$unit,
-            is_of_residuals = has_trend,
+            is_of_residuals = has_trend, time_unit = design[["time"]]$unit,
             class = c("geo_variogram", "data.frame"))
 }
 
@@ -108,7 +117,7 @@ visit_pairs <- function(pairs, ...) {
 }
 
 variogram_bins <- function(pairs, is_robust = FALSE, permutations = 0, level = 0.95) {
-  bins <- (length(pairs$breaks) - 1) * max(1, length(pairs$directions))
+  bins <- (length(pairs$breaks) - 1) * max(1, length(pairs$directions), length(pairs$lags))
   check_cells(permutations * (length(pairs$values) + 64 * bins), "The permutations",
               "Lower {.arg envelope}.")
   sums <- visit_pairs(pairs, is_cloud = FALSE, is_robust = is_robust, permutations = permutations,
@@ -121,6 +130,7 @@ variogram_bins <- function(pairs, is_robust = FALSE, permutations = 0, level = 0
   if (length(pairs$directions) > 0) {
     table$direction <- rep(pairs$directions, each = length(pairs$breaks) - 1)[used]
   }
+  table$lag <- rep(pairs$lags, each = length(pairs$breaks) - 1)[used]
   if (permutations > 0 && any(used)) {
     ends <- apply(gamma[, -1, drop = FALSE], 1, stats::quantile, tails(level), type = 6)
     table[c("lower", "upper")] <- list(ends[1, ], ends[2, ])
@@ -136,5 +146,6 @@ variogram_cloud <- function(pairs, rows) {
   table <- data.frame(distance = found[, 4], gamma = found[, 5], from = rows[found[, 1] + 1],
                       to = rows[found[, 2] + 1])
   if (length(pairs$directions) > 0) table$direction <- pairs$directions[found[, 3] + 1]
+  table$lag <- pairs$lags[found[, 3] + 1]
   table
 }

@@ -19,7 +19,9 @@ read_newdata <- function(design, source, with_response = FALSE) {
   all_rows <- seq_len(nrow(table))
   checked <- if (is.null(design$area_of_row)) frame else excuse_empty_rows(frame, terms)
   for (name in names(frame)) check_finite(.subset2(checked, name), name, all_rows)
+  tags <- read_new_tags(design, source$columns)
   is_complete <- !has_gap(coordinates)
+  if (!is.null(tags)) is_complete <- is_complete & stats::complete.cases(tags)
   if (anyNA(unclass(frame), recursive = TRUE)) {
     is_complete <- is_complete & stats::complete.cases(frame)
   }
@@ -29,7 +31,7 @@ read_newdata <- function(design, source, with_response = FALSE) {
   x <- stats::model.matrix(terms, frame, contrasts.arg = design$contrasts)
   sites <- as_sites(take_rows(coordinates, rows), design$space, rows)
   report_far_sites(sites, design, rows)
-  list(sites = sites, x = bare_matrix(x),
+  list(sites = sites, tags = tags[rows, , drop = FALSE], x = bare_matrix(x),
        offset = read_offset(frame, length(design$responses)), y = if (with_response) frame[[1]],
        rows = rows, total_rows = nrow(table), coordinates = coordinates)
 }

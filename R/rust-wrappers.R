@@ -18,6 +18,8 @@ rust_geo_evidence <- function(arguments) .Call(wrap__rust_geo_evidence, argument
 rust_geo_ml <- function(arguments) .Call(wrap__rust_geo_ml, arguments)
 rust_geo_predict <- function(arguments) .Call(wrap__rust_geo_predict, arguments)
 rust_geo_leave_out <- function(arguments) .Call(wrap__rust_geo_leave_out, arguments)
+rust_geo_leave_folds_out <- function(arguments) .Call(wrap__rust_geo_leave_folds_out, arguments)
+rust_geo_effects <- function(arguments) .Call(wrap__rust_geo_effects, arguments)
 rust_geo_conditional <- function(arguments) .Call(wrap__rust_geo_conditional, arguments)
 rust_geo_field <- function(arguments) .Call(wrap__rust_geo_field, arguments)
 rust_geo_observe <- function(arguments) .Call(wrap__rust_geo_observe, arguments)

@@ -23,7 +23,8 @@ geo_bayes(
   anisotropy = FALSE,
   transform = "none",
   weights = NULL,
-  error_sd = NULL
+  error_sd = NULL,
+  time = NULL
 )
 }
 \arguments{
@@ -78,6 +79,9 @@ variance is \code{tau2 / weights}, as for a mean of that many readings.}
 
 \item{error_sd}{\code{NULL}, or a known standard error for each row, evaluated in \code{data}, in the units
 of the response in the formula. Its square is added to the row's noise variance.}
+
+\item{time}{\code{NULL}, or a formula such as \code{~ date}, or a name: the column of each row's time. The
+field then \link[=time_and_groups]{changes}.}
 }
 \value{
 A list of class \code{geo_bayes}, which survives \code{\link[=saveRDS]{saveRDS()}}. Read it with
@@ -96,7 +100,8 @@ check. Summaries and predictions are deterministic, and the draws are independen
 }
 \details{
 It can also \link[=learned_shape]{learn} a transformation, an anisotropy and the smoothness,
-and take \link[=observation_laws]{outliers, detection limits, weights and known errors}.
+and take \link[=observation_laws]{outliers, detection limits, weights and known errors}, and
+\link[=time_and_groups]{times and groups} such as \code{(1 | farm)}.
 
 \code{phi} and \code{sigma2} may have no posterior mean, so estimates are medians.
 \code{vignette("methods", "objspatial")} has the mathematics.

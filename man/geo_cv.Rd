@@ -5,7 +5,15 @@
 \alias{loo.geo_bayes}
 \title{Cross-validation}
 \usage{
-geo_cv(fit, folds = "loo", ..., blocks = 10, level = 0.95, newdata = NULL)
+geo_cv(
+  fit,
+  folds = "loo",
+  ...,
+  blocks = 10,
+  level = 0.95,
+  newdata = NULL,
+  refit = NULL
+)
 
 loo.geo_bayes(x, ...)
 }
@@ -14,7 +22,8 @@ loo.geo_bayes(x, ...)
 
 \item{folds}{\code{"loo"}; or a whole number of random folds; or \code{"block"} for compact spatial blocks
 of equal size; or \code{"distance"}, the default with \code{newdata}; or a vector that gives the fold of
-each row.}
+each row; or a formula such as \code{~ station} or \code{~ station + week}, whose columns' combinations
+are the folds. Columns that the fit did not use are read from the \code{data} of its call.}
 
 \item{...}{Must be empty.}
 
@@ -24,6 +33,9 @@ each row.}
 
 \item{newdata}{For \code{folds = "distance"}: the places to predict, as in \code{\link[=predict.geo_fit]{predict.geo_fit()}}. Only
 their coordinates are read. \code{NULL} spreads places evenly over the convex hull of the sites.}
+
+\item{refit}{\code{TRUE} to fit the model again without each fold, \code{FALSE} to keep its covariance
+parameters, or \code{NULL} to keep them only for a fit with \code{time}. Leave-one-out ignores it.}
 }
 \value{
 A list of class \code{geo_cv}. \code{plot()} draws its diagnostics. Its fields, which \code{glance()}
@@ -34,7 +46,7 @@ predictive density, higher is better), \code{coverage}, \code{mae} (the mean abs
 \code{bias} (the mean of the estimate less the observed value).
 \item \code{predictions}: for each row used, its number \code{row} in the data, \code{fold}, \code{observed},
 \code{estimate}, \code{sd}, \code{lower}, \code{upper}, \code{pit} (the probability of a lower value), \code{log_density}
-and \code{crps}.
+and \code{crps}. A fit with a \code{transform} adds \code{median}.
 }
 
 Except under leave-one-out, the field \code{distances} has quantiles of the distance from a held-out
@@ -51,7 +63,9 @@ Leave-one-out is in closed form. For a Bayesian fit it takes the row out of the 
 and keeps the prior of the full design. A row so extreme that the posterior moves far without it
 is refitted. For a likelihood fit it keeps the covariance parameters of the full fit.
 
-Other folds refit the whole model, with the same bounds on \code{phi}. A row that the other folds
+Other folds refit the whole model, with the same bounds on \code{phi}. A fit with \code{time} instead keeps
+the covariance parameters of the full fit, which gives any number of folds in closed form. That
+flatters it only if a fold decides much of those parameters. A row that the other folds
 cannot predict, such as the only one of its factor level, gets \code{NA} and a message.
 
 Leave-one-out says how well a fit predicts next to its data, which can flatter it in a wide gap.

@@ -20,7 +20,8 @@ geo_glm(
   draws = 4000,
   subset = NULL,
   na.action = getOption("na.action", "na.omit"),
-  tolerance = 0.001
+  tolerance = 0.001,
+  time = NULL
 )
 }
 \arguments{
@@ -69,6 +70,9 @@ are counted in a message.}
 \item{tolerance}{A number from 1e-6 to 0.1: the error of integration to allow, as a share of the
 posterior mass. A fit warns when its estimate of that error is larger. See \link{learned_shape} for
 its meaning there.}
+
+\item{time}{\code{NULL}, or a formula such as \code{~ date}, or a name: the column of each row's time. The
+field then \link[=time_and_groups]{changes}.}
 }
 \value{
 A list of class \code{geo_glm}, which is also a \code{\link[=geo_bayes]{geo_bayes()}} fit and has its fields.

@@ -21,7 +21,8 @@ geo_ml(
   anisotropy = FALSE,
   transform = "none",
   weights = NULL,
-  error_sd = NULL
+  error_sd = NULL,
+  time = NULL
 )
 }
 \arguments{
@@ -69,6 +70,9 @@ variance is \code{tau2 / weights}, as for a mean of that many readings.}
 
 \item{error_sd}{\code{NULL}, or a known standard error for each row, evaluated in \code{data}, in the units
 of the response in the formula. Its square is added to the row's noise variance.}
+
+\item{time}{\code{NULL}, or a formula such as \code{~ date}, or a name: the column of each row's time. The
+field then \link[=time_and_groups]{changes}.}
 }
 \value{
 A list of class \code{geo_ml}, with the fields \code{call} and \code{format_version}. It has the

@@ -19,7 +19,9 @@ geo_variogram(
   level = 0.95,
   lonlat = NULL,
   subset = NULL,
-  na.action = getOption("na.action", "na.omit")
+  na.action = getOption("na.action", "na.omit"),
+  time = NULL,
+  lags = NULL
 )
 }
 \arguments{
@@ -64,11 +66,20 @@ sf object, and is otherwise \code{FALSE}.}
 
 \item{na.action}{\code{\link[=na.omit]{na.omit()}}, \code{\link[=na.exclude]{na.exclude()}} or \code{\link[=na.fail]{na.fail()}}, or its name. Rows that are dropped
 are counted in a message.}
+
+\item{time}{\code{NULL}, or a formula such as \code{~ date}, or a name: the column of each row's time. It
+gives a space-time variogram, with bins of distance for each lag. Pairs at one site then have
+a bin of their own.}
+
+\item{lags}{With \code{time}: rising numbers, in the unit that a \link[=time_and_groups]{fit} would have, or
+time differences. A pair goes to the nearest, and the last reaches half a step further. \code{NULL}
+gives 0 to 5 usual steps, or for scattered times six lags up to a third of their span.}
 }
 \value{
 A data frame of class \code{geo_variogram}, with \code{distance} (the mean in the bin), \code{gamma}
-and \code{pairs} for each bin that has pairs. Directions add \code{direction}, and an envelope \code{lower}
-and \code{upper}. A cloud has \code{distance}, \code{gamma} and the row numbers \code{from} and \code{to}.
+and \code{pairs} for each bin that has pairs. Directions add \code{direction}, times \code{lag}, and an
+envelope \code{lower} and \code{upper}. A cloud has \code{distance}, \code{gamma} and the
+row numbers \code{from} and \code{to}.
 }
 \description{
 The semivariance of the least squares residuals of \code{formula}, by distance. \code{z ~ 1} gives that of

@@ -17,7 +17,8 @@
 A list that prints as the summary. Its fields \code{coefficients} and \code{parameters} are
 matrices with the estimate in the first column and the interval in the last two,
 \code{practical_range} is an estimate and its interval, and \code{notes} is text. With an anisotropy,
-\code{axis_ranges} has the practical range along each axis.
+\code{axis_ranges} has the practical range along each axis. With \link[=time_and_groups]{times or groups}, \code{shares} has each part's share of the variance, and \code{time_range} the
+practical range in time.
 }
 \description{
 Shows the model, the prior and its bounds, every estimate with its interval, and the practical

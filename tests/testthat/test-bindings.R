@@ -8,6 +8,7 @@ call_every_binding <- function() {
   local <- gw_t(calcium ~ 1, rows, ~ east + north)
   counts <- areal_bayes(calcium ~ 1, rows, line, draws = 20, chains = 1, warmup = 100)
   power <- power_glm(calcium > 50 ~ 0 + scale(altitude), rows, draws = 20, chains = 1)
+  grouped <- geo_ml(calcium ~ (1 | third), cbind(rows, third = 1:3), ~ east + north)
   package <- asNamespace("objspatial")
   package$rust_cancel(package$rust_geo_scales(list(threads = 1)))
   package$rust_stop_threads()
@@ -26,6 +27,7 @@ call_every_binding <- function() {
     package$run_rust(package$rust_pieces, from = diag(3)[, -1], to = diag(3)[c(2, 3, 1), -1],
                      sizes = 3, counts = 4),
     fitted(geo_glm(calcium > 50 ~ 1, rows, ~ east + north, draws = 10)),
+    ranef(grouped), geo_cv(grouped, ~ third, refit = FALSE)$scores,
     fitted(shaped), ggplot2::layer_data(plot(shaped), 2),
     tidy(update(power, prior = prior_pc(upper = 5, prob = 0.1)))
   )

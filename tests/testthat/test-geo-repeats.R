@@ -79,16 +79,37 @@ test_that("a smooth, noisy field gets a second pass, which brings it to the exac
   expect_match(summary(fits[[3]])$notes, "smooth and noisy", all = FALSE)
 })
 
+test_that("anova() compares second passes on one approximation", {
+  withr::local_seed(2)
+  data <- data.frame(x = runif(30), y = runif(30))[rep(1:30, 17), ] + rnorm(1020, sd = 0.004)
+  data$w <- rnorm(510)
+  data$z <- 2 * sin(5 * data$x) + data$w + rnorm(510, sd = 0.5)
+  ratios <- lapply(c("exact", "vecchia"), function(approx) {
+    fits <- lapply(c(z ~ 1, z ~ w), geo_ml, data, ~ x + y, corr_matern(2.5), approx = approx)
+    if (approx == "exact") {
+      return(do.call(anova, fits))
+    }
+    expect_false(identical(fits[[1]]$model$groups, fits[[2]]$model$groups))
+    common <- suppressMessages(on_one_approximation(fits))
+    expect_identical(common[[1]]$model$groups, common[[2]]$model$groups)
+    expect_message(table <- do.call(anova, fits), "compared on one")
+    table
+  })
+  expect_close(ratios[[2]]$Chisq[2], ratios[[1]]$Chisq[2], 0.01)
+})
+
 test_that("a second pass that is singular leaves the first", {
   withr::local_seed(1)
   data <- data.frame(x = runif(150), y = runif(150))
   data$z <- sin(2 * data$x) + cos(2 * data$y) + rnorm(150, sd = 1e-3)
   model <- geo_ml(z ~ 1, data, ~ x + y, "matern", approx = approx_vecchia())$model
   fit_model <- function(model) {
-    if (model$neighbours > 30) explain_failure(model)("singular")
+    if (!identical(model$neighbours, 30)) explain_failure(model)("singular")
     maximise_likelihood(model, "ML", Inf)
   }
   expect_identical(fit_and_refine(model, "auto", fit_model)$model, model)
+  rough <- geo_ml(z ~ 1, data, ~ x + y, corr_matern(1), approx = "vecchia")
+  expect_equal(logLik(rough), logLik(update(rough, approx = "exact")))
 })
 
 test_that("a saved fit that mishandled repeats opens, and warns once for each call", {

@@ -8,8 +8,10 @@ use crate::job::start;
 use crate::value::record;
 use extendr_api::prelude::*;
 use objspatial_core::geo::covariance::{Correlation, Covariance};
+use objspatial_core::geo::effects::terms_of_rows;
 use objspatial_core::geo::fit::query::{log_densities, log_evidence, Query};
 use objspatial_core::geo::fit::{bayes, ml, Density};
+use objspatial_core::geo::folds::leave_folds_out;
 use objspatial_core::geo::grouping::groups;
 use objspatial_core::geo::law::RowLaw;
 use objspatial_core::geo::predict::{predict, Request};
@@ -186,6 +188,27 @@ fn rust_geo_leave_out(arguments: Robj) -> Robj {
 }
 
 #[extendr]
+fn rust_geo_leave_folds_out(arguments: Robj) -> Robj {
+    start(&arguments, |fields| {
+        let model = read::model(fields)?;
+        let rule = read::rule(fields, &model)?;
+        let (folds, quantiles) = (fields.indices("folds")?, read::quantiles(fields)?);
+        Ok(Box::new(move |monitor| {
+            Ok(leave_folds_out(&model, &rule, &folds, &quantiles, monitor)?.into())
+        }))
+    })
+}
+
+#[extendr]
+fn rust_geo_effects(arguments: Robj) -> Robj {
+    start(&arguments, |fields| {
+        let model = read::model(fields)?;
+        let rule = read::rule(fields, &model)?;
+        Ok(Box::new(move |monitor| Ok(terms_of_rows(&model, &rule, monitor)?.into())))
+    })
+}
+
+#[extendr]
 fn rust_geo_conditional(arguments: Robj) -> Robj {
     start(&arguments, |fields| {
         let simulation = Simulation {
@@ -211,10 +234,11 @@ fn rust_geo_field(arguments: Robj) -> Robj {
             tau2: fields.number("tau2")?,
             df: fields.number("df")?,
         };
-        let (sites, approx) = (fields.sites("sites")?, read::approx(fields)?);
+        let (sites, tags, approx) =
+            (fields.sites("sites")?, read::tags(fields)?, read::approx(fields)?);
         let (seed, replicates) = (fields.seed()?, read::replicates(fields)?);
         Ok(Box::new(move |monitor| {
-            Ok(field.simulate(&sites, approx, seed, replicates, monitor)?.into())
+            Ok(field.simulate(&sites, &tags, approx, seed, replicates, monitor)?.into())
         }))
     })
 }
@@ -245,6 +269,8 @@ fn rust_geo_variogram(arguments: Robj) -> Robj {
             breaks: fields.numbers("breaks")?,
             directions: fields.numbers("directions")?,
             tolerance: fields.number("tolerance")?,
+            times: fields.optional("times", Fields::numbers)?.unwrap_or_default(),
+            lags: fields.optional("lag_ends", Fields::numbers)?.unwrap_or_default(),
         };
         if fields.flag("is_cloud")? {
             return Ok(Box::new(move |monitor| Ok(variogram.cloud(monitor)?.into())));
@@ -270,6 +296,8 @@ extendr_module! {
     fn rust_geo_ml;
     fn rust_geo_predict;
     fn rust_geo_leave_out;
+    fn rust_geo_leave_folds_out;
+    fn rust_geo_effects;
     fn rust_geo_conditional;
     fn rust_geo_field;
     fn rust_geo_observe;

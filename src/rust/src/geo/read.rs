@@ -1,8 +1,8 @@
 //! The core's types for point data, read from the lists that a fit stores.
 
-use crate::input::{Fields, Malformed, Read};
+use crate::input::{try_collect, Fields, Malformed, Read};
 use objspatial_core::geo::covariance::{
-    Anisotropy, Covariance, Family, Frame, Nugget, Support, PLANE,
+    Anisotropy, Covariance, Family, Frame, Nugget, Parts, Support, Tag, PART_NAMES, PLANE,
 };
 use objspatial_core::geo::law::{Law, Link, Readings};
 use objspatial_core::geo::observation::{transformation, Power};
@@ -32,11 +32,11 @@ pub fn family(fields: &Fields) -> Read<Family> {
 }
 
 pub fn approx(fields: &Fields) -> Read<Approx> {
-    let predictors =
-        match fields.optional("predictors", |fields, name| Ok(fields.text(name)? == "cells"))? {
-            Some(true) => Predictors::Cells,
-            _ => Predictors::Sites,
-        };
+    let predictors = match fields.text("predictors") {
+        Ok("cells") => Predictors::Cells,
+        Ok("wide_cells") => Predictors::WideCells,
+        _ => Predictors::Sites,
+    };
     Ok(fields
         .optional("neighbours", Fields::count)?
         .map_or(Approx::Exact, |neighbours| Approx::Vecchia { neighbours, predictors }))
@@ -63,7 +63,18 @@ pub fn covariance(fields: &Fields) -> Read<Covariance> {
         eta: 0.0,
         family: family(fields)?,
         anisotropy: anisotropy(fields)?,
+        parts: Parts::default().with_named(|name| fields.number(name).ok()),
     })
+}
+
+/// The matrix `tags`, if there is one, has the time and then each level, counted from 1.
+pub fn tags(fields: &Fields) -> Read<Vec<Tag>> {
+    let Some(table) = fields.optional("tags", Fields::matrix)? else { return Ok(Vec::new()) };
+    let level =
+        |i: usize, j: usize| if j < table.ncols() { (table[(i, j)] - 1.0) as u32 } else { 0 };
+    let tag =
+        |i: usize| Tag { time: table[(i, 0)], groups: std::array::from_fn(|k| level(i, k + 1)) };
+    try_collect((0..table.nrows()).map(tag))
 }
 
 pub fn readings(fields: &Fields) -> Read<Readings> {
@@ -123,11 +134,14 @@ pub fn model(fields: &Fields) -> Read<Model> {
     let learned = model.optional("learned", Fields::list)?;
     let is_learned =
         |name: &str| learned.as_ref().is_some_and(|flags| flags.flag(name).unwrap_or(false));
-    Ok(Model {
+    let [shortest, longest] = model.optional("time_extent", Fields::pair)?.unwrap_or([1.0; 2]);
+    let carried = model.optional("carried", Fields::list)?;
+    let mut read = Model {
         transform: transform(&model)?,
         law: law(&model)?,
         data: Data {
             sites: model.sites("sites")?,
+            tags: tags(&model)?,
             offset: model
                 .optional("offset", Fields::numbers)?
                 .unwrap_or_else(|| vec![0.0; y.len()]),
@@ -137,6 +151,10 @@ pub fn model(fields: &Fields) -> Read<Model> {
             readings: readings(&model)?,
         },
         extent: Extent { nearest, farthest },
+        time_extent: Extent { nearest: shortest, farthest: longest },
+        guide: None,
+        carried: PART_NAMES
+            .map(|[_, name]| carried.as_ref().is_some_and(|of| of.flag(name).unwrap_or(false))),
         family: family(&model)?,
         nugget: model.optional("nugget_ratio", Fields::number)?.map_or(Nugget::Free, Nugget::Fixed),
         approx: approx(&model)?,
@@ -146,11 +164,18 @@ pub fn model(fields: &Fields) -> Read<Model> {
             kappa: is_learned("kappa"),
             anisotropy: is_learned("anisotropy"),
             vertical: is_learned("vertical"),
+            time: is_learned("time"),
+            site: is_learned("site"),
+            groups: learned.as_ref().and_then(|flags| flags.count("groups").ok()).unwrap_or(0),
             lambda: is_learned("lambda"),
             scale: is_learned("scale"),
             law: is_learned("law"),
         },
-    })
+    };
+    let own = read.parameters(1.0, 0.0).covariance;
+    let guide = model.optional("guide", Fields::list)?;
+    read.guide = guide.map(|guide| own.with_named(|name| guide.number(name).ok()));
+    Ok(read)
 }
 
 pub fn spec(fields: &Fields, name: &str) -> Read<Spec> {
@@ -159,6 +184,7 @@ pub fn spec(fields: &Fields, name: &str) -> Read<Spec> {
         "reference" => Prior::Reference,
         "jeffreys" => Prior::JeffreysRule,
         "jeffreys_independent" => Prior::JeffreysIndependent,
+        "shares" => Prior::Shares,
         "ordonez" => Prior::Ordonez,
         "vague" => Prior::Vague { power: spec.number("a")? },
         "proper" => Prior::Proper(Proper {
@@ -259,6 +285,7 @@ pub fn weighted_fit(fields: &Fields) -> Read<WeightedFit> {
         weight: fields.number("weight")?,
         sites: fields.sites("sites")?,
         supports: fields.optional("supports", supports)?.unwrap_or_default(),
+        tags: tags(fields)?,
         x: fields.matrix("x")?,
         offset: fields.numbers("offset")?,
         readings: readings(fields)?,

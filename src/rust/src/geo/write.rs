@@ -1,7 +1,7 @@
 //! The core's results for point data, as the named lists that a fit stores.
 
 use crate::value::{record, Value};
-use objspatial_core::geo::covariance::Anisotropy;
+use objspatial_core::geo::covariance::{Anisotropy, Covariance};
 use objspatial_core::geo::fit::{Estimate, NamedEstimate, NamedMarginal, Posterior, Ridge, Scale};
 use objspatial_core::geo::{CoefficientPrior, Node, Pseudo, Rule};
 
@@ -36,6 +36,14 @@ impl From<Anisotropy> for Value {
             angle: anisotropy.angle(),
             ratio: anisotropy.log_ratio().exp(),
             ratio_vertical: anisotropy.log_vertical.exp(),
+        )
+    }
+}
+
+impl From<Covariance> for Value {
+    fn from(covariance: Covariance) -> Self {
+        Self::Record(
+            covariance.named().into_iter().map(|(name, value)| (name, value.into())).collect(),
         )
     }
 }
@@ -95,6 +103,7 @@ impl From<Posterior> for Value {
             parameters: marginals(fit.parameters),
             ranges: marginals(fit.ranges),
             alignment: fit.alignment,
+            guide: fit.guide,
             ridge: fit.ridge,
             draws: fit.draws,
             covariance: fit.covariance,
@@ -126,6 +135,7 @@ impl From<Estimate> for Value {
             shape: estimates(fit.shape),
             ranges: estimates(fit.ranges),
             alignment: fit.alignment,
+            guide: fit.guide,
         )
     }
 }

@@ -19,6 +19,8 @@ mod propagation;
 
 pub mod fit;
 
+pub mod effects;
+pub mod folds;
 pub mod predict;
 pub mod simulate;
 pub mod validate;

@@ -1,7 +1,8 @@
 //! The data and the covariance structure that every fit of point data starts from.
 
 use super::covariance::{
-    Anisotropy, Correlation, Covariance, Family, Frame, Kernel, Nugget, PLANE,
+    Anisotropy, Correlation, Covariance, Family, Frame, Guide, Kernel, Nugget, Parts, Tag, DRIFT,
+    GROUP, PARTS, PLANE, SITE, SPACE, TIME, TIME_REACH,
 };
 use super::grouping::at_centres;
 use super::law::{Law, Reading, Readings};
@@ -19,8 +20,14 @@ use std::sync::Arc;
 /// Enough neighbours to place the posterior to a fraction of its width, and few enough to be cheap.
 const COARSE_NEIGHBOURS: usize = 12;
 
+/// Until a first fit guides them, neighbours are chosen as if each range were this share of the
+/// data's extent, and each variance this share of sigma2.
+const FIRST_GUESS: f64 = 0.2;
+
 pub struct Data {
     pub sites: Vec<Point>,
+    /// Empty without times or groups.
+    pub tags: Vec<Tag>,
     pub y: Vec<f64>,
     /// On the scale of the transformed response.
     pub offset: Vec<f64>,
@@ -37,6 +44,10 @@ pub struct Learned {
     pub kappa: bool,
     pub anisotropy: bool,
     pub vertical: bool,
+    /// Whether the field changes, whether sites drift and have offsets, and the number of groupings.
+    pub time: bool,
+    pub site: bool,
+    pub groups: usize,
     pub lambda: bool,
     /// Whether sigma2 is one more coordinate, as it is when the rows have a law of their own.
     pub scale: bool,
@@ -47,6 +58,21 @@ pub struct Learned {
 impl Learned {
     pub fn any(self) -> bool {
         self != Self::default()
+    }
+
+    /// The positions of the parts whose variances are learned.
+    pub fn parts(self) -> impl Iterator<Item = usize> {
+        let of_time =
+            [(self.time, SPACE), (self.time, TIME), (self.site, DRIFT), (self.site, SITE)];
+        of_time
+            .into_iter()
+            .filter(|part| part.0)
+            .map(|part| part.1)
+            .chain(GROUP..GROUP + self.groups)
+    }
+
+    pub fn has_parts(self) -> bool {
+        self.parts().next().is_some()
     }
 }
 
@@ -77,6 +103,12 @@ impl Parameters {
 pub struct Model {
     pub data: Data,
     pub extent: Extent,
+    /// The shortest lag and the longest.
+    pub time_extent: Extent,
+    /// The covariance under which a fit chose the neighbours of rows with tags.
+    pub guide: Option<Covariance>,
+    /// As `Design::carried`.
+    pub carried: [bool; PARTS],
     pub family: Family,
     pub nugget: Nugget,
     pub approx: Approx,
@@ -95,6 +127,9 @@ impl Model {
         Self {
             data,
             extent,
+            time_extent: extent,
+            guide: None,
+            carried: [false; PARTS],
             family,
             nugget,
             approx,
@@ -108,7 +143,13 @@ impl Model {
 
     /// The model's own values of all else, with these for phi and eta.
     pub fn parameters(&self, phi: f64, eta: f64) -> Parameters {
-        let covariance = Covariance { phi, eta, family: self.family, anisotropy: self.anisotropy };
+        let covariance = Covariance {
+            phi,
+            eta,
+            family: self.family,
+            anisotropy: self.anisotropy,
+            parts: Parts::default(),
+        };
         Parameters { covariance, lambda: self.lambda(), law: self.law }
     }
 
@@ -120,16 +161,38 @@ impl Model {
         self.data.readings.row(row, self.data.y[row])
     }
 
+    /// A guide for its own parts, whatever those of the given one are.
+    fn guide_from(&self, given: Option<Covariance>) -> Option<Guide> {
+        let mut parts = Parts::default();
+        self.learned.parts().next()?;
+        let known = given.map_or(parts, |given| given.parts);
+        for part in self.learned.parts() {
+            parts.ratios[part] =
+                if known.ratios[part] > 0.0 { known.ratios[part] } else { FIRST_GUESS };
+        }
+        if self.learned.time {
+            let first = FIRST_GUESS * self.time_extent.farthest / TIME_REACH;
+            parts.phi_time = if known.has_time() { known.phi_time } else { first };
+        }
+        let correlation =
+            Arc::new(Correlation::new(given.map_or(self.family, |given| given.family)));
+        let first =
+            || [FIRST_GUESS * self.extent.farthest / correlation.practical_range(), FIRST_GUESS];
+        let [phi, eta] = given.map_or_else(first, |given| [given.phi, given.eta]);
+        Some(Guide { kernel: Kernel { correlation, phi, stretch: None, parts }, eta })
+    }
+
     pub fn transform_at(&self, lambda: f64) -> Option<BoxCox> {
         self.transform.map(|power| BoxCox { lambda, ..power })
     }
 
     pub(super) fn without_row(&self, row: usize) -> Self {
         let kept = |i: usize| i + usize::from(i >= row);
-        let Data { sites, y, offset, groups, x, readings } = &self.data;
+        let Data { sites, tags, y, offset, groups, x, readings } = &self.data;
         let rows = 0..y.len() - 1;
         let data = Data {
             sites: rows.clone().map(|i| sites[kept(i)]).collect(),
+            tags: rows.clone().filter_map(|i| tags.get(kept(i)).copied()).collect(),
             y: rows.clone().map(|i| y[kept(i)]).collect(),
             offset: rows.clone().map(|i| offset[kept(i)]).collect(),
             groups: groups.as_ref().map(|groups| rows.clone().map(|i| groups[kept(i)]).collect()),
@@ -150,20 +213,33 @@ pub(super) struct Problem<'a> {
     pub y: Vec<f64>,
     /// The anisotropy that the solver's sites already have.
     pub alignment: Anisotropy,
+    /// As `Model::guide`, for the solver that it has.
+    pub guide: Option<Covariance>,
     pub monitor: &'a Monitor,
 }
 
 impl<'a> Problem<'a> {
     pub fn new(model: &'a Model, monitor: &'a Monitor) -> Result<Self> {
-        Self::aligned(model, model.anisotropy, monitor)
+        Self::aligned(model, model.anisotropy, model.guide, monitor)
     }
 
-    pub fn aligned(model: &'a Model, alignment: Anisotropy, monitor: &'a Monitor) -> Result<Self> {
-        let Data { sites, y, offset, groups, x, readings } = &model.data;
+    pub fn aligned(
+        model: &'a Model,
+        alignment: Anisotropy,
+        guide: Option<Covariance>,
+        monitor: &'a Monitor,
+    ) -> Result<Self> {
+        let Data { sites, tags, y, offset, groups, x, readings } = &model.data;
         let centres = groups.as_ref().map(|groups| at_centres(sites, groups));
         let sites = centres.as_ref().unwrap_or(sites);
         let noise: Vec<f64> = (0..y.len()).map(|row| model.reading(row).weight.recip()).collect();
         let design = Design::new(alignment.place(&model.frame, sites), x.as_ref(), &noise);
+        let design = Design {
+            tags: tags.as_slice().into(),
+            guide: model.guide_from(guide),
+            carried: model.carried,
+            ..design
+        };
         let observations = Observations::new(y, offset, readings, model.transform);
         Ok(Self {
             model,
@@ -172,6 +248,7 @@ impl<'a> Problem<'a> {
             y: observations.response(model.lambda()),
             observations,
             alignment,
+            guide,
             monitor,
         })
     }
@@ -213,7 +290,7 @@ impl<'a> Problem<'a> {
             .learned
             .anisotropy
             .then(|| covariance.anisotropy.stretch(frame).after(&undo.stretch(frame)));
-        Kernel { correlation, phi: covariance.phi, stretch }
+        Kernel { correlation, phi: covariance.phi, stretch, parts: covariance.parts }
     }
 
     /// The kernel at t = log phi, with the model's own shape.

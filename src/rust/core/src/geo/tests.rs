@@ -18,6 +18,7 @@ const SPEC: Spec =
 
 fn model(plain: &Plain) -> Model {
     let data = Data {
+        tags: Vec::new(),
         sites: plain.sites.clone(),
         y: plain.y.clone(),
         offset: vec![0.0; plain.y.len()],

@@ -156,6 +156,7 @@ pub fn leave_each_out(
             weight: 1.0,
             sites,
             supports: Vec::new(),
+            tags: model.data.tags.get(i).copied().into_iter().collect(),
             x,
             offset: vec![model.data.offset[i]],
             readings: model.data.readings.take(&[i]),

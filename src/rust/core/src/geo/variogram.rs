@@ -14,28 +14,37 @@ pub struct Variogram {
     /// In degrees clockwise from north, each with `tolerance` either side. Empty for all pairs.
     pub directions: Vec<f64>,
     pub tolerance: f64,
+    /// Each row's time and the upper end of each class of lags, or neither. The classes then take
+    /// the place of directions.
+    pub times: Vec<f64>,
+    pub lags: Vec<f64>,
 }
 
 impl Variogram {
-    /// Rows in the order of their first coordinate, so that a sweep can stop early.
-    fn sorted_rows(&self) -> Vec<usize> {
+    /// The rows in the order of their time, or else of their first coordinate, so that a sweep can
+    /// stop early. Beside them are their sites, each with that key.
+    fn sorted_rows(&self) -> (Vec<usize>, Vec<(Point, f64)>) {
+        let key = |row: usize| self.times.get(row).copied().unwrap_or(self.sites[row][0]);
         let mut rows: Vec<usize> = (0..self.sites.len()).collect();
-        rows.sort_by(|&a, &b| self.sites[a][0].total_cmp(&self.sites[b][0]));
-        rows
+        rows.sort_by(|&a, &b| key(a).total_cmp(&key(b)));
+        let sorted = rows.iter().map(|&row| (self.sites[row], key(row))).collect();
+        (rows, sorted)
     }
 
     /// Calls `visit(j, direction, distance)` for each later site that is within reach of site i.
-    fn pairs(&self, sorted: &[Point], i: usize, mut visit: impl FnMut(usize, usize, f64)) {
-        let (a, least, most) = (sorted[i], self.breaks[0], self.breaks[self.breaks.len() - 1]);
-        for (j, &b) in
-            sorted.iter().enumerate().skip(i + 1).take_while(|(_, b)| b[0] - a[0] <= most)
+    fn pairs(&self, sorted: &[(Point, f64)], i: usize, mut visit: impl FnMut(usize, usize, f64)) {
+        let ((a, start), least, most) =
+            (sorted[i], self.breaks[0], self.breaks[self.breaks.len() - 1]);
+        let reach = self.lags.last().copied().unwrap_or(most);
+        for (j, &(b, key)) in
+            sorted.iter().enumerate().skip(i + 1).take_while(|(_, b)| b.1 - start <= reach)
         {
             let apart = distance(a, b);
             if apart > most || (apart <= least && least > 0.0) {
                 continue;
             }
             if self.directions.is_empty() {
-                visit(j, 0, apart);
+                visit(j, self.lags.partition_point(|&end| end < key - start), apart);
                 continue;
             }
             let bearing = (b[0] - a[0]).atan2(b[1] - a[1]).to_degrees();
@@ -61,8 +70,7 @@ impl Variogram {
         monitor: &Monitor,
     ) -> Result<Mat<f64>> {
         const PIECES: usize = 64;
-        let rows = self.sorted_rows();
-        let sorted: Vec<Point> = rows.iter().map(|&row| self.sites[row]).collect();
+        let (rows, sorted) = self.sorted_rows();
         let mut values = Mat::zeros(1 + permutations, rows.len());
         for k in 0..=permutations {
             let mut shuffled: Vec<f64> = rows.iter().map(|&row| self.values[row]).collect();
@@ -72,7 +80,12 @@ impl Variogram {
             shuffled.iter().enumerate().for_each(|(i, &value)| values[(k, i)] = value);
         }
         let bins = self.breaks.len() - 1;
-        let zeros = || Mat::<f64>::zeros(3 + permutations, bins * self.directions.len().max(1));
+        let zeros = || {
+            Mat::<f64>::zeros(
+                3 + permutations,
+                bins * (self.directions.len() + self.lags.len()).max(1),
+            )
+        };
         monitor.expect_steps(rows.len());
         let piece = |first: usize| {
             let mut sums = zeros();
@@ -101,8 +114,7 @@ impl Variogram {
     /// A row for each pair: its two rows, its direction, its distance and half its squared
     /// difference. Rows and directions count from 0.
     pub fn cloud(&self, monitor: &Monitor) -> Result<Mat<f64>> {
-        let rows = self.sorted_rows();
-        let sorted: Vec<Point> = rows.iter().map(|&row| self.sites[row]).collect();
+        let (rows, sorted) = self.sorted_rows();
         let mut pairs: Vec<[f64; 5]> = Vec::new();
         for (i, &a) in rows.iter().enumerate() {
             self.pairs(&sorted, i, |j, direction, apart| {

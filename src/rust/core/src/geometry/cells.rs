@@ -86,6 +86,14 @@ impl Cells {
         rows
     }
 
+    /// For each larger cell in turn, its two halves, each with its share of the weight.
+    pub fn unions(&self) -> impl Iterator<Item = [(usize, f64); 2]> + '_ {
+        let wholes = &self.weights[self.weights.len() - self.halves.len()..];
+        self.halves.iter().zip(wholes).map(|(halves, whole)| {
+            halves.map(|half| (half as usize, self.weights[half as usize] / whole))
+        })
+    }
+
     /// For each site, the largest cell about it for whose radius and weight `is_small` holds.
     pub fn largest_where(&self, is_small: impl Fn(f64, f64) -> bool) -> Vec<u32> {
         let mut owners: Vec<u32> = (0..self.centres.len() as u32).collect();

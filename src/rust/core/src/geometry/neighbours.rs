@@ -172,6 +172,18 @@ impl Graph {
         Ok(graph)
     }
 
+    /// The graph of other units than sites, numbered in their order. It has no `tree`.
+    pub fn in_given_order(
+        self,
+        rows: Vec<usize>,
+        site_of_row: Vec<u32>,
+        width: usize,
+        neighbours: Vec<u32>,
+    ) -> Self {
+        let order = (0..rows.len() as u32).collect();
+        Self { rows, site_of_row, order, width, neighbours, cells: Vec::new(), grid: self.grid }
+    }
+
     /// The nearest sites among those earlier in the order, nearest first.
     pub fn neighbours(&self, site: usize) -> &[u32] {
         &self.neighbours[site * self.width..][..self.width]

@@ -136,6 +136,15 @@ pub fn log_det_of_root(root: MatRef<f64>) -> f64 {
     2.0 * (0..root.nrows()).map(|i| root[(i, i)].ln()).sum::<f64>()
 }
 
+/// The inverse of `root root'`.
+pub fn inverse_of_root(root: MatRef<f64>) -> Mat<f64> {
+    let mut inverse = Mat::zeros(root.nrows(), root.nrows());
+    let mut buffer = MemBuffer::new(llt::inverse::inverse_scratch::<f64>(root.nrows(), Par::Seq));
+    llt::inverse::inverse(inverse.as_mut(), root, Par::Seq, MemStack::new(&mut buffer));
+    mirror_lower(inverse.as_mut());
+    inverse
+}
+
 /// Copies the lower triangle over the upper one.
 pub fn mirror_lower(mut matrix: MatMut<f64>) {
     const TILE: usize = 16;

@@ -2,6 +2,7 @@
 
 use super::anisotropy::{Anisotropy, Stretch};
 use super::correlation::{Correlation, Family};
+use super::parts::{Parts, Tag};
 use crate::geometry::distance::{distances, Point};
 use faer::Mat;
 use std::borrow::Cow;
@@ -16,12 +17,13 @@ pub struct Covariance {
     /// With its kappa.
     pub family: Family,
     pub anisotropy: Anisotropy,
+    pub parts: Parts,
 }
 
 impl Covariance {
     /// Each parameter, as users and saved fits name it.
     pub fn named(&self) -> Vec<(&'static str, f64)> {
-        let Self { phi, eta, family, anisotropy } = *self;
+        let Self { phi, eta, family, anisotropy, parts } = *self;
         let mut values = vec![
             ("phi", phi),
             ("eta", eta),
@@ -30,6 +32,7 @@ impl Covariance {
             ("ratio_vertical", anisotropy.log_vertical.exp()),
         ];
         values.extend(family.kappa().map(|kappa| ("kappa", kappa)));
+        values.extend(parts.named());
         values
     }
 
@@ -43,6 +46,7 @@ impl Covariance {
             family: value("kappa").map_or(self.family, |kappa| self.family.with_kappa(kappa)),
             anisotropy: given
                 .map_or(self.anisotropy, |(angle, ratio)| Anisotropy::new(angle, ratio, vertical)),
+            parts: self.parts.with_named(value),
         }
     }
 
@@ -59,18 +63,26 @@ pub enum Nugget {
     Fixed(f64),
 }
 
-/// All that defines R.
+/// All that defines R. Its methods give the spatial gamma alone, unless they take tags.
 #[derive(Clone)]
 pub struct Kernel {
     pub correlation: Arc<Correlation>,
     pub phi: f64,
     /// What to do to the sites before their distances are taken, if anything.
     pub stretch: Option<Stretch>,
+    pub parts: Parts,
+}
+
+/// The covariance under which the neighbours of rows with tags are chosen.
+#[derive(Clone)]
+pub struct Guide {
+    pub kernel: Kernel,
+    pub eta: f64,
 }
 
 impl Kernel {
     pub fn isotropic(correlation: Arc<Correlation>, phi: f64) -> Self {
-        Self { correlation, phi, stretch: None }
+        Self { correlation, phi, stretch: None, parts: Parts::default() }
     }
 
     pub fn place<'a>(&self, sites: &'a [Point]) -> Cow<'a, [Point]> {
@@ -81,6 +93,14 @@ impl Kernel {
     /// Gamma from each of `rows` to each of `columns`.
     pub fn gamma_between(&self, rows: &[Point], columns: &[Point]) -> Mat<f64> {
         self.gamma(distances(&self.place(rows), &self.place(columns)))
+    }
+
+    /// Turns a matrix of the spatial gamma into the whole signal's, as a share of its variance.
+    pub fn mixed(&self, mut gamma: Mat<f64>, rows: &[Tag], columns: &[Tag]) -> Mat<f64> {
+        for (j, tag) in columns.iter().enumerate() {
+            self.parts.mix(gamma.col_as_slice_mut(j), tag, rows);
+        }
+        gamma
     }
 
     /// Overwrites distances with gamma. `slopes` takes the correlation's derivative in log phi.

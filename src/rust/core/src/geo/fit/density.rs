@@ -93,6 +93,8 @@ impl<'a> LogDensity<'a> {
                 degrees.log_factor(self.held_nu, coupling, false).ok()?
             }
             (Prior::Reference | Prior::Ordonez | Prior::JeffreysIndependent, _) => log_volume,
+            // It needs the whole covariance, so the sampler adds it.
+            (Prior::Shares, _) => 0.0,
             (Prior::JeffreysRule, _) => {
                 log_volume - 0.5 * (gls.log_det_of_variance() - self.trend.log_det)
             }

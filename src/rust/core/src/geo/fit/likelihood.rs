@@ -2,7 +2,7 @@
 //! vignette).
 
 use super::summary::Scale;
-use crate::geo::covariance::Anisotropy;
+use crate::geo::covariance::{Anisotropy, Covariance};
 use crate::geo::model::{Parameters, Problem};
 use crate::geo::rule::{Node, Pseudo};
 use crate::geo::solver::Gls;
@@ -37,6 +37,7 @@ pub struct Estimate {
     pub ranges: Vec<NamedEstimate>,
     /// As `Problem::alignment`.
     pub alignment: Anisotropy,
+    pub guide: Option<Covariance>,
     /// The rows with their known errors, if they have any.
     pub pseudo: Option<Arc<Pseudo>>,
 }
@@ -110,6 +111,7 @@ impl Profile {
             ranges: Vec::new(),
             alignment: problem.alignment,
             pseudo: None,
+            guide: problem.guide,
         }
     }
 }

@@ -11,7 +11,7 @@ pub(super) use observed::{Noise, Part};
 pub(super) use request::Reader;
 pub use request::Request;
 
-use super::covariance::Support;
+use super::covariance::{Support, Tag};
 use super::law::Readings;
 use super::model::{Model, Problem};
 use super::rule::{Batch, Node, Rule, SharedFit};
@@ -38,6 +38,7 @@ pub struct WeightedFit {
     pub rule: Rule,
     pub weight: f64,
     pub sites: Vec<Point>,
+    pub tags: Vec<Tag>,
     /// For each site, the region to average over, or none at all.
     pub supports: Vec<Support>,
     pub x: Mat<f64>,
@@ -65,14 +66,20 @@ impl WeightedFit {
         with_nugget: bool,
     ) -> Vec<Laws<'a>> {
         let (sites, x) = (&problem.place(&self.sites[rows.clone()]), self.x.get(rows.clone(), ..));
+        let tags = self.tags.get(rows.clone()).unwrap_or(&[]);
         let place = |one: &Support| Support {
             points: problem.place(&one.points),
             weights: one.weights.clone(),
         };
         let supports: Vec<_> =
             self.supports.get(rows.clone()).unwrap_or(&[]).iter().map(place).collect();
-        let kriged =
-            batch.kriging.average(sites, &supports, x, !self.rule.coefficient_prior.is_flat());
+        let kriged = batch.kriging.average(
+            sites,
+            tags,
+            &supports,
+            x,
+            !self.rule.coefficient_prior.is_flat(),
+        );
         let mut laws = Vec::new();
         for (SharedFit { nodes, gls, shrinkage }, kriged) in batch.fits.iter().zip(kriged) {
             let shrunk = shrinkage.as_ref().zip(kriged.cross);

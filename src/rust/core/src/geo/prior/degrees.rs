@@ -80,7 +80,7 @@ impl<'a> Degrees<'a> {
         match self.prior {
             Prior::Ordonez => coupled(self.ordonez(excess), coupling).ln(),
             _ if self.is_fixed() => 0.0,
-            Prior::Reference => exact(self.n - self.p as f64),
+            Prior::Reference | Prior::Shares => exact(self.n - self.p as f64),
             Prior::JeffreysIndependent => exact(self.n),
             Prior::JeffreysRule => {
                 exact(self.n) - 0.5 * self.p as f64 * (2.0 / (nu + self.n)).ln_1p()

@@ -3,6 +3,7 @@
 mod degrees;
 mod field;
 pub mod law;
+pub mod parts;
 mod proper;
 pub mod shape;
 mod spec;

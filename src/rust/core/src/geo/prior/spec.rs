@@ -11,7 +11,11 @@ pub enum Prior {
     JeffreysRule,
     JeffreysIndependent,
     Ordonez,
-    Vague { power: f64 },
+    /// That of `parts`, for a model with times or groups.
+    Shares,
+    Vague {
+        power: f64,
+    },
     Proper(Proper),
     Field(FieldPrior),
 }
@@ -63,7 +67,7 @@ impl Prior {
         match self {
             Self::Reference | Self::Ordonez => Some(Measure::Restricted),
             Self::JeffreysRule | Self::JeffreysIndependent => Some(Measure::Full),
-            Self::Vague { .. } | Self::Proper(_) | Self::Field(_) => None,
+            Self::Shares | Self::Vague { .. } | Self::Proper(_) | Self::Field(_) => None,
         }
     }
 }

@@ -3,9 +3,9 @@
 //! Each replicate draws a node of the rule, then sigma2 and the coefficients, and then conditions
 //! an unconditional field on the data by kriging.
 
-use super::field::Sampler;
+use super::parts::SignalSampler;
 use crate::geo::coefficients::coefficients;
-use crate::geo::covariance::Nugget;
+use crate::geo::covariance::{Nugget, Tag};
 use crate::geo::model::{Parameters, Problem};
 use crate::geo::predict::WeightedFit;
 use crate::geo::rule::Node;
@@ -84,17 +84,19 @@ impl Simulation {
         chosen: &[Choice],
         result: &mut Mat<f64>,
     ) -> Result<()> {
-        let (WeightedFit { model, rule, sites, x, offset, readings, .. }, monitor) =
+        let (WeightedFit { model, rule, sites, tags, x, offset, readings, .. }, monitor) =
             (&self.fit, problem.monitor);
         let (design, middle) = (solver.design(), &rule.nodes[rule.nodes.len() / 2]);
         let (sites, kernel) =
             (&problem.place(sites), problem.kernel(&middle.parameters.covariance));
-        let interpolator = solver.interpolator(sites, &kernel, middle.eta());
+        let interpolator = solver.interpolator(sites, tags, &kernel, middle.eta());
         let trend = &design.trend;
         let sources = interpolator.sources();
         let all: Vec<Point> =
             sources.iter().map(|&row| design.sites[row]).chain(sites.iter().copied()).collect();
-        let sampler = Sampler::new(&all, self.approx, monitor)?;
+        let all_tags: Vec<Tag> =
+            sources.iter().filter_map(|&row| design.tags.get(row)).chain(tags).copied().collect();
+        let sampler = SignalSampler::new((&all, &all_tags), &kernel, self.approx, monitor)?;
         let source_trend = Mat::from_fn(sources.len(), trend.columns(), |i, j| {
             trend.basis[(sources[i], j)] / trend.scales[sources[i]]
         });

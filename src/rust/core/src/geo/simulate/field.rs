@@ -1,7 +1,8 @@
 //! Unconditional random fields.
 
-use crate::geo::covariance::{Correlation, Covariance, Frame, Kernel};
-use crate::geo::solver::{Approx, Weights};
+use super::parts::SignalSampler;
+use crate::geo::covariance::{Correlation, Covariance, Frame, Guide, Kernel, Tag};
+use crate::geo::solver::{Approx, Events, Weights};
 use crate::geometry::distance::Point;
 use crate::geometry::neighbours::Graph;
 use crate::laws::random::Stream;
@@ -11,11 +12,11 @@ use faer::Mat;
 use rayon::prelude::*;
 use std::ops::Range;
 
-/// Draws Gaussian fields of mean 0 and variance 1 at fixed sites.
+/// Draws Gaussian fields of mean 0 at fixed sites, in units of sigma.
 pub(super) enum Sampler<'a> {
-    Dense(&'a [Point]),
-    /// With the graph's distinct sites.
-    Sequential(Box<Graph>, Vec<Point>),
+    Dense(&'a [Point], &'a [Tag]),
+    /// With the graph's distinct sites, and their tags.
+    Sequential(Box<Graph>, Vec<Point>, Vec<Tag>),
 }
 
 impl<'a> Sampler<'a> {
@@ -24,10 +25,26 @@ impl<'a> Sampler<'a> {
             Approx::Vecchia { neighbours, .. } if sites.len() > 1 => {
                 let graph = Graph::new(sites, neighbours, monitor)?;
                 let distinct = graph.rows.iter().map(|&row| sites[row]).collect();
-                Self::Sequential(Box::new(graph), distinct)
+                Self::Sequential(Box::new(graph), distinct, Vec::new())
             }
-            _ => Self::Dense(sites),
+            _ => Self::Dense(sites, &[]),
         })
+    }
+
+    /// For a field that changes, with kernels near this one.
+    pub fn over_time(
+        sites: &'a [Point],
+        tags: &'a [Tag],
+        kernel: Kernel,
+        approx: Approx,
+        monitor: &Monitor,
+    ) -> Result<Self> {
+        let Approx::Vecchia { neighbours, .. } = approx else {
+            return Ok(Self::Dense(sites, tags));
+        };
+        let (of_sites, guide) = (Graph::new(sites, 1, monitor)?, Guide { kernel, eta: 0.0 });
+        let (graph, events) = Events::graph(of_sites, sites, tags, &guide, neighbours, monitor)?;
+        Ok(Self::Sequential(Box::new(graph), events.sites, events.tags))
     }
 
     /// A column for each stream.
@@ -38,10 +55,14 @@ impl<'a> Sampler<'a> {
         monitor: &Monitor,
     ) -> Result<Mat<f64>> {
         match self {
-            Self::Dense(sites) => {
-                let mut matrix = kernel.gamma_between(sites, sites);
+            Self::Dense(sites, tags) => {
+                let mut matrix = kernel.mixed(kernel.gamma_between(sites, sites), tags, tags);
+                let total = kernel.parts.total();
                 (0..sites.len()).for_each(|j| {
-                    matrix.col_as_slice_mut(j).iter_mut().for_each(|value| *value = 1.0 - *value)
+                    matrix
+                        .col_as_slice_mut(j)
+                        .iter_mut()
+                        .for_each(|value| *value = total * (1.0 - *value))
                 });
                 let root = semidefinite_root(matrix).ok_or(Error::Singular)?;
                 let mut noise = Mat::zeros(sites.len(), streams.len());
@@ -50,8 +71,8 @@ impl<'a> Sampler<'a> {
                 }
                 Ok(product(root.as_ref(), noise.get(..root.ncols(), ..)))
             }
-            Self::Sequential(graph, sites) => {
-                let weights = Weights::of_graph(graph, sites, kernel);
+            Self::Sequential(graph, sites, tags) => {
+                let weights = Weights::of_graph(graph, sites, tags, kernel);
                 let mut fields = Mat::zeros(graph.site_of_row.len(), streams.len());
                 let columns: Vec<_> = fields.col_iter_mut().zip(streams).collect();
                 columns.into_par_iter().try_for_each(|(mut column, stream)| {
@@ -93,6 +114,7 @@ impl Field {
     pub fn simulate(
         &self,
         sites: &[Point],
+        tags: &[Tag],
         approx: Approx,
         seed: u64,
         replicates: Range<usize>,
@@ -100,13 +122,11 @@ impl Field {
     ) -> Result<Mat<f64>> {
         let mut streams: Vec<Stream> =
             replicates.map(|replicate| Stream::new(seed, replicate)).collect();
-        let Covariance { phi, family, anisotropy, .. } = self.covariance;
+        let Covariance { phi, family, anisotropy, parts, .. } = self.covariance;
         let sites = anisotropy.place(&self.frame, sites);
-        let mut fields = Sampler::new(&sites, approx, monitor)?.draw(
-            &Kernel::isotropic(Correlation::new(family).into(), phi),
-            &mut streams,
-            monitor,
-        )?;
+        let kernel = Kernel { parts, ..Kernel::isotropic(Correlation::new(family).into(), phi) };
+        let sampler = SignalSampler::new((&sites, tags), &kernel, approx, monitor)?;
+        let mut fields = sampler.draw(&kernel, &mut streams, monitor)?;
         for (k, stream) in streams.iter_mut().enumerate() {
             let inflation = stream.student_variance(self.df);
             let (signal, noise) =

@@ -2,6 +2,7 @@
 
 mod conditional;
 mod field;
+mod parts;
 
 pub use conditional::Simulation;
 pub use field::Field;

@@ -6,11 +6,13 @@
 //! a kernel, and a `Gls` for an eta.
 
 use super::information::Information;
-use crate::geo::covariance::{Kernel, Nugget, Support};
+use crate::geo::covariance::{Guide, Kernel, Nugget, Support, Tag, PARTS};
 use crate::geometry::distance::Point;
 use crate::linalg::trend::Trend;
-use crate::linalg::{log_det_of_root, LogProduct};
+use crate::linalg::{cholesky, inverse_of_root, log_det_of_root, times, LogProduct};
 use faer::{Mat, MatRef};
+use rayon::prelude::*;
+use std::sync::Arc;
 
 /// All that is known of the rows before their response.
 #[derive(Clone)]
@@ -19,6 +21,11 @@ pub struct Design {
     pub trend: Trend,
     /// log |D|.
     pub log_det_of_noise: f64,
+    /// Empty without times or groups, here and for new sites. There is a guide if there are tags.
+    pub tags: Arc<[Tag]>,
+    pub guide: Option<Guide>,
+    /// For each part with levels, whether an approximation must still carry it exactly.
+    pub carried: [bool; PARTS],
 }
 
 impl Design {
@@ -27,7 +34,15 @@ impl Design {
         let scales: Vec<f64> = noise.iter().map(|variance| variance.sqrt().recip()).collect();
         let scaled = Mat::from_fn(x.nrows(), x.ncols(), |i, j| x[(i, j)] * scales[i]);
         let trend = Trend::of_scaled(scaled.as_ref(), scales);
-        Self { sites, trend, log_det_of_noise: noise.iter().map(|variance| variance.ln()).sum() }
+        let log_det_of_noise = noise.iter().map(|variance| variance.ln()).sum();
+        Self {
+            sites,
+            trend,
+            log_det_of_noise,
+            tags: Arc::new([]),
+            guide: None,
+            carried: [false; PARTS],
+        }
     }
 
     /// The same rows with another D.
@@ -35,7 +50,14 @@ impl Design {
         let trend = self.trend.rescaled(noise.iter().map(|noise| noise.sqrt().recip()).collect());
         let mut log_det = LogProduct::ONE;
         noise.iter().for_each(|&noise| log_det.include(noise));
-        Self { sites: self.sites.clone(), trend, log_det_of_noise: log_det.ln() }
+        Self {
+            sites: self.sites.clone(),
+            trend,
+            log_det_of_noise: log_det.ln(),
+            tags: self.tags.clone(),
+            guide: self.guide.clone(),
+            carried: self.carried,
+        }
     }
 
     /// The geometric mean of D.
@@ -96,6 +118,7 @@ pub trait Solver: Send + Sync {
     fn interpolator<'a>(
         &'a self,
         sites: &'a [Point],
+        tags: &'a [Tag],
         kernel: &Kernel,
         eta: f64,
     ) -> Box<dyn Interpolator + 'a>;
@@ -183,19 +206,45 @@ pub struct Precision {
     pub cross: Option<Mat<f64>>,
 }
 
+impl Precision {
+    /// The values that give each row's law when its whole fold is left out, or NaN where the other
+    /// rows cannot. `block` gives a fold's own block of Q, and its rows of Qy.
+    pub fn of_folds(
+        folds: &[Vec<usize>],
+        block: impl Fn(&[usize]) -> (Mat<f64>, Vec<f64>) + Sync,
+    ) -> Self {
+        let of_fold = |rows: &Vec<usize>| {
+            let (precision, gradient) = block(rows);
+            let variance = inverse_of_root(cholesky(precision)?.as_ref());
+            let errors = times(variance.as_ref(), &gradient).into_iter().enumerate();
+            Some(errors.map(|(i, error)| (variance[(i, i)], error)).collect::<Vec<_>>())
+        };
+        let laws: Vec<_> = folds.par_iter().map(of_fold).collect();
+        let mut diagonal = vec![f64::NAN; folds.iter().map(Vec::len).sum()];
+        let mut gradient = diagonal.clone();
+        for (rows, laws) in folds.iter().zip(laws) {
+            for (&row, (variance, error)) in rows.iter().zip(laws.unwrap_or_default()) {
+                (diagonal[row], gradient[row]) = (variance.recip(), error / variance);
+            }
+        }
+        Self { diagonal, gradient, cross: None }
+    }
+}
+
 /// Each method gives one result for each eta of each task, in their order.
 pub trait Kriging: Send + Sync {
     fn gls(&self) -> Vec<&Gls>;
 
     #[cfg(test)]
     fn predict(&self, sites: &[Point], x: MatRef<f64>, with_cross: bool) -> Vec<Kriged> {
-        self.average(sites, &[], x, with_cross)
+        self.average(sites, &[], &[], x, with_cross)
     }
     /// `x` has the new sites' rows of the model matrix. With a support around each site it predicts
     /// the averages over those, and with none the values at the sites.
     fn average(
         &self,
         sites: &[Point],
+        tags: &[Tag],
         supports: &[Support],
         x: MatRef<f64>,
         with_cross: bool,
@@ -207,4 +256,7 @@ pub trait Kriging: Send + Sync {
     fn coherent_precision(&self, with_cross: bool) -> Vec<Precision> {
         self.precision(with_cross)
     }
+
+    /// As `Precision::of_folds`. The folds share out all the rows.
+    fn leave_folds_out(&self, folds: &[Vec<usize>]) -> Vec<Precision>;
 }

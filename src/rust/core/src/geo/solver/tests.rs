@@ -137,7 +137,7 @@ fn kriging_and_precision_equal_the_dense_formulas() -> Result<()> {
 fn interpolation_is_simple_kriging() -> Result<()> {
     for_each_case(|plain, solver| {
         let (mut parts, interpolator) =
-            (plain.parts(PHI, ETA), solver.interpolator(&NEW, &kernel(), ETA));
+            (plain.parts(PHI, ETA), solver.interpolator(&NEW, &[], &kernel(), ETA));
         parts.beta.fill(0.0);
         let rows = interpolator.sources();
         let field = Mat::from_fn(rows.len(), 1, |i, _| plain.y[rows[i]]);

@@ -4,7 +4,7 @@
 //! semivariance between neighbours, which straightens the ridge. Both have an exponential tail in
 //! their logs, and a cube root makes that nearly normal, as it does for a gamma law.
 
-use crate::geo::covariance::{Anisotropy, Covariance, Kernel, Nugget};
+use crate::geo::covariance::{Anisotropy, Covariance, Kernel, Nugget, Parts, DRIFT, TIME_REACH};
 use crate::geo::law::Cavity;
 use crate::geo::model::{Parameters, Problem};
 use crate::geo::observation::MIDDLE_LAMBDA;
@@ -15,6 +15,7 @@ use crate::geo::prior::shape::{
 use crate::geo::propagation::{first_cavities, fit_once, outline, pseudo_once, Setting};
 use crate::geo::rule::Pseudo;
 use crate::geo::solver::{Gls, Solver};
+use crate::geometry::distance::Extent;
 use crate::laws::special::softplus;
 use crate::numerics::bounds::SoftBounds;
 
@@ -30,6 +31,11 @@ const SCALE_UNITS: [f64; 2] = [1e-6, 0.05];
 /// Where that variance starts, as the same share.
 const FIRST_SCALE: f64 = 0.4;
 
+/// A part never quite vanishes, since the solvers divide by its variance.
+const LEAST_RATIO: f64 = 1e-10;
+/// As a share of the largest distance. A hundred levels in a square lie about this far apart.
+const LEVEL_SPACING: f64 = 0.1;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Axis {
     Range,
@@ -44,6 +50,9 @@ pub enum Axis {
     Scale,
     /// The parameter of the rows' own law.
     Law,
+    /// The range in time, and the variance of one of the `Parts`.
+    Duration,
+    Part(usize),
 }
 
 pub struct Coordinates<'a> {
@@ -105,12 +114,13 @@ impl<'a> Coordinates<'a> {
             (Axis::Cosine, learned.anisotropy),
             (Axis::Sine, learned.anisotropy),
             (Axis::Vertical, learned.vertical),
+            (Axis::Duration, learned.time),
             (Axis::Lambda, learned.lambda),
             (Axis::Scale, learned.scale),
             (Axis::Law, learned.law),
         ];
-        let axes =
-            present.iter().filter_map(|&(axis, is_present)| is_present.then_some(axis)).collect();
+        let axes = present.iter().filter_map(|&(axis, is_present)| is_present.then_some(axis));
+        let axes = axes.chain(learned.parts().map(Axis::Part)).collect();
         let spacing = model.extent.farthest / (problem.solver.size() as f64).sqrt();
         let outline = learned.scale.then(|| outline(problem));
         let law = learned.law.then(|| LawPrior::new(model.law));
@@ -126,7 +136,8 @@ impl<'a> Coordinates<'a> {
     /// distance, and this nugget as a multiple of the semivariance between neighbours.
     pub fn start(&self, range: f64, noise: f64) -> Vec<f64> {
         let value = |axis: &Axis| match axis {
-            Axis::Range => -compress(range.recip()),
+            Axis::Range | Axis::Duration => -compress(range.recip()),
+            Axis::Part(_) => compress(1.0),
             Axis::Noise => compress(noise),
             Axis::Kappa => MIDDLE_KAPPA.ln(),
             Axis::Lambda => MIDDLE_LAMBDA,
@@ -181,9 +192,26 @@ impl<'a> Coordinates<'a> {
         let of_range = bound(Axis::Range, point[0], ends);
         let (shortness, range_slope) = expand(-of_range);
         let practical_range = far / shortness;
+        let mut parts = Parts::default();
+        if let Some(z) = value(Axis::Duration) {
+            let Extent { nearest, farthest } = model.time_extent;
+            let ends = [SHORTEST_RANGE * nearest / farthest, LONGEST_RANGE];
+            let (shortness, slope) =
+                expand(-bound(Axis::Duration, z, ends.map(|share| -compress(share.recip()))));
+            (parts.phi_time, log_jacobian) =
+                (farthest / (shortness * TIME_REACH), log_jacobian + slope);
+        }
         let mut covariance =
-            Covariance { phi: practical_range / per_phi, eta: 0.0, family, anisotropy };
-        let kernel = self.problem.kernel_of(correlation, &covariance);
+            Covariance { phi: practical_range / per_phi, eta: 0.0, family, anisotropy, parts };
+        let mut kernel = self.problem.kernel_of(correlation, &covariance);
+        for part in model.learned.parts() {
+            // Independent levels are measured as the nugget is, but at a distance that parts levels.
+            let unit = if part < DRIFT { 1.0 } else { kernel.gamma_at(LEVEL_SPACING * far) };
+            let (ratio, slope) = expand(value(Axis::Part(part))?);
+            (parts.ratios[part], log_jacobian) =
+                ((ratio + LEAST_RATIO) * unit, log_jacobian + slope);
+        }
+        (covariance.parts, kernel.parts) = (parts, parts);
 
         let (noise, noise_slope) = value(Axis::Noise).map_or((f64::INFINITY, 0.0), expand);
         let (gamma, typical) =
@@ -194,6 +222,8 @@ impl<'a> Coordinates<'a> {
         };
         let (scale, scale_slope) = value(Axis::Scale).map_or((f64::NAN, 0.0), expand);
         let local = self.outline.map(|outline| scale * self.scale_unit() * outline.variance);
+        // Counts show only the sum of the variances well, where readings also show the noise.
+        let of_parts = if model.law.is_of_counts() { parts.total() - 1.0 } else { 0.0 };
         let law = of_law.map_or(own.law, |(value, _)| own.law.with(value));
         // The prior changes about as much over each of these widths.
         let scaled = [(Some(of_range), 1.0), (value(Axis::Noise), 2.0), (log_kappa, 1.0)]
@@ -203,7 +233,7 @@ impl<'a> Coordinates<'a> {
         let location = Location {
             parameters: Parameters { covariance, lambda, law },
             practical_range,
-            sigma2: local.map(|local| local / (gamma + covariance.eta * typical)),
+            sigma2: local.map(|local| local / (gamma + of_parts + covariance.eta * typical)),
             log_prior_of_law: of_law.map_or(0.0, |pair| pair.1),
             log_jacobian: log_jacobian + log_shrink + range_slope + noise_slope + scale_slope,
             bounded: scaled.filter_map(|(value, width)| Some(value? / width)).collect(),

@@ -3,6 +3,7 @@
 use super::coordinates::{Axis, Coordinates, Location};
 use super::peak::{Precision, Search};
 use super::quantity::{self, unwrap_angle, Quantity};
+use crate::geo::covariance::PART_NAMES;
 use crate::geo::fit::likelihood::{Estimate, NamedEstimate, Profile};
 use crate::geo::fit::summary::{Centre, Scale};
 use crate::geo::model::Problem;
@@ -16,7 +17,7 @@ use rayon::prelude::*;
 /// Small enough for a derivative, and large enough to stand clear of rounding.
 const STEP: f64 = 1e-4;
 /// Below the first of these, as a coordinate, the nugget moves no log-likelihood by 1e-3, and above
-/// the second the field does not.
+/// the second the field does not. The same holds for each part.
 const NOISE_EDGES: [f64; 2] = [0.1, 12.0];
 
 /// Below this share of the known variances, nothing is left for the field or the nugget.
@@ -69,9 +70,10 @@ pub fn maximise(problem: &mut Problem, profile: Profile) -> Result<Estimate> {
     problem.monitor.check()?;
     let (location, gls) = found.ok_or(Error::Singular)?;
     let mut edges = location.edges.clone();
-    if let Some(k) = coordinates.axes.iter().position(|&axis| axis == Axis::Noise) {
+    let ratios = coordinates.axes.iter().enumerate();
+    for (k, &axis) in ratios.filter(|(_, axis)| matches!(axis, Axis::Noise | Axis::Part(_))) {
         let sides = [summit.at[k].abs() < NOISE_EDGES[0], summit.at[k].abs() > NOISE_EDGES[1]];
-        edges.extend(sides.iter().position(|&is_past| is_past).map(|side| (Axis::Noise, side)));
+        edges.extend(sides.iter().position(|&is_past| is_past).map(|side| (axis, side)));
     }
     let tau2 = |at: &Location, sigma2: f64| sigma2 * at.parameters.covariance.eta;
     if location.sigma2.is_some_and(|sigma2| {
@@ -131,6 +133,8 @@ pub fn maximise(problem: &mut Problem, profile: Profile) -> Result<Estimate> {
             Axis::Lambda => "lambda",
             Axis::Scale => "sigma2",
             Axis::Law => "nu",
+            Axis::Duration => "phi_time",
+            Axis::Part(part) => PART_NAMES[part][1],
         };
         (name, side)
     };
@@ -155,6 +159,17 @@ pub fn maximise(problem: &mut Problem, profile: Profile) -> Result<Estimate> {
         let loadings = Mat::from_fn(free.len(), loadings.len(), |i, j| loadings[j][(i, 0)]);
         estimate.covariance += product(loadings.transpose(), loadings.as_ref());
     }
+    let of_part = |part: usize| {
+        let ratio = |at: &Location| at.parameters.covariance.parts.ratios[part];
+        let error = of_scale(error(&|at, gls| (gls.rss * ratio(at)).ln()));
+        NamedEstimate {
+            name: PART_NAMES[part][1],
+            scale: Scale::LogAbove(0.0),
+            value: (estimate.sigma2 * ratio(&location)).ln(),
+            error: if is_held(Axis::Part(part)) { f64::NAN } else { error },
+        }
+    };
+    let (parts, shape) = (problem.model.learned.parts(), quantity::shape(problem.model));
     Ok(Estimate {
         log_errors: [
             of_scale(error(&|at, gls| scale(at, gls).ln())),
@@ -162,7 +177,7 @@ pub fn maximise(problem: &mut Problem, profile: Profile) -> Result<Estimate> {
             of_scale(error(&|at, gls| tau2(at, scale(at, gls)).ln())),
         ],
         edges: edges.iter().map(name).collect(),
-        shape: quantity::shape(problem.model).iter().map(named).collect(),
+        shape: parts.map(of_part).chain(shape.iter().map(named)).collect(),
         ranges: quantity::ranges(problem.model.learned).iter().map(named).collect(),
         ..estimate
     })

@@ -1,8 +1,8 @@
 //! The highest point of a likelihood or a posterior, found first with a coarse solver.
 
 use super::coordinates::{Axis, Coordinates, Location};
-use crate::geo::covariance::Anisotropy;
-use crate::geo::model::Problem;
+use crate::geo::covariance::{Anisotropy, Covariance, Parts};
+use crate::geo::model::{Model, Problem};
 use crate::geo::solver::{Approx, Gls, Solver};
 use crate::numerics::climb::{Climb, Summit};
 use crate::{Error, Result};
@@ -12,6 +12,9 @@ use rayon::prelude::*;
 /// an isotropic likelihood.
 const RANGES: [f64; 4] = [0.02, 0.1, 0.4, 2.0];
 const NOISES: [f64; 2] = [0.3, 5.0];
+/// The same for the axes whose units the sites do not give, as coordinates.
+const OTHER_STARTS: [(Axis, &[f64]); 2] =
+    [(Axis::Vertical, &[-3.5, 0.0, 3.5, 7.0]), (Axis::Duration, &[-7.0, -4.5, -2.0])];
 
 /// A climb that only has to find a basin, or the middle of a posterior.
 pub const ROUGH: Precision = Precision { tolerance: 0.1, difference: 0.3 };
@@ -42,14 +45,33 @@ fn rounded(anisotropy: Anisotropy) -> Anisotropy {
     )
 }
 
-/// Chooses Vecchia's neighbours again in the coordinates of a learned anisotropy, if that is due.
-pub fn realign(problem: &mut Problem, anisotropy: Anisotropy) -> Result<bool> {
+/// Quarters of a log in the data's own extents, which rounding errors seldom change.
+fn rounded_guide(model: &Model, found: Covariance) -> Covariance {
+    let round = |value: f64, unit: f64| unit * ((4.0 * (value / unit).ln()).round() / 4.0).exp();
+    let kappa = found.family.kappa().filter(|_| model.learned.kappa);
+    Covariance {
+        phi: round(found.phi, model.extent.farthest),
+        eta: round(found.eta, 1.0),
+        family: kappa.map_or(found.family, |kappa| found.family.with_kappa(round(kappa, 1.0))),
+        anisotropy: Anisotropy::default(),
+        parts: Parts {
+            phi_time: round(found.parts.phi_time, model.time_extent.farthest),
+            ratios: found.parts.ratios.map(|ratio| round(ratio, 1.0)),
+        },
+    }
+}
+
+/// Chooses Vecchia's neighbours again, if that is due: in the coordinates of a learned anisotropy,
+/// and for rows with tags guided by the covariance that was found.
+pub fn realign(problem: &mut Problem, found: Covariance) -> Result<bool> {
     let model = problem.model;
-    let is_due = model.learned.anisotropy
-        && model.approx != Approx::Exact
-        && model.anisotropy == Anisotropy::default();
+    let may_turn = model.learned.anisotropy && model.anisotropy == Anisotropy::default();
+    let may_guide = model.learned.has_parts() && model.guide.is_none();
+    let is_due = model.approx != Approx::Exact && (may_turn || may_guide);
     if is_due {
-        *problem = Problem::aligned(model, rounded(anisotropy), problem.monitor)?;
+        let alignment = if may_turn { rounded(found.anisotropy) } else { model.anisotropy };
+        let guide = if may_guide { Some(rounded_guide(model, found)) } else { model.guide };
+        *problem = Problem::aligned(model, alignment, guide, problem.monitor)?;
     }
     Ok(is_due)
 }
@@ -58,11 +80,13 @@ pub fn starts(coordinates: &Coordinates, ranges: &[f64]) -> Vec<Vec<f64>> {
     let at_range = |&range: &f64| NOISES.map(|noise| coordinates.start(range, noise));
     let mut starts: Vec<Vec<f64>> = ranges.iter().flat_map(at_range).collect();
     starts.dedup();
-    let Some(k) = coordinates.axes.iter().position(|&axis| axis == Axis::Vertical) else {
-        return starts;
-    };
-    let with = |start: &Vec<f64>, log: f64| [&start[..k], &[log], &start[k + 1..]].concat();
-    starts.iter().flat_map(|start| [-3.5, 0.0, 3.5, 7.0].map(|log| with(start, log))).collect()
+    for (axis, values) in OTHER_STARTS {
+        let Some(k) = coordinates.axes.iter().position(|&other| other == axis) else { continue };
+        let with = |start: &Vec<f64>, log: f64| [&start[..k], &[log], &start[k + 1..]].concat();
+        starts =
+            starts.iter().flat_map(|start| values.iter().map(|&log| with(start, log))).collect();
+    }
+    starts
 }
 
 fn highest(summits: impl Iterator<Item = Summit>) -> Option<Summit> {
@@ -109,7 +133,7 @@ impl Search<'_> {
                 let offset = 2.0 * f64::from(sobol_burley::sample(index, k as u32, 0)) - 1.0;
                 match axis {
                     Axis::Lambda | Axis::Scale => first.at[k],
-                    Axis::Vertical => first.at[k] + 2.0 * offset,
+                    Axis::Vertical | Axis::Duration => first.at[k] + 2.0 * offset,
                     _ => middle[k] + 2.0 * offset,
                 }
             };
@@ -126,7 +150,7 @@ impl Search<'_> {
     }
 
     /// Under Vecchia's approximation it also chooses the problem's neighbours again, in the
-    /// stretched coordinates.
+    /// stretched coordinates, or guided by the covariance that it has found.
     pub fn run(&self, problem: &mut Problem) -> Result<Summit> {
         let rough = |problem: &Problem, from: Option<Summit>| {
             let (coordinates, coarse) =
@@ -144,14 +168,14 @@ impl Search<'_> {
             problem.monitor.check()?;
             let summit = summit.ok_or(Error::Singular)?;
             let location = coordinates.locate(&summit.at).ok_or(Error::Singular)?.0;
-            Ok((summit, location.parameters.covariance.anisotropy))
+            Ok((summit, location.parameters.covariance))
         };
         // A maximum is the whole work, and a posterior's mode only its start.
         let portions = if self.restarts > 0 { [0.4, 0.95] } else { [0.1, 0.25] };
         let dimensions = Coordinates::new(problem, self.phi_bounds).axes.len();
         problem.monitor.guess_stage(portions[0], 40 * dimensions * (1 + self.restarts));
-        let (mut summit, anisotropy) = rough(problem, None)?;
-        if realign(problem, anisotropy)? {
+        let (mut summit, found) = rough(problem, None)?;
+        if realign(problem, found)? {
             summit = rough(problem, Some(summit))?.0;
         }
         let coordinates = Coordinates::new(problem, self.phi_bounds);

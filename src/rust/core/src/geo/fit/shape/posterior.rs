@@ -4,6 +4,7 @@ use super::coordinates::Coordinates;
 use super::quantity::{self, unwrap_angle, Quantity};
 use super::sampling::{Point, Sampled};
 use super::tracking::Tracker;
+use crate::geo::covariance::PART_NAMES;
 use crate::geo::fit::summary::{
     Cloud, CloudPoint, CoefficientMixture, Conditional, CovariancePosterior, NamedMarginal,
     Propagated, Ridge, Scale, MANY_SITES,
@@ -150,7 +151,17 @@ impl CovariancePosterior for SampledPosterior<'_> {
             coupling: 0,
         };
         let bandwidth = Some(bandwidth(effective_size(self.sample.shares.iter().copied())));
-        Cloud { points: self.weighted().map(of).collect(), couplings: vec![UNCOUPLED], bandwidth }
+        let of_part = |part: usize| {
+            let log = |point: &Point| point.location.parameters.covariance.parts.ratios[part].ln();
+            (PART_NAMES[part][1], self.sample.points.iter().map(log).collect())
+        };
+        let parts = self.problem.model.learned.parts().map(of_part).collect();
+        Cloud {
+            points: self.weighted().map(of).collect(),
+            parts,
+            couplings: vec![UNCOUPLED],
+            bandwidth,
+        }
     }
 
     fn couplings(&self) -> Vec<(Coupling, f64)> {

@@ -49,6 +49,12 @@ pub fn shape(model: &Model) -> Vec<Quantity> {
             new("alpha", LOG, Axis::Law, ALPHA_BOUNDS.map(f64::ln), |at| of_law(at).ln()),
         ),
         (
+            learned.time,
+            new("phi_time", LOG, Axis::Duration, LINE, |at| {
+                at.parameters.covariance.parts.phi_time.ln()
+            }),
+        ),
+        (
             learned.kappa,
             new("kappa", LOG, Axis::Kappa, KAPPA_BOUNDS.map(f64::ln), |at| {
                 at.parameters.covariance.family.kappa().map_or(f64::NAN, f64::ln)

@@ -10,7 +10,7 @@ use crate::geo::covariance::Nugget;
 use crate::geo::fit::density::{Density, LogDensity};
 use crate::geo::fit::summary::MANY_SITES;
 use crate::geo::model::Problem;
-use crate::geo::prior::{shape, Prior, Spec};
+use crate::geo::prior::{parts, shape, Prior, Spec};
 use crate::geo::solver::{Gls, System};
 use crate::laws::special::LN_2PI;
 use crate::linalg::{cholesky, product};
@@ -72,10 +72,11 @@ fn log_prior_of_scale(
     at: &Location,
     sigma2: f64,
 ) -> f64 {
-    let tau2 = sigma2 * at.parameters.covariance.eta;
+    let covariance = &at.parameters.covariance;
+    let (signal, tau2) = (sigma2 * covariance.parts.total(), sigma2 * covariance.eta);
     match (&density.spec.prior, coordinates.outline) {
         (Prior::Field(field), _) => field.log_density(
-            sigma2,
+            signal,
             (density.nugget == Nugget::Free).then_some(tau2),
             at.practical_range,
         ),
@@ -83,7 +84,7 @@ fn log_prior_of_scale(
         (_, Some(outline)) if density.density == Density::Prior => {
             -0.5 * (LN_2PI + (sigma2 / outline.variance).ln().powi(2))
         }
-        _ => -(coordinates.mean_error / (sigma2 + tau2)).ln_1p(),
+        _ => -(coordinates.mean_error / (signal + tau2)).ln_1p(),
     }
 }
 
@@ -111,6 +112,7 @@ pub(super) fn rough_density(
     let is_of_y = density.density == Density::Posterior && problem.model.learned.lambda;
     let of_transform = if is_of_y { problem.observations.log_jacobian(lambda) } else { 0.0 };
     let total = log_prior
+        + parts::log_density(problem.model, &density.spec.prior, covariance, at.practical_range)
         + shape::log_density(problem.model.learned, &at.parameters)
         + at.log_prior_of_law
         + log_likelihood
@@ -165,7 +167,7 @@ impl Sampling<'_> {
     fn budget(&self) -> [usize; 2] {
         let learned = self.problem.model.learned;
         let usual = match () {
-            () if learned.kappa || learned.anisotropy => 1024.0,
+            () if learned.kappa || learned.anisotropy || learned.has_parts() => 1024.0,
             () if learned.scale => 512.0,
             () => 256.0,
         };

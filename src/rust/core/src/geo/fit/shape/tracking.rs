@@ -116,7 +116,7 @@ pub fn find_mode(problem: &mut Problem, density: &LogDensity) -> Result<Mode> {
     let mode = ascent.climb(ascent.propagator.solver(), ascent.best_start(), tolerance)?;
     let location = ascent.coordinates.locate(&mode.summit.at).ok_or(Error::Singular)?.0;
     drop(ascent);
-    realign(problem, location.parameters.covariance.anisotropy)?;
+    realign(problem, location.parameters.covariance)?;
     Ok(mode)
 }
 

@@ -3,6 +3,7 @@
 
 use super::degrees::DegreesPosterior;
 use crate::geo::coefficients::coefficients;
+use crate::geo::covariance::PART_NAMES;
 use crate::geo::fit::density::LogDensity;
 use crate::geo::model::Parameters;
 use crate::geo::prior::Coupling;
@@ -70,6 +71,10 @@ impl Sampler<'_> {
             "tau2" => s2 * w * given.parameters.covariance.eta,
             "nu" if self.degrees.is_some() => nu,
             "phi" => given.parameters.covariance.phi,
+            _ if name.starts_with("sigma2_") => {
+                let mut parts = PART_NAMES.iter().zip(given.parameters.covariance.parts.ratios);
+                s2 * w * parts.find(|part| part.0[1] == name).map_or(f64::NAN, |part| part.1)
+            }
             _ => given
                 .parameters
                 .named()

@@ -13,7 +13,7 @@ pub use draws::Conditional;
 pub use variances::{Cloud, CloudPoint};
 
 use super::density::LogDensity;
-use crate::geo::covariance::{Anisotropy, Nugget};
+use crate::geo::covariance::{Anisotropy, Covariance, Nugget};
 use crate::geo::model::{Parameters, Problem};
 use crate::geo::prior::Coupling;
 use crate::geo::rule::{Node, Rule};
@@ -110,6 +110,7 @@ pub struct Posterior {
     pub ranges: Vec<NamedMarginal>,
     /// As `Problem::alignment`.
     pub alignment: Anisotropy,
+    pub guide: Option<Covariance>,
     pub ridge: Option<Ridge>,
     /// A column for each coefficient, and then for each of the parameters.
     pub draws: Mat<f64>,
@@ -183,6 +184,7 @@ pub fn summarise(
     ]
     .into_iter()
     .flatten()
+    .chain(variances.parts.into_iter().map(|(name, law)| in_logs(name, 0.0, law)))
     .chain(posterior.shape())
     .collect();
     let names: Vec<&str> = parameters.iter().map(|parameter| parameter.name).collect();
@@ -193,6 +195,7 @@ pub fn summarise(
         parameters,
         ranges: posterior.ranges(),
         alignment: problem.alignment,
+        guide: problem.guide,
         ridge: posterior.ridge(),
         covariance,
         gain,

@@ -17,6 +17,8 @@ pub struct Variances {
     pub log_sigma2: Marginal,
     pub log_tau2: Option<Marginal>,
     pub log_eta: Option<Marginal>,
+    /// The log variance of each part, with its name.
+    pub parts: Vec<(&'static str, Marginal)>,
 }
 
 /// The narrowest kernel that hides the points of a quadrature, as a share of their spread.
@@ -26,6 +28,8 @@ const FINE_BANDWIDTH: f64 = 0.025;
 #[derive(Default)]
 pub struct Cloud {
     pub points: Vec<CloudPoint>,
+    /// For each part, its variance's name and its log ratio at each point.
+    pub parts: Vec<(&'static str, Vec<f64>)>,
     pub couplings: Vec<Coupling>,
     /// For a sample, whose points are too few to pass for a smooth law: the width of the kernel
     /// that they need, as a share of their own.
@@ -65,7 +69,7 @@ pub fn marginals(
         }
     };
     let law = |kernels: &[Marginal], value: &dyn Fn(&CloudPoint) -> f64| {
-        blur(cloud, &shares, kernels, value)
+        blur(cloud, &shares, kernels, cloud.points.iter().map(value).collect())
     };
     let log_sigma2 = law(&kernels, &|point| point.log_scale);
     let (log_tau2, log_eta) = match density.nugget {
@@ -81,7 +85,16 @@ pub fn marginals(
             None,
         ),
     };
-    Ok(Variances { log_sigma2, log_tau2, log_eta })
+    let of_part = |(name, ratios): &(&'static str, Vec<f64>)| {
+        let values = cloud.points.iter().zip(ratios).map(|(point, ratio)| point.log_scale + ratio);
+        (*name, blur(cloud, &shares, &kernels, values.collect()))
+    };
+    Ok(Variances {
+        log_sigma2,
+        log_tau2,
+        log_eta,
+        parts: cloud.parts.iter().map(of_part).collect(),
+    })
 }
 
 fn kernel(mode: f64, variance: f64, log_density: impl Fn(f64) -> f64) -> Result<Marginal> {
@@ -109,16 +122,15 @@ fn bins(points: impl Iterator<Item = Atom>, origin: f64, width: f64) -> Vec<Atom
         .collect()
 }
 
-/// The law of `value` plus a variate from the kernels. A kernel too narrow to smooth the cloud is
+/// The law of the points' `values` plus a variate from the kernels. A kernel too narrow to smooth the cloud is
 /// widened to a fortieth of the cloud's spread, and with no kernels a normal one of that width is
 /// used. That widens the law by 0.03%. A sample needs more, and is drawn in to make up for it.
 fn blur(
     Cloud { points: cloud, bandwidth, .. }: &Cloud,
     shares: &[Vec<f64>],
     kernels: &[Marginal],
-    value: &dyn Fn(&CloudPoint) -> f64,
+    values: Vec<f64>,
 ) -> Marginal {
-    let values: Vec<f64> = cloud.iter().map(value).collect();
     let average = |f: &dyn Fn(f64) -> f64| {
         cloud.iter().zip(&values).map(|(point, &x)| point.weight * f(x)).sum::<f64>()
     };

@@ -77,6 +77,10 @@ impl Contrasts {
             let mut slopes = slopes.as_mut().map(|slopes| &mut slopes.col_as_slice_mut(j)[j..]);
             fill_distances(sites[j], &sites[j..], values);
             kernel.apply(values, slopes.as_deref_mut());
+            if let Some(tag) = self.design.tags.get(j) {
+                kernel.parts.mix(values, tag, &self.design.tags[j..]);
+                kernel.parts.unshare(values);
+            }
             scale(values, -scales[j]);
             slopes.into_iter().for_each(|slopes| scale(slopes, scales[j]));
         }

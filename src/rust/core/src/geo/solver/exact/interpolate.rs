@@ -1,6 +1,6 @@
 //! Simple kriging from every data site.
 
-use crate::geo::covariance::Kernel;
+use crate::geo::covariance::{Kernel, Tag};
 use crate::geo::solver::interface::{Design, Interpolator};
 use crate::geometry::distance::Point;
 use crate::linalg::{add_product, cholesky_in_place, solve_lower, solve_lower_transposed};
@@ -12,12 +12,13 @@ const BLOCK: usize = 512;
 pub struct Dense<'a> {
     design: &'a Design,
     sites: &'a [Point],
+    tags: &'a [Tag],
     sources: Vec<usize>,
 }
 
 impl<'a> Dense<'a> {
-    pub fn new(design: &'a Design, sites: &'a [Point]) -> Self {
-        Self { design, sites, sources: (0..design.sites.len()).collect() }
+    pub fn new(design: &'a Design, sites: &'a [Point], tags: &'a [Tag]) -> Self {
+        Self { design, sites, tags, sources: (0..design.sites.len()).collect() }
     }
 }
 
@@ -28,9 +29,12 @@ impl Interpolator for Dense<'_> {
 
     /// Conditions on the first datum by hand, in terms of gamma, so that nothing cancels.
     fn apply(&self, kernel: &Kernel, eta: f64, fields: MatRef<f64>) -> Option<Mat<f64>> {
+        let eta = eta / kernel.parts.total();
         let (data, noise) = (&self.design.sites, eta * self.design.noise(0));
-        let gamma = |sites: &[Point]| kernel.gamma_between(sites, data);
-        let among = gamma(data);
+        let gamma = |sites: &[Point], tags: &[Tag]| {
+            kernel.mixed(kernel.gamma_between(sites, data), tags, &self.design.tags)
+        };
+        let among = gamma(data, &self.design.tags);
         let given_first = |gamma: &Mat<f64>| {
             Mat::from_fn(gamma.nrows(), data.len() - 1, |i, j| {
                 let (a, b) = (gamma[(i, 0)], among[(j + 1, 0)]);
@@ -53,7 +57,7 @@ impl Interpolator for Dense<'_> {
 
         let mut result = Mat::zeros(self.sites.len(), fields.ncols());
         for (block, sites) in self.sites.chunks(BLOCK).enumerate() {
-            let gamma = gamma(sites);
+            let gamma = gamma(sites, self.tags.get(block * BLOCK..).unwrap_or(&[]));
             let mut rows = result.as_mut().subrows_mut(block * BLOCK, sites.len());
             rows.copy_from(Mat::from_fn(sites.len(), fields.ncols(), |i, k| {
                 from_first(gamma[(i, 0)], k)

@@ -5,7 +5,7 @@
 use super::blocks::{Blocks, Solved};
 use super::contrasts::Contrasts;
 use super::factorisation::ExactFactorisation;
-use crate::geo::covariance::{Kernel, Nugget, Support};
+use crate::geo::covariance::{Kernel, Nugget, Support, Tag};
 use crate::geo::solver::interface::{Design, Gls, Kriged, Kriging, KrigingTask, Precision};
 use crate::geometry::distance::{distances, Point};
 use crate::linalg::simd::vectorised;
@@ -96,9 +96,18 @@ impl<'a> Task<'a> {
         Regression { explained, fitted, of_trend }
     }
 
-    /// Takes gamma from the new sites to the data, and their rows of F.
-    fn predict(&self, gamma: Mat<f64>, rows: &Mat<f64>, with_cross: bool) -> Vec<Kriged> {
+    /// Takes the spatial gamma from the new sites to the data, and their rows of F.
+    fn predict(
+        &self,
+        gamma: Mat<f64>,
+        tags: &[Tag],
+        rows: &Mat<f64>,
+        with_cross: bool,
+    ) -> Vec<Kriged> {
         let (contrasts, (count, p)) = (self.blocks.contrasts, rows.shape());
+        let (of_data, of_parts) = (&contrasts.design.tags, self.kernel.parts.total() - 1.0);
+        let mut gamma = self.kernel.mixed(gamma, tags, of_data);
+        (0..of_data.len()).for_each(|j| self.kernel.parts.unshare(gamma.col_as_slice_mut(j)));
         // The covariances of the trend's error with F'e and the contrasts, the nugget aside.
         let mut turned = Mat::zeros(count, self.turn.ncols());
         add_product(turned.as_mut(), -1.0, gamma.as_ref(), self.turn.as_ref());
@@ -126,8 +135,9 @@ impl<'a> Task<'a> {
 
         let krige = |fit: &Solved| {
             let Regression { explained, fitted, of_trend } = self.regress(&turned, fit, with_cross);
-            let variance = (0..count)
-                .map(|i| defects[i].powi(2) + of_gamma[i] + fit.eta * leverage[i] - explained[i]);
+            let variance = (0..count).map(|i| {
+                defects[i].powi(2) + of_gamma[i] + fit.eta * leverage[i] - explained[i] + of_parts
+            });
             let cross = of_trend.map(|of_trend| {
                 let entry = |i: usize, j: usize| {
                     turned[(i, j)] - with_corner[(i, j)] + defects[i] * contrasts.ones[j]
@@ -159,6 +169,16 @@ impl<'a> Task<'a> {
         };
         self.fits.iter().map(of_fit).collect()
     }
+
+    fn leave_folds_out(&self, fit: &Solved, folds: &[Vec<usize>]) -> Precision {
+        let (n, p) = self.blocks.contrasts.design.trend.basis.shape();
+        Precision::of_folds(folds, |rows| {
+            let turned = Mat::from_fn(n - p, rows.len(), |k, i| self.turn[(rows[i], p + k)]);
+            let white = fit.whitener.whiten(turned);
+            let gradient = times(white.transpose(), fit.border.col_as_slice(p));
+            (product(white.transpose(), white.as_ref()), gradient)
+        })
+    }
 }
 
 fn whitened_rows(mut rows: Mat<f64>, root: MatRef<f64>) -> Mat<f64> {
@@ -181,6 +201,7 @@ impl Kriging for ExactKriging<'_> {
     fn average(
         &self,
         sites: &[Point],
+        tags: &[Tag],
         supports: &[Support],
         x: MatRef<f64>,
         with_cross: bool,
@@ -199,7 +220,7 @@ impl Kriging for ExactKriging<'_> {
             .iter()
             .flat_map(|task| {
                 Kriged::over(
-                    task.predict(gamma(&task.kernel), &rows, with_cross),
+                    task.predict(gamma(&task.kernel), tags, &rows, with_cross),
                     supports,
                     &task.kernel,
                 )
@@ -209,5 +230,10 @@ impl Kriging for ExactKriging<'_> {
 
     fn precision(&self, with_cross: bool) -> Vec<Precision> {
         self.tasks.par_iter().flat_map_iter(|task| task.precision(with_cross)).collect()
+    }
+
+    fn leave_folds_out(&self, folds: &[Vec<usize>]) -> Vec<Precision> {
+        let fits = self.tasks.iter().flat_map(|task| task.fits.iter().map(move |fit| (task, fit)));
+        fits.map(|(task, fit)| task.leave_folds_out(fit, folds)).collect()
     }
 }

@@ -12,7 +12,7 @@ mod tridiagonal;
 use super::interface::{
     Design, Factorisation, Interpolator, Kriging, KrigingTask, Measure, Solver, System,
 };
-use crate::geo::covariance::{Kernel, Nugget};
+use crate::geo::covariance::{Kernel, Nugget, Tag};
 use crate::geometry::distance::Point;
 use contrasts::{Contrasts, Response};
 use factorisation::ExactFactorisation;
@@ -76,9 +76,10 @@ impl Solver for Exact {
     fn interpolator<'a>(
         &'a self,
         sites: &'a [Point],
+        tags: &'a [Tag],
         _: &Kernel,
         _: f64,
     ) -> Box<dyn Interpolator + 'a> {
-        Box::new(interpolate::Dense::new(&self.0.design, sites))
+        Box::new(interpolate::Dense::new(&self.0.design, sites, tags))
     }
 }

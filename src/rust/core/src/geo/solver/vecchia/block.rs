@@ -4,7 +4,7 @@
 //! step of the Cholesky factorisation is done by hand in terms of gamma, so that nothing
 //! cancels at a long range.
 
-use crate::geo::covariance::Kernel;
+use crate::geo::covariance::{Kernel, Parts, Tag};
 use crate::geometry::distance::Point;
 use crate::geometry::neighbours::NOBODY;
 use crate::linalg::simd::{vectorised, Lanes, LANES};
@@ -38,6 +38,10 @@ pub struct Block {
     /// Each position's noise variance, in units of eta.
     pub noise: Vec<Lanes>,
     places: Vec<[Lanes; 3]>,
+    /// Empty until tags are read.
+    tags: Vec<[Tag; LANES]>,
+    /// The variance of the signal, of which gamma is a share.
+    total: f64,
     counts: [usize; LANES],
     factor: Vec<Lanes>,
     inverse_pivots: Vec<Lanes>,
@@ -63,6 +67,8 @@ impl Block {
             is_singular: false,
             noise: vec![Lanes::splat(1.0); size],
             places: vec![[Lanes::ZERO; 3]; size],
+            tags: Vec::new(),
+            total: 1.0,
             counts: [0; LANES],
             factor: triangle(),
             inverse_pivots: vec![Lanes::ZERO; size],
@@ -90,6 +96,43 @@ impl Block {
         for (slot, site) in self.noise.iter_mut().zip(sites) {
             if let Some(&value) = noise.get(site as usize) {
                 slot.0[lane] = value;
+            }
+        }
+    }
+
+    /// Reads the tags of a lane's neighbours among `tags`, and its own.
+    pub fn read_tags(&mut self, lane: usize, tags: &[Tag], own: &Tag, neighbours: &[u32]) {
+        self.tags.resize(self.size, Default::default());
+        let all = neighbours.iter().map(|&other| tags.get(other as usize).unwrap_or(own));
+        self.tags.iter_mut().zip(all.chain([own])).for_each(|(slot, tag)| slot[lane] = *tag);
+    }
+
+    /// As `Parts::mix`.
+    fn mix(&mut self, parts: &Parts) {
+        let blend = parts.blend();
+        let times: Vec<Lanes> =
+            self.tags.iter().map(|tags| Lanes(tags.map(|tag| tag.time))).collect();
+        // The lags get a triangle of their own, since one long loop vectorises best.
+        let lags = &mut self.factor[..row_start(self.size)];
+        vectorised(
+            #[inline(always)]
+            || {
+                for (i, &time) in times.iter().enumerate() {
+                    let row = lags[row_start(i)..][..i].iter_mut().zip(&times);
+                    row.for_each(|(lag, &other)| *lag = time - other);
+                }
+                for (gamma, lag) in
+                    Lanes::flatten(&mut self.gamma).iter_mut().zip(Lanes::flatten(lags))
+                {
+                    *gamma = blend.gamma(*gamma, *lag);
+                }
+            },
+        );
+        for k in parts.groupings() {
+            for (i, a) in self.tags.iter().enumerate() {
+                for (gamma, b) in self.gamma[row_start(i)..][..i].iter_mut().zip(&self.tags) {
+                    *gamma = *gamma + Lanes::from_fn(|l| blend.of_groups(k, &a[l], &b[l]));
+                }
             }
         }
     }
@@ -126,6 +169,10 @@ impl Block {
             Lanes::flatten(&mut self.gamma[..used]),
             with_slopes.then(|| Lanes::flatten(&mut self.slopes)),
         );
+        if !kernel.parts.is_plain() {
+            self.mix(&kernel.parts);
+        }
+        self.total = kernel.parts.total();
         for (lane, &count) in self.counts.iter().enumerate() {
             for missing in count..size - 1 {
                 (0..missing).for_each(|j| self.gamma[row_start(missing) + j].0[lane] = 1.0);
@@ -146,7 +193,7 @@ impl Block {
         vectorised(
             #[inline(always)]
             || {
-                let (one, eta) = (Lanes::splat(1.0), Lanes::splat(eta));
+                let (one, eta) = (Lanes::splat(1.0), Lanes::splat(eta / self.total));
                 let first_noise = eta * self.noise[0];
                 // The variance of the first value. A constant mean is the limit of a large sill.
                 let total = if mean == Mean::Zero { one + first_noise } else { one };
@@ -157,6 +204,7 @@ impl Block {
                     self.firsts[i] = [gamma, correlation, correlation * loading];
                 }
                 self.factorise(eta);
+                self.variance = self.variance * Lanes::splat(self.total);
 
                 let last = self.size - 1;
                 self.weights.fill(Lanes::ZERO);

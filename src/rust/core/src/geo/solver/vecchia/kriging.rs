@@ -1,15 +1,18 @@
 //! Prediction from nearby data, with the trend and the variance from all of it.
 
+use super::integrated::EffectsLaw;
+use super::inverse::{Inverse, Uses};
 use super::likelihood::{Likelihood, Regression};
+use super::loadings::{Loadings, Sum};
 use super::pool::{Pool, Response};
 use super::predictors::Chosen;
 use super::Vecchia;
-use crate::geo::covariance::{Kernel, Support};
+use crate::geo::covariance::{Kernel, Support, Tag};
 use crate::geo::solver::interface::{Gls, Kriged, Kriging, KrigingTask, Precision};
 use crate::geometry::distance::Point;
 use crate::geometry::neighbours::NOBODY;
 use crate::linalg::simd::LANES;
-use crate::linalg::{product, times};
+use crate::linalg::{add_product, product, times};
 use faer::{Mat, MatRef};
 use rayon::prelude::*;
 use std::sync::OnceLock;
@@ -33,6 +36,8 @@ struct Task {
     kernel: Kernel,
     etas: Vec<f64>,
     gls: Vec<Gls>,
+    /// Empty without carried effects.
+    laws: Vec<EffectsLaw>,
 }
 
 /// The fitted coefficients less those of least squares.
@@ -47,13 +52,13 @@ impl<'a> LocalKriging<'a> {
         for run in tasks.chunk_by(|a, b| std::ptr::eq(a.y, b.y)) {
             let response = likelihood.pool.response(run[0].y);
             let fit = |KrigingTask { kernel, etas, .. }: &KrigingTask| {
-                let gls =
-                    likelihood.fit(&response, kernel, etas).into_iter().collect::<Option<_>>()?;
+                let (gls, laws) = likelihood.fit_with_laws(&response, kernel, etas)?;
                 Some(Task {
                     response: responses.len(),
                     kernel: kernel.clone(),
                     etas: etas.clone(),
                     gls,
+                    laws,
                 })
             };
             done.extend(run.par_iter().map(fit).collect::<Option<Vec<_>>>()?);
@@ -67,6 +72,7 @@ impl<'a> LocalKriging<'a> {
         &self,
         task: &Task,
         sites: &[Point],
+        tags: &[Tag],
         supports: &[Support],
         around: &Chosen,
         rows: &Mat<f64>,
@@ -78,15 +84,23 @@ impl<'a> LocalKriging<'a> {
         let mut regression = Regression::new(self.likelihood.pool, around.width);
         // The kriging errors of F, then minus the kriged residual, then the variance.
         let mut results = vec![Mat::zeros(count, p + 2); task.etas.len()];
+        let carried = self.likelihood.pool.layout.carried.as_deref();
+        let kernel = self.likelihood.pool.approximated(&task.kernel);
+        // The kriging errors of Z.
+        let mut of_effects = vec![Loadings::default(); task.etas.len()];
+        let mut sum = Sum::new(carried.map_or(0, |carried| carried.count));
         for first in (0..count).step_by(LANES) {
             let site = |lane: usize| (first + lane).min(count - 1);
             let chosen = |lane: usize| around.of(site(lane));
             for lane in 0..LANES {
                 regression.gather(&sources.basis, means, lane, chosen(lane).iter().copied());
             }
-            sources.load(&mut regression.block, &task.kernel, |lane| {
-                (sites[site(lane)], chosen(lane))
-            });
+            sources.load(
+                &mut regression.block,
+                &kernel,
+                |lane| (sites[site(lane)], chosen(lane)),
+                |lane| tags[site(lane)],
+            );
             for lane in (0..LANES).filter(|_| !supports.is_empty()) {
                 let places: Vec<Point> =
                     chosen(lane).iter().map(|&k| sources.places[k as usize]).collect();
@@ -94,15 +108,27 @@ impl<'a> LocalKriging<'a> {
                     .block
                     .set_last_row(lane, &supports[site(lane)].gamma_to(&task.kernel, &places));
             }
-            for (&eta, result) in task.etas.iter().zip(&mut results) {
+            for ((&eta, result), errors) in task.etas.iter().zip(&mut results).zip(&mut of_effects)
+            {
                 regression.regress(eta);
                 for (lane, i) in (first..count).take(LANES).enumerate() {
                     (0..p)
                         .for_each(|j| result[(i, j)] = rows[(i, j)] + regression.errors[j].0[lane]);
                     result[(i, p)] = regression.errors[p].0[lane];
                     result[(i, p + 1)] = regression.block.variance.0[lane];
+                    if let Some(carried) = carried {
+                        for (&source, weight) in chosen(lane).iter().zip(&regression.block.weights)
+                        {
+                            sum.add(weight.0[lane], sources.loadings.row(source as usize));
+                        }
+                        carried.add_groups(&tags[i], &mut sum);
+                        errors.push(&mut sum);
+                    }
                 }
             }
+        }
+        for (k, (law, carried)) in task.laws.iter().zip(carried.iter().cycle()).enumerate() {
+            law.complete(carried, &task.kernel, (sites, tags), &of_effects[k], &mut results[k]);
         }
         let least_squares = times(rows.as_ref(), &response.least_squares);
         let finish = |(result, gls): (&Mat<f64>, &Gls)| {
@@ -136,7 +162,17 @@ impl<'a> LocalKriging<'a> {
             let sources = rows.iter().flat_map(|&row| own.of(pool.site(row))).copied().collect();
             let sites: Vec<Point> = rows.iter().map(|&row| design.sites[row]).collect();
             let basis = Mat::from_fn(rows.len(), p, |i, j| unscaled(rows[i], j));
-            self.krige(task, &sites, &[], &Chosen { width: own.width, sources }, &basis, with_cross)
+            let tags: Vec<Tag> =
+                rows.iter().filter_map(|&row| design.tags.get(row)).copied().collect();
+            self.krige(
+                task,
+                &sites,
+                &tags,
+                &[],
+                &Chosen { width: own.width, sources },
+                &basis,
+                with_cross,
+            )
         };
         let order = pool.rows_by_site();
         let pieces: Vec<Vec<Kriged>> = order.par_chunks(PIECE).map(krige).collect();
@@ -160,6 +196,29 @@ impl<'a> LocalKriging<'a> {
             Precision { diagonal, gradient, cross }
         };
         task.etas.iter().enumerate().map(at).collect()
+    }
+
+    /// Reads the blocks of S^-1 at each eta of each task. Each holds all the weights of the
+    /// likelihood, so they take turns. After an interrupt, the results are only placeholders.
+    fn by_blocks(&self, read: impl Fn(&Inverse, &Gls) -> Precision) -> Vec<Precision> {
+        let Likelihood { pool, terms, .. } = self.likelihood;
+        let (uses, unknown) = (&Uses::new(pool), vec![f64::NAN; pool.design.sites.len()]);
+        let at = |task: &Task, k: usize| {
+            let (response, eta) = (&self.responses[task.response].0, task.etas[k]);
+            let Some(pieces) = self.likelihood.pieces(response, terms, &task.kernel, eta) else {
+                return Precision {
+                    diagonal: unknown.clone(),
+                    gradient: unknown.clone(),
+                    cross: None,
+                };
+            };
+            read(
+                &Inverse { pool, uses, response, eta, pieces, law: task.laws.get(k) },
+                &task.gls[k],
+            )
+        };
+        let all = self.tasks.iter().flat_map(|task| (0..task.etas.len()).map(move |k| (task, k)));
+        all.map(|(task, k)| at(task, k)).collect()
     }
 
     /// For the sites' means: S^-1 [F r] and then the diagonal of S^-1, site after site.
@@ -211,6 +270,7 @@ impl Kriging for LocalKriging<'_> {
     fn average(
         &self,
         sites: &[Point],
+        tags: &[Tag],
         supports: &[Support],
         x: MatRef<f64>,
         with_cross: bool,
@@ -222,11 +282,12 @@ impl Kriging for LocalKriging<'_> {
             &middle.kernel,
             middle.etas[middle.etas.len() / 2],
             sites,
+            tags,
         );
         let rows = pool.design.trend.express(x);
         self.tasks
             .iter()
-            .flat_map(|task| self.krige(task, sites, supports, &around, &rows, with_cross))
+            .flat_map(|task| self.krige(task, sites, tags, supports, &around, &rows, with_cross))
             .collect()
     }
 
@@ -238,9 +299,7 @@ impl Kriging for LocalKriging<'_> {
     fn precision(&self, with_cross: bool) -> Vec<Precision> {
         let pool = self.likelihood.pool;
         let (n, p) = pool.design.trend.basis.shape();
-        let at = |task: &Task, eta: f64, gls: &Gls| {
-            let response = &self.responses[task.response].0;
-            let solved = unpool(pool, response, eta, &self.invert(task, eta));
+        let finish = |solved: Mat<f64>, response: &Response, gls: &Gls| {
             let cross = product(solved.get(.., ..p), gls.root.as_ref());
             let corrected = times(solved.get(.., ..p), &correction(gls, response));
             Precision {
@@ -251,11 +310,31 @@ impl Kriging for LocalKriging<'_> {
                 cross: with_cross.then_some(cross),
             }
         };
+        if pool.effects.is_some() {
+            return self.by_blocks(|inverse, gls| finish(inverse.by_rows(), inverse.response, gls));
+        }
+        let at = |task: &Task, eta: f64, gls: &Gls| {
+            let response = &self.responses[task.response].0;
+            finish(unpool(pool, response, eta, &self.invert(task, eta)), response, gls)
+        };
         self.tasks
             .par_iter()
             .flat_map(|task| {
                 task.etas.par_iter().zip(&task.gls).map(|(&eta, gls)| at(task, eta, gls))
             })
             .collect()
+    }
+
+    fn leave_folds_out(&self, folds: &[Vec<usize>]) -> Vec<Precision> {
+        self.by_blocks(|inverse, gls| {
+            Precision::of_folds(folds, |rows| {
+                let ((mut block, solved), p) =
+                    (inverse.block(rows, &mut inverse.scratch()), gls.root.nrows());
+                let cross = product(solved.get(.., ..p), gls.root.as_ref());
+                add_product(block.as_mut(), -1.0, cross.as_ref(), cross.transpose());
+                let corrected = times(solved.get(.., ..p), &correction(gls, inverse.response));
+                (block, (0..rows.len()).map(|i| solved[(i, p)] - corrected[i]).collect())
+            })
+        })
     }
 }

@@ -1,6 +1,7 @@
 //! One pass over the data for one kernel and several etas.
 
 use super::block::{Block, Mean};
+use super::integrated::{EffectsLaw, Integrated};
 use super::pool::{Pool, Response};
 use super::terms::{place_terms, Term};
 use crate::geo::covariance::Kernel;
@@ -137,7 +138,41 @@ pub struct Likelihood<'a> {
 }
 
 impl Likelihood<'_> {
+    fn integrate(
+        &self,
+        response: &Response,
+        kernel: &Kernel,
+        eta: f64,
+    ) -> Option<(Gls, Integrated)> {
+        let integrated = Integrated::new(self, self.pool.effects.as_ref()?, response, kernel, eta)?;
+        Some((solve(self.pool, response, eta, &integrated.sums)?, integrated))
+    }
+
+    /// The fits, and beside each the law of the carried effects, if there are any.
+    pub fn fit_with_laws(
+        &self,
+        response: &Response,
+        kernel: &Kernel,
+        etas: &[f64],
+    ) -> Option<(Vec<Gls>, Vec<EffectsLaw>)> {
+        if self.pool.effects.is_none() {
+            return Some((
+                self.fit(response, kernel, etas).into_iter().collect::<Option<_>>()?,
+                Vec::new(),
+            ));
+        }
+        let at =
+            |&eta: &f64| self.integrate(response, kernel, eta).map(|(gls, of)| (gls, of.law()));
+        etas.iter().map(at).collect()
+    }
+
     pub fn fit(&self, response: &Response, kernel: &Kernel, etas: &[f64]) -> Vec<Option<Gls>> {
+        if self.pool.effects.is_some() {
+            return etas
+                .iter()
+                .map(|&eta| Some(self.integrate(response, kernel, eta)?.0))
+                .collect();
+        }
         // The pieces and the order of their sum do not depend on the threads. Each repays its
         // setting up, and ends soon enough for an interrupt.
         let piece = (self.terms.len() / 4096).clamp(32, 128) * LANES;

@@ -3,15 +3,23 @@
 //! on the sites alone.
 
 mod block;
+mod choice;
+mod effects;
+mod factor;
 mod information;
+mod integrated;
 mod interpolate;
+mod inverse;
 mod kriging;
+mod layout;
 mod likelihood;
+mod loadings;
 mod pool;
 mod predictors;
 mod terms;
 mod weights;
 
+pub use choice::Events;
 pub use predictors::Predictors;
 pub use weights::Weights;
 
@@ -19,20 +27,26 @@ use super::interface::{
     CoarseLikelihood, Design, Factorisation, Gls, Interpolator, Kriging, KrigingTask, Measure,
     Solver, System,
 };
-use crate::geo::covariance::{Kernel, Nugget};
+use crate::geo::covariance::{Kernel, Nugget, Tag};
 use crate::geometry::distance::Point;
-use crate::geometry::neighbours::Graph;
 use crate::{Monitor, Result};
 use information::InformationSample;
+use layout::Layout;
 use likelihood::Likelihood;
 use pool::{Pool, Response};
 use predictors::{Chosen, Sources};
 use std::sync::{Arc, OnceLock};
-use terms::{thin, Term};
+use terms::{thin, thin_evenly, Term};
 
 /// Terms that a thinned likelihood keeps from each doubling of rank. They place its peak to about
 /// a tenth in log phi.
 const THINNED_TERMS: usize = 256;
+
+/// The same for rows with tags: in all, and for each carried effect.
+const THINNED_EVENTS: [usize; 2] = [3000, 16];
+
+/// The laws of the carried effects in one batch of kriging tasks hold up to this many bytes.
+const BATCH_BYTES: usize = 512 << 20;
 
 /// What a solver shares with its thinned copy.
 struct Shared {
@@ -62,8 +76,8 @@ impl<'a> Vecchia<'a> {
         exact: impl Fn(Design) -> Box<dyn Solver>,
         monitor: &'a Monitor,
     ) -> Result<Self> {
-        let graph = Graph::new(&design.sites, neighbours, monitor)?;
-        let pool = Pool::new(design, graph.into());
+        let (graph, layout) = Layout::new(&design, neighbours, monitor)?;
+        let pool = Pool::new(design, graph.into(), layout);
         let sample = InformationSample::new(&pool, exact).into();
         let terms = (0..pool.sites.len() as u32).map(|site| Term { site, weight: 1.0 }).collect();
         let (sources, own) = Default::default();
@@ -73,6 +87,10 @@ impl<'a> Vecchia<'a> {
 
     fn likelihood(&self) -> Likelihood<'_> {
         Likelihood { pool: &self.shared.pool, terms: &self.terms, monitor: self.monitor }
+    }
+
+    fn effect_count(&self) -> usize {
+        self.shared.pool.layout.carried.as_ref().map_or(0, |carried| carried.count)
     }
 
     fn sources(&self) -> &Sources {
@@ -166,7 +184,8 @@ impl Solver for Vecchia<'_> {
 
     fn with_noise(&self, noise: &[f64]) -> Box<dyn Solver + '_> {
         let Shared { pool, sample, predictors, .. } = &*self.shared;
-        let pool = Pool::new(pool.design.with_noise(noise), pool.graph.clone());
+        let pool =
+            Pool::new(pool.design.with_noise(noise), pool.graph.clone(), pool.layout.clone());
         let ((sources, own), sample) = (Default::default(), sample.clone());
         let shared = Arc::new(Shared { pool, sample, predictors: *predictors, sources, own });
         let (terms, monitor) = (self.terms.clone(), self.monitor);
@@ -177,28 +196,36 @@ impl Solver for Vecchia<'_> {
         Some(Box::new(kriging::LocalKriging::new(self, tasks)?))
     }
 
-    /// A task holds only vectors, and one batch searches for each new site's neighbours once.
+    /// One batch searches for each new site's neighbours once. But for the law of any carried
+    /// effects, a task holds only vectors.
     fn tasks_at_once(&self) -> usize {
-        usize::MAX
+        BATCH_BYTES.checked_div(16 * self.effect_count().pow(2)).unwrap_or(usize::MAX)
     }
 
     fn interpolator<'a>(
         &'a self,
         sites: &'a [Point],
+        tags: &'a [Tag],
         kernel: &Kernel,
         eta: f64,
     ) -> Box<dyn Interpolator + 'a> {
         let (pool, sources) = (&self.shared.pool, self.sources());
         Box::new(interpolate::Local::new(
-            pool,
+            self.likelihood(),
             sources,
             sites,
-            sources.around(pool, kernel, eta, sites),
+            tags,
+            sources.around(pool, kernel, eta, sites, tags),
         ))
     }
 
     fn thinned(&self) -> Option<CoarseLikelihood<'_>> {
-        let terms = thin(&self.shared.pool.graph, 0, THINNED_TERMS);
+        let (graph, [least, each]) = (&self.shared.pool.graph, THINNED_EVENTS);
+        let terms = if self.design().tags.is_empty() {
+            thin(graph, 0, THINNED_TERMS)
+        } else {
+            thin_evenly(graph, least + each * self.effect_count())
+        };
         let thinning = terms.iter().map(|term| f64::from(term.weight).powi(2)).sum::<f64>()
             / self.terms.len() as f64;
         // A smaller saving would not repay a second search.

@@ -3,6 +3,10 @@
 //! They share one value of the field. So their precision-weighted mean holds all that they say of
 //! it, and their deviations from that mean are pure noise, independent of every mean.
 
+use super::choice::Events;
+use super::effects::Effects;
+use super::layout::Layout;
+use crate::geo::covariance::Kernel;
 use crate::geo::solver::interface::Design;
 use crate::geometry::distance::{bounding_box, distance, Point};
 use crate::geometry::neighbours::Graph;
@@ -32,6 +36,8 @@ pub struct Pool {
     pub basis_deviations: Mat<f64>,
     /// log |D| less the log of the product of `noise`.
     log_det_of_deviations: f64,
+    pub layout: Layout,
+    pub effects: Option<Effects>,
 }
 
 /// The least squares residuals r of one response, pooled.
@@ -46,7 +52,7 @@ pub struct Response {
 }
 
 impl Pool {
-    pub fn new(design: Design, graph: Arc<Graph>) -> Self {
+    pub fn new(design: Design, graph: Arc<Graph>, layout: Layout) -> Self {
         let (count, (n, p)) = (graph.rows.len(), design.trend.basis.shape());
         let (mut precisions, mut readings) = (vec![0.0; count], vec![0; count]);
         for (&site, scale) in graph.site_of_row.iter().zip(&design.trend.scales) {
@@ -75,7 +81,10 @@ impl Pool {
                 + precisions.iter().map(|precision| precision.ln()).sum::<f64>(),
             design,
             graph,
+            layout,
+            effects: None,
         };
+        pool.effects = pool.layout.carried.clone().map(|carried| Effects::new(carried, &pool));
         pool.basis_deviations = Mat::zeros(pool.repeated.len(), p);
         for j in 0..p {
             let (means, deviations) = pool.split(pool.design.trend.basis.col_as_slice(j));
@@ -83,6 +92,20 @@ impl Pool {
             pool.basis_deviations.col_as_slice_mut(j).copy_from_slice(&deviations);
         }
         pool
+    }
+
+    pub fn events(&self) -> Option<&Events> {
+        self.layout.events.as_deref()
+    }
+
+    /// The kernel less the parts that are carried exactly.
+    pub fn approximated(&self, kernel: &Kernel) -> Kernel {
+        self.layout.carried.as_ref().map_or_else(|| kernel.clone(), |of| of.rest_of(kernel))
+    }
+
+    /// Those of [F r], for the k-th of the repeated rows.
+    pub fn deviations(&self, response: &Response, k: usize) -> Vec<f64> {
+        self.basis_deviations.row(k).iter().copied().chain([response.deviations[k]]).collect()
     }
 
     /// A quantile of the distances between neighbours.

@@ -1,13 +1,16 @@
 //! Which data predict a new site.
 
 use super::block::Block;
+use super::choice::Events;
+use super::loadings::{Loadings, Sum};
 use super::pool::Pool;
-use crate::geo::covariance::Kernel;
+use crate::geo::covariance::{Guide, Kernel, Tag, DRIFT, TIME};
 use crate::geometry::cells::{Cells, Pass};
 use crate::geometry::distance::Point;
 use crate::geometry::neighbours::{Grid, SearchTree};
 use crate::linalg::simd::{Lanes, LANES};
 use rayon::prelude::*;
+use std::sync::Arc;
 
 /// A saved fit's predictions depend on this choice, so the fit records it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,6 +23,8 @@ pub enum Predictors {
     /// stands in for the field at its centre. It really varies less than that, so the predictions
     /// err on the wide side.
     Cells,
+    /// The same, with more sources, for many sites under heavy noise.
+    WideCells,
 }
 
 /// These gave the least worst error over the layouts of `bench/vecchia.R`. Among clumps, the first
@@ -29,13 +34,19 @@ const AMONG_CLUMPS: &[Pass] = &[Pass { power: 3, percent: 75 }, Pass { power: 1,
 
 /// Time is cubic in the sources, and more than these gain little unless the user asks for them.
 const MOST_SOURCES: usize = 180;
+/// Where kriging averages over hundreds of sites, these err a third as much.
+const MOST_WIDE_SOURCES: usize = 260;
 
 /// Every row is predicted in every sweep, and a cavity's error enters only squared.
 const MOST_OWN_SOURCES: usize = 60;
 
+/// Past this ratio of the noise to gamma between neighbours, 60 sources err by a tenth of an sd.
+const NOISY_EVENTS: f64 = 6.0;
+
 enum Search {
     Sites(Grid, Vec<SearchTree>),
     Cells(Cells),
+    Events(Arc<Events>),
 }
 
 /// The sites, and after them any groups of sites, that predictions read.
@@ -45,6 +56,9 @@ pub struct Sources {
     /// Their means of the unscaled F, source after source.
     pub basis: Vec<f64>,
     noise: Vec<f64>,
+    most: usize,
+    /// Their means of Z, if there are carried effects.
+    pub loadings: Loadings,
 }
 
 /// Whether most sites, or a tenth of them, lie far closer together than an even spread over the
@@ -59,6 +73,28 @@ fn is_clumped(pool: &Pool) -> bool {
 fn is_noisy(pool: &Pool, kernel: &Kernel, eta: f64) -> bool {
     let limit = if kernel.is_smooth() { 8.0 } else { 40.0 };
     eta * pool.design.typical_noise() > limit * kernel.gamma_at(pool.spacing(0.5))
+}
+
+/// The sources for each neighbour. More are needed where kriging averages over many events: under
+/// much noise, and most of all for a lasting part that is not carried.
+fn multiple_among_events(pool: &Pool, events: &Events, Guide { kernel, eta }: &Guide) -> usize {
+    if kernel.parts.present().any(|part| part != TIME && part != DRIFT) {
+        return 6;
+    }
+    let to_nearest = |k: usize| {
+        let other = pool.graph.neighbours(k)[0] as usize;
+        let gamma = kernel.gamma_between(&[events.sites[k]], &[events.sites[other]]);
+        kernel.mixed(gamma, &[events.tags[k]], &[events.tags[other]])[(0, 0)]
+    };
+    let count = events.sites.len();
+    let mut gammas: Vec<f64> = (1..count).step_by(count.div_ceil(64)).map(to_nearest).collect();
+    gammas.sort_by(f64::total_cmp);
+    let noise = eta * pool.design.typical_noise() / kernel.parts.total();
+    if gammas.get(gammas.len() / 2).is_some_and(|gamma| noise > NOISY_EVENTS * gamma) {
+        5
+    } else {
+        2
+    }
 }
 
 /// The same number of sources for each of some new sites.
@@ -76,20 +112,35 @@ impl Chosen {
 impl Sources {
     pub fn new(pool: &Pool, predictors: Predictors) -> Self {
         let (places, basis, noise) = (pool.sites.clone(), pool.basis.clone(), pool.noise.clone());
+        let most =
+            if predictors == Predictors::WideCells { MOST_WIDE_SOURCES } else { MOST_SOURCES };
+        let mut loadings = pool.effects.as_ref().map(|of| of.of_sites.clone()).unwrap_or_default();
+        if let Some(events) = pool.layout.events.clone() {
+            return Self { search: Search::Events(events), places, basis, noise, most, loadings };
+        }
         if predictors == Predictors::Sites {
             let width = (2 * pool.graph.width).min(places.len());
             let coarser = |size: &usize| Some(size / 8).filter(|&size| size >= width);
             let sizes = std::iter::successors(Some(places.len()), coarser);
             let trees = sizes.filter_map(|size| pool.graph.tree(size).ok()).collect();
             let search = Search::Sites(pool.graph.grid.clone(), trees);
-            return Self { search, places, basis, noise };
+            return Self { search, places, basis, noise, most, loadings };
         }
         let cells = Cells::new(&places, noise.iter().map(|noise| noise.recip()).collect());
+        if let Some(effects) = &pool.effects {
+            let mut sum = Sum::new(effects.carried.count);
+            for halves in cells.unions() {
+                halves.iter().for_each(|&(half, share)| sum.add(share, loadings.row(half)));
+                loadings.push(&mut sum);
+            }
+        }
         Self {
             places: cells.centres.clone(),
             basis: cells.with_means(basis, pool.design.trend.columns()),
             noise: cells.weights.iter().map(|weight| weight.recip()).collect(),
             search: Search::Cells(cells),
+            most,
+            loadings,
         }
     }
 
@@ -106,14 +157,21 @@ impl Sources {
     /// Extends a value for each site to one for each source.
     pub fn means(&self, values: Vec<f64>) -> Vec<f64> {
         match &self.search {
-            Search::Sites(..) => values,
             Search::Cells(cells) => cells.with_means(values, 1),
+            _ => values,
         }
     }
 
     /// The sources of each new site, for kriging at parameters near these.
-    pub fn around(&self, pool: &Pool, kernel: &Kernel, eta: f64, sites: &[Point]) -> Chosen {
-        self.wider_around(1, pool, kernel, eta, sites)
+    pub fn around(
+        &self,
+        pool: &Pool,
+        kernel: &Kernel,
+        eta: f64,
+        sites: &[Point],
+        tags: &[Tag],
+    ) -> Chosen {
+        self.wider_around(1, pool, kernel, eta, sites, tags)
     }
 
     /// The same with up to `times` as many, for the average over a region around each site.
@@ -124,20 +182,32 @@ impl Sources {
         kernel: &Kernel,
         eta: f64,
         sites: &[Point],
+        tags: &[Tag],
     ) -> Chosen {
+        if let Search::Events(events) = &self.search {
+            let guide = Guide { kernel: pool.approximated(kernel), eta };
+            let most = MOST_SOURCES.max(2 * pool.graph.width).min(pool.sites.len());
+            let width = (multiple_among_events(pool, events, &guide) * pool.graph.width).min(most);
+            return events.around(&guide, sites, tags, width);
+        }
         // A prediction is not repeated at many nodes as the likelihood is, so it can afford more.
         let (multiple, passes) = match self.search {
             Search::Sites(..) => (2, AMONG_EVEN),
             _ if is_clumped(pool) => (if kernel.is_smooth() { 4 } else { 3 }, AMONG_CLUMPS),
             _ => (if is_noisy(pool, kernel, eta) { 4 } else { 2 }, AMONG_EVEN),
         };
-        let most = MOST_SOURCES.max(2 * pool.graph.width).min(pool.sites.len());
+        let most = self.most.max(2 * pool.graph.width).min(pool.sites.len());
         self.choose((times * multiple * pool.graph.width).min(most), passes, sites)
     }
 
     /// The sources of each of the data's own sites, of which the first is itself.
     pub fn around_own(&self, pool: &Pool) -> Chosen {
         let width = (5 * pool.graph.width / 2).min(MOST_OWN_SOURCES).min(pool.sites.len());
+        if let Some((events, Guide { kernel, eta })) = pool.events().zip(pool.design.guide.as_ref())
+        {
+            return events
+                .around_own(&Guide { kernel: pool.approximated(kernel), eta: *eta }, width);
+        }
         let passes = if is_clumped(pool) { AMONG_CLUMPS } else { AMONG_EVEN };
         let of_piece = |sites: &[Point]| self.choose(width, passes, sites).sources;
         Chosen { width, sources: pool.sites.par_chunks(256).flat_map_iter(of_piece).collect() }
@@ -147,18 +217,24 @@ impl Sources {
         let of_site = |&site: &Point| match &self.search {
             Search::Sites(grid, trees) => nearest_at_each_scale(trees, grid.round(site), width),
             Search::Cells(cells) => cells.around(site, width, passes),
+            Search::Events(..) => Vec::new(),
         };
         Chosen { width, sources: sites.iter().flat_map(of_site).collect() }
     }
 
-    /// Loads eight new sites, each with its sources. Their own noise is left out.
+    /// Loads eight new sites, each with its tag and its sources. Their own noise is left out.
     pub fn load<'a>(
         &self,
         block: &mut Block,
         kernel: &Kernel,
         member: impl Fn(usize) -> (Point, &'a [u32]),
+        tag: impl Fn(usize) -> Tag,
     ) {
         block.place(&self.places, &member);
+        if let Search::Events(events) = &self.search {
+            (0..LANES)
+                .for_each(|lane| block.read_tags(lane, &events.tags, &tag(lane), member(lane).1));
+        }
         block.correlate(kernel, false);
         block.noise[block.size - 1] = Lanes::ZERO;
         (0..LANES)

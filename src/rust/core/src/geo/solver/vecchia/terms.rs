@@ -4,6 +4,7 @@ use super::block::Block;
 use super::pool::Pool;
 use crate::geometry::neighbours::Graph;
 use crate::linalg::simd::{Lanes, LANES};
+use crate::numerics::GOLDEN;
 
 /// One factor, and the number of factors that it stands for.
 #[derive(Clone, Copy)]
@@ -37,6 +38,16 @@ pub fn thin(graph: &Graph, mut start: usize, quota: usize) -> Vec<Term> {
     terms
 }
 
+/// About `quota` terms of equal weight. Golden steps fall in with no period of the data.
+pub fn thin_evenly(graph: &Graph, quota: usize) -> Vec<Term> {
+    let share = quota as f64 / graph.order.len() as f64;
+    let ranks = (0..graph.order.len()).filter(|&rank| (rank as f64 * GOLDEN).fract() < share);
+    let mut sites: Vec<u32> = ranks.map(|rank| graph.order[rank]).collect();
+    sites.sort_unstable();
+    let weight = graph.order.len() as f32 / sites.len() as f32;
+    sites.into_iter().map(|site| Term { site, weight }).collect()
+}
+
 /// Puts up to eight terms in a block, and gives their weights. Spare lanes repeat one at weight 0.
 pub fn place_terms(block: &mut Block, pool: &Pool, terms: &[Term]) -> Lanes {
     let term = |lane: usize| terms[lane % terms.len()];
@@ -44,6 +55,11 @@ pub fn place_terms(block: &mut Block, pool: &Pool, terms: &[Term]) -> Lanes {
         let site = term(lane).site as usize;
         (pool.sites[site], pool.graph.neighbours(site))
     });
+    if let Some(events) = pool.events() {
+        for (lane, site) in (0..LANES).map(|lane| (lane, term(lane).site as usize)) {
+            block.read_tags(lane, &events.tags, &events.tags[site], pool.graph.neighbours(site));
+        }
+    }
     if !pool.is_uniform {
         (0..LANES)
             .for_each(|lane| block.read_noise(lane, &pool.noise, term(lane).members(&pool.graph)));

@@ -1,7 +1,7 @@
 //! Simple kriging weights of many sites on their neighbours, kept for reuse on many fields.
 
 use super::block::{Block, Mean};
-use crate::geo::covariance::Kernel;
+use crate::geo::covariance::{Kernel, Tag};
 use crate::geometry::distance::Point;
 use crate::geometry::neighbours::Graph;
 use crate::linalg::simd::LANES;
@@ -15,9 +15,12 @@ pub struct Weights {
 
 impl Weights {
     /// Of each site of a graph on its earlier neighbours, for a field without noise.
-    pub fn of_graph(graph: &Graph, sites: &[Point], kernel: &Kernel) -> Self {
+    pub fn of_graph(graph: &Graph, sites: &[Point], tags: &[Tag], kernel: &Kernel) -> Self {
         Self::new(sites.len(), graph.width, 0.0, |block, site| {
             block.place(sites, |lane| (sites[site(lane)], graph.neighbours(site(lane))));
+            for lane in (0..LANES).filter(|_| !tags.is_empty()) {
+                block.read_tags(lane, tags, &tags[site(lane)], graph.neighbours(site(lane)));
+            }
             block.correlate(kernel, false);
         })
     }

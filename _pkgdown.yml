@@ -39,6 +39,7 @@ reference:
       - areal_ml
       - areal_methods
       - areal_impacts
+      - breusch_pagan_test
       - predict.areal_ml
       - areal_auto
       - predict.areal_auto
@@ -56,7 +57,8 @@ reference:
   - title: Grids
     contents: [lattice_arma, lattice_spectrum, lattice_methods]
   - title: Coefficients that vary over space
-    contents: [gw_t, mvt_lm, gw_methods, predict.t_fit, plot.gw_t]
+    contents: [gw_t, mvt_lm, gw_methods, predict.t_fit, plot.gw_t, gw_diagnostics,
+               gw_variation_test]
   - title: Binary and bounded responses
     contents: [power_glm, prior_pc, dpc_alpha, power_methods, power_classify, plot.power_glm]
   - title: Scripts for OBASpatial

@@ -29,27 +29,32 @@ dependence_limits <- function(weights) {
   run_rust(rust_areal_interval, weights = for_core(weights), explain = explain_areal)
 }
 
-# The `precision`, or with a moving average and no autoregression the `covariance`, and a function
-# that draws. `ar` has one or two autoregressive factors.
+# The `precision`, or with a moving average the `covariance` that the field has after any `filter`,
+# and a function that draws. `ar` has one or two autoregressive factors. `sigma2` may differ by
+# area.
 gaussian_field <- function(weights, sigma2, ar = 0, ma = 0, car = NULL) {
-  noise <- function(count) matrix(stats::rnorm(nrow(weights$matrix) * count), ncol = count)
+  size <- nrow(weights$matrix)
+  noise <- function(count) matrix(stats::rnorm(size * count), ncol = count)
+  deviations <- rep_len(sqrt(sigma2), size)
+  whitener <- Matrix::Diagonal(x = 1 / deviations)
   if (!is.null(car)) {
-    precision <- Matrix::Diagonal(x = weights$row_factors / sigma2) %*% lag_operator(weights, car)
+    precision <- scale_rows(lag_operator(weights, car), weights$row_factors / deviations) %*%
+      whitener
     return(list(precision = precision, draw = function(count) {
       factor <- sparse_cholesky(precision)
       as.matrix(Matrix::solve(factor, Matrix::solve(factor, noise(count), system = "Lt"),
                               system = "Pt"))
     }))
   }
-  average <- lag_operator(weights, -ma)
+  average <- lag_operator(weights, -ma) %*% Matrix::Diagonal(x = deviations)
   draw <- function(count) {
     Reduce(function(values, rho) solve_lag(weights, rho, values), ar,
-           sqrt(sigma2) * as.matrix(average %*% noise(count)))
+           as.matrix(average %*% noise(count)))
   }
+  filters <- lapply(ar[ar != 0], lag_operator, weights = weights)
   if (ma != 0) {
-    return(list(covariance = if (all(ar == 0)) sigma2 * Matrix::tcrossprod(average), draw = draw))
+    return(list(covariance = Matrix::tcrossprod(average), filter = Reduce(`%*%`, filters),
+                draw = draw))
   }
-  filter <- Reduce(`%*%`, lapply(ar[ar != 0], lag_operator, weights = weights),
-                   Matrix::Diagonal(nrow(weights$matrix)))
-  list(precision = Matrix::crossprod(filter) / sigma2, draw = draw)
+  list(precision = Matrix::crossprod(Reduce(`%*%`, filters, whitener)), draw = draw)
 }

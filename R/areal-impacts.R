@@ -7,39 +7,56 @@
 #' Standard errors are by the delta method. The law of an impact is skewed, so its interval is not
 #' symmetric: it comes from integrating the likelihood over all the parameters, with no random
 #' draws. Above 2,000 areas, unless `rho` is near a limit, the law is normal and the interval is the
-#' delta method's.
+#' delta method's. So it is for SLX and ARMA fits. With `se = "robust"` an interval is stretched
+#' about the estimate, as its standard error is.
+#'
+#' The test is Wald's, from the estimate and its standard error. On a small map it can disagree with
+#' a skewed interval, which is then the better guide.
 #'
 #' @param fit A fit from [areal_ml()].
 #' @param level A probability, the level of the intervals.
 #' @returns A data frame with `term`, `impact` (`"direct"`, `"indirect"` or `"total"`), `estimate`,
-#'   `std.error`, `conf.low` and `conf.high`. An intercept has no impact.
+#'   `std.error`, `conf.low`, `conf.high`, `statistic` and `p.value`. An intercept has no impact.
 #' @inherit areal_ml examples
 #' @export
 areal_impacts <- function(fit, level = 0.95) {
   model <- check_fit(fit, "areal_ml")$model
-  p <- ncol(model$x)
-  own <- seq_len(p - length(model$lagged))
-  varying <- own[apply(model$x[, own, drop = FALSE], 2, function(column) any(column != column[1]))]
-  cases <- expand.grid(impact = c("direct", "indirect", "total"), column = varying,
+  check_level(level)
+  warn_of_made_lags(model)
+  own <- own_columns(model)
+  cases <- expand.grid(impact = c("direct", "indirect", "total"), column = varying_columns(own),
                        stringsAsFactors = FALSE)
-  columns <- lapply(cases$column, function(j) c(j, length(own) + which(model$lagged == j)))
-  values <- vapply(seq_len(nrow(cases)), function(k) {
-    rate <- impact_rates(fit$multipliers, cases$impact[k], length(columns[[k]]))
-    value_and_slope <- drop(rate %*% fit$coefficients[columns[[k]]])
-    used <- c(columns[[k]], if (model$has_lag) p + 2)
-    gradient <- c(rate[1, ], value_and_slope[2])[seq_along(used)]
-    c(value_and_slope[1], sqrt(drop(gradient %*% fit$joint[used, used] %*% gradient)))
-  }, numeric(2))
-  table <- wald_table(as.character(colnames(model$x))[cases$column], values[1, ], values[2, ],
-                      check_level(level))
+  columns <- lapply(cases$column, function(j) c(j, ncol(own) + which(model$lagged == j)))
+  by_delta <- function(joint) {
+    vapply(seq_len(nrow(cases)), function(k) {
+      impact_and_error(fit, joint, cases$impact[k], columns[[k]])
+    }, numeric(2))
+  }
+  values <- by_delta(fit$joint)
+  table <- wald_table(as.character(colnames(own))[cases$column], values[1, ], values[2, ], level,
+                      df = areal_df(model))
   uncertain <- which(table$std.error > 0)
-  if (length(uncertain) > 0 && !is_nearly_normal(fit)) {
+  if (length(uncertain) > 0 && !model$kind %in% c("slx", "arma") && !is_nearly_normal(fit)) {
     nodes <- dependence_nodes(fit)
-    table[uncertain, c("conf.low", "conf.high")] <- t(vapply(uncertain, function(k) {
+    ends <- t(vapply(uncertain, function(k) {
       impact_interval(nodes, cases$impact[k], columns[[k]], level)
     }, numeric(2)))
+    if (has_robust_errors(fit)) {
+      stretch <- (values[2, ] / by_delta(fit$model_joint)[2, ])[uncertain]
+      ends <- values[1, uncertain] + stretch * (ends - values[1, uncertain])
+    }
+    table[uncertain, c("conf.low", "conf.high")] <- ends
   }
-  cbind(table[1], impact = cases$impact, table[-1])
+  with_tests(cbind(table[1], impact = cases$impact, table[-1]), areal_df(model))
+}
+
+# `columns` are those of a covariate and any lag of it.
+impact_and_error <- function(fit, joint, impact, columns) {
+  rate <- impact_rates(fit$multipliers, impact, length(columns))
+  value_and_slope <- drop(rate %*% fit$coefficients[columns])
+  used <- c(columns, if (fit$model$has_lag) ncol(fit$model$x) + 2)
+  gradient <- c(rate[1, ], value_and_slope[2])[seq_along(used)]
+  c(value_and_slope[1], sqrt(drop(gradient %*% joint[used, used] %*% gradient)))
 }
 
 # What multiplies a coefficient, and that of its lag if `count` is 2, for each row of `multipliers`.

@@ -12,14 +12,10 @@ dependence_nodes <- function(fit) {
   p <- ncol(model$x)
   limits <- dependence_limits(from_core(model$weights))
   errors <- sqrt(diag(fit$joint))[-seq_len(p + 1)]
-  axis <- function(k, count, sign = 1) {
-    dependence_axis(sign * fit$dependence[[k]], errors[k], limits, count)
-  }
+  axis <- function(k, count) dependence_axis(operator_values(fit)[[k]], errors[k], limits, count)
   fixed <- function(...) list(values = 0, log_masses = 0)
   rho <- (if (model$has_lag) axis else fixed)(1, 41)
-  lambda <- (if (model$errors == "independent") fixed else axis)(
-    length(errors), 31, if (model$kind == "ma") -1 else 1
-  )
+  lambda <- (if (model$errors == "independent") fixed else axis)(length(errors), 31)
   slices <- run_rust(rust_areal_slices, model = model, rhos = rho$values, lambdas = lambda$values,
                      explain = explain_areal)
   lags <- lag_table(slices$lags, rho, if (model$has_lag) axis(1, 201), n)

@@ -1,13 +1,19 @@
 #' Methods for areal regressions
 #'
-#' [coef()], [confint()], [vcov()], [nobs()], [update()], [AIC()] and `augment()` work too.
+#' [coef()], [confint()], [vcov()], [nobs()], [update()], [AIC()], [weights()] and `augment()` work
+#' too.
 #'
-#' * `tidy()` has the coefficients, `sigma2`, and `rho` or `lambda`, with Wald intervals.
+#' * `tidy()` has the coefficients, `sigma2`, and `rho` or `lambda`, with Wald intervals, and then
+#'   the `statistic` and `p.value` of a test against 0.
+#' * `glance()` has `nobs`, `model`, `logLik`, `AIC`, `BIC` and `pseudo.r.squared`. That is
+#'   Nagelkerke's, `1 - exp(-2 * (logLik - L0) / nobs)`, where `L0` is for independent errors about
+#'   one mean, with any weights and offset. For least squares it is the usual R-squared.
 #' * `residuals()` gives the estimated errors `e`, which have no spatial correlation under a SAR or
 #'   MA model, or the errors of [areal_cv()]. Under a CAR model they are each area less its mean
 #'   given the others. `fitted()` is the response less the first kind.
-#' * `anova()` on one fit tests it against least squares. On several it gives likelihood-ratio
-#'   tests between neighbours in the list that nest. An [lm()] fit may be among them, but not first.
+#' * `anova()` on one fit tests it against least squares, and an SLX fit against no lags. On several
+#'   it gives likelihood-ratio tests between neighbours in the list that nest. An [lm()] fit may be
+#'   among them, but not first.
 #' * `simulate()` draws new responses from the fitted model.
 #' * `plot()` maps the residuals, or draws their Moran scatter plot.
 #'
@@ -34,9 +40,17 @@ tidy.areal_ml <- function(x, conf.level = 0.95, conf.method = "quantile", ..., c
   check_dots(...)
   check_choice(conf.method, "quantile")
   terms <- c(colnames(check_fit(x)$model$x), "sigma2", names(x$dependence))
+  variance <- ncol(x$model$x) + 1
   table <- wald_table(terms, c(x$coefficients, x$sigma2, x$dependence), sqrt(diag(x$joint)),
-                      check_level(conf.level), in_logs = ncol(x$model$x) + 1)
-  with_intervals(table, conf.int)
+                      check_level(conf.level), in_logs = variance, df = areal_df(x$model))
+  with_intervals(with_tests(table, areal_df(x$model), untested = variance), conf.int)
+}
+
+#' @export
+weights.areal_ml <- function(object, ...) {
+  check_dots(...)
+  precisions <- check_fit(object)$model[["precisions"]]
+  if (!is.null(precisions)) by_row(precisions, object$design)
 }
 
 #' @export
@@ -71,14 +85,20 @@ logLik.areal_ml <- function(object, ...) {
 glance.areal_ml <- function(x, ...) {
   check_dots(...)
   data.frame(nobs = nobs(x), model = x$model$kind, logLik = x$log_likelihood, AIC = stats::AIC(x),
-             BIC = stats::BIC(x))
+             BIC = stats::BIC(x), pseudo.r.squared = pseudo_r_squared(x))
+}
+
+pseudo_r_squared <- function(fit) {
+  gain <- fit$log_likelihood - least_squares_height(fit$model, matrix(1, nobs(fit)))
+  -expm1(-2 * gain / nobs(fit))
 }
 
 describe_areal_model <- function(model) {
   name <- switch(model$kind, error = "SAR errors", lag = , durbin = "spatial lag",
                  sac = "spatial lag and SAR errors", car = "CAR errors",
-                 ma = "moving-average errors")
-  paste0(name, if (length(model$lagged) > 0) ", with lagged covariates")
+                 ma = "moving-average errors", arma = "ARMA errors", slx = "independent errors")
+  paste0(name, if (length(model$lagged) > 0) ", with lagged covariates",
+         if (!is.null(model[["precisions"]])) ", weighted")
 }
 
 describe_weights <- function(weights) {
@@ -91,14 +111,26 @@ describe_weights <- function(weights) {
 
 describe_areal_fit <- function(fit) {
   c(Model = describe_areal_model(fit$model), Weights = describe_weights(fit$model$weights),
-    Data = describe_rows(fit))
+    Data = describe_rows(fit), Errors = if (has_robust_errors(fit)) "robust to unequal variances")
+}
+
+edge_note <- function(fit) {
+  if (fit$model$kind != "arma") {
+    return(paste("The likelihood is highest at a limit of the dependence, which has no standard",
+                 "error there."))
+  }
+  paste("These data cannot tell rho from lambda, and the likelihood rises all the way to a limit.",
+        "Do not use these estimates or their AIC. Fit `model = \"error\"` or `\"ma\"`.")
 }
 
 areal_notes <- function(fit) {
   c(character(), if (fit$is_on_edge) {
-    "The likelihood is highest at a limit of the dependence, which has no standard error there."
+    edge_note(fit)
   } else if (anyNA(fit$joint)) {
     "The information is singular, so the parameters are not identified and have no standard errors."
+  }, if (isTRUE(fit$is_biased)) {
+    paste("The unequal variances bias the dependence by more than its noise. The standard errors",
+          "include that bias, and `weights` could remove it.")
   })
 }
 
@@ -106,14 +138,21 @@ areal_notes <- function(fit) {
 #' @export
 summary.areal_ml <- function(object, level = 0.95, ...) {
   check_dots(...)
-  test <- anova(object)[2, ]
   footer <- c(
-    sprintf("Log-likelihood: %.2f, AIC: %.2f", object$log_likelihood, test$AIC),
-    sprintf("Against independent errors: likelihood ratio %.2f on %d df, p = %.2g", test$Chisq,
-            test$Df, test$`Pr(>Chisq)`)
+    sprintf("Log-likelihood: %.2f, AIC: %.2f, pseudo R-squared: %.3f", logLik(object),
+            stats::AIC(object), pseudo_r_squared(object)),
+    if (!has_robust_errors(object)) describe_ratio_test(object),
+    describe_variance_test(object)
   )
-  new_summary(object, level, c("Estimate", "Std. Error"), describe_areal_fit(object),
-              areal_notes(object), footer)
+  law <- if (is.finite(areal_df(object$model))) "t" else "z"
+  labels <- c("Estimate", "Std. Error", sprintf(c("%s value", "Pr(>|%s|)"), law))
+  new_summary(object, level, labels, describe_areal_fit(object), areal_notes(object), footer)
+}
+
+describe_ratio_test <- function(fit) {
+  test <- anova(fit)[2, ]
+  sprintf("Against %s: likelihood ratio %.2f on %d df, p = %.2g", simpler_model(fit)$label,
+          test$Chisq, test$Df, test$`Pr(>Chisq)`)
 }
 
 #' @export
@@ -125,13 +164,10 @@ print.areal_ml <- function(x, digits = 4, ...) {
 #' @export
 anova.areal_ml <- function(object, ...) {
   models <- lapply(list(object, ...), as_likelihood)
-  if (length(models) == 1) {
-    least_squares <- models[[1]]
-    least_squares[c("label", "has_lag", "errors")] <- list("independent errors", FALSE,
-                                                           "independent")
-    least_squares$height <- structure(object$independent, df = ncol(object$model$x) + 1,
-                                      nobs = nobs(object), class = "logLik")
-    models <- c(list(least_squares), models)
+  if (length(models) == 1) models <- c(list(simpler_model(object)), models)
+  if (any(vapply(list(object, ...), has_robust_errors, TRUE))) {
+    inform("Likelihood ratios take the variances as equal.",
+           i = "For tests that do not, see {.fn tidy}.")
   }
   check_same_response(models, function(model) model$y)
   nests <- mapply(function(a, b) holds_model(a, b) || holds_model(b, a), models[-1],
@@ -141,19 +177,37 @@ anova.areal_ml <- function(object, ...) {
   }, ""))
 }
 
+# What one fit is tested against.
+simpler_model <- function(fit) {
+  model <- as_likelihood(fit)
+  model[c("label", "has_lag", "errors")] <- list("independent errors", FALSE, "independent")
+  height <- fit$independent
+  if (model$kind == "slx") {
+    model[c("label", "x")] <- list("no lags", own_columns(model))
+    height <- least_squares_height(model, model$x)
+  }
+  model$height <- structure(height, df = ncol(model$x) + 1, nobs = nobs(fit), class = "logLik")
+  model
+}
+
 as_likelihood <- function(fit) {
-  model <- if (identical(class(fit), "lm") && is.null(fit$weights)) {
+  model <- if (identical(class(fit), "lm")) {
     list(y = as.numeric(stats::model.frame(fit)[[1]]), x = stats::model.matrix(fit),
          offset = fit$offset %||% 0, has_lag = FALSE, errors = "independent",
-         label = "independent errors")
+         precisions = unname(fit$weights), label = "independent errors")
   } else {
     c(check_fit(fit, "areal_ml", "...")$model, label = describe_areal_model(fit$model))
   }
   c(model, list(height = logLik(fit), formula = deparse1(formula(fit))))
 }
 
-# SAR errors are also a lag model whose lagged covariates have tied coefficients.
 holds_model <- function(large, small) {
+  ratios <- root_precisions(large) / root_precisions(small)
+  isTRUE(max(ratios) / min(ratios) < 1 + 1e-10) && holds_equations(large, small)
+}
+
+# SAR errors are also a lag model whose lagged covariates have tied coefficients.
+holds_equations <- function(large, small) {
   spans <- function(x) spans_columns(large$x, cbind(x, small$offset - large$offset))
   if (!small$has_lag && small$errors == "independent") {
     return(spans(small$x))
@@ -161,7 +215,8 @@ holds_model <- function(large, small) {
   if (!isTRUE(all.equal(large$weights, small$weights))) {
     return(FALSE)
   }
-  if (large$has_lag >= small$has_lag && small$errors %in% c("independent", large$errors)) {
+  held <- c("independent", large$errors, if (large$errors == "arma") c("sar", "ma"))
+  if (large$has_lag >= small$has_lag && small$errors %in% held) {
     return(spans(small$x))
   }
   lags <- as.matrix(from_core(small$weights)$matrix %*% cbind(small$x, small$offset))

@@ -19,9 +19,7 @@ moran_subject <- function(x, response) {
   }
   switch(
     class(check_fit(x))[1],
-    areal_ml = list(values = in_data_rows(x$innovations, x$design),
-                    methods = c("normal", "permutation"), law = dependence_law(x),
-                    weights = from_core(x$model$weights)$matrix),
+    areal_ml = areal_subject(x),
     areal_bayes = count_subject(x, k),
     power_glm = power_subject(x),
     gw_t = list(values = in_data_rows(x$weights * x$residuals[, k], x$design),
@@ -64,6 +62,14 @@ trend_subject <- function(values, trend) {
        law = least_squares_law(values, trend))
 }
 
+areal_subject <- function(fit) {
+  model <- fit$model
+  subject <- trend_subject(in_data_rows(scaled_innovations(fit), fit$design),
+                           root_precisions(model) * model$x)
+  if (length(fit$dependence) > 0) subject$law <- dependence_law(fit)
+  c(subject, list(weights = from_core(model$weights)$matrix))
+}
+
 # The working residuals and weights of a glm make these Pearson's.
 regression_subject <- function(fit) {
   roots <- sqrt(fit[["weights"]] %||% rep(1, length(fit$residuals)))
@@ -88,7 +94,7 @@ local_law <- function(fit, k) {
     centres <- model$y - fit$residuals - model$offset
     simulated <- vapply(cli::cli_progress_along(seq_len(count), "Simulating"), function(replicate) {
       model$y <- unname(as.matrix(simulate(fit))) - centres
-      rows <- run_local(rust_gw_fit, model, bandwidth = fit$bandwidth, explain = refuse_narrow)$rows
+      rows <- fit_again(fit, model, refuse_narrow)$rows
       if (is.null(rows)) NA else moran_i(w, rows$weights * rows$residuals[, k])
     }, 1)
     if (mean(is.na(simulated)) > 0.5) refuse_narrow()

@@ -22,7 +22,7 @@ dependence_law <- function(fit) {
         drop(crossprod(model$linear, e)) - moments$mean
       sum(contrast * forms) - sum(curvature * (tcrossprod(precision %*% forms[-1]) - precision)) / 2
     }
-    z <- fit$innovations
+    z <- scaled_innovations(fit)
     unit <- nrow(w) / sum(w) / sum(model$residuals(e)^2)
     centre <- moran_i(w, z) - unit * statistic(e)
     if (method == "normal") {
@@ -39,46 +39,20 @@ dependence_law <- function(fit) {
 # The estimated `errors`, the `basis` of the trend in their space, and the map to the `residuals`.
 # `forms` multiply by the symmetric matrices of I and of the scores, whose `linear` parts follow.
 whitened_model <- function(fit, tested) {
-  model <- fit$model
-  weights <- from_core(model$weights)
-  if (model$kind == "car") {
-    return(whitened_car(fit, weights, tested))
+  if (fit$model$kind == "car") {
+    return(whitened_car(fit, from_core(fit$model$weights), tested))
   }
-  lambda <- c(fit$dependence, lambda = 0)[["lambda"]]
-  own <- if (model$errors != "independent") {
-    spillover(weights, if (model$kind == "ma") -lambda else lambda)
-  }
-  filter <- function(x) {
-    if (model$kind == "ma") solve_lag(weights, -lambda, x) else
-      as.matrix(lag_operator(weights, lambda) %*% x)
-  }
-  basis <- orthonormal_basis(filter(orthonormal_basis(model$x)))
-  forms <- c(function(e) as.matrix(tested %*% e), own$form)
-  linear <- matrix(0, nrow(basis), length(forms))
-  if (model$has_lag) {
-    lag <- spillover(weights, fit$dependence[["rho"]])
-    spill <- filter(lag$times(model$x %*% fit$coefficients + model$offset))
-    forms <- c(forms, lag$form)
-    linear <- cbind(linear, project_off(basis, spill) / sqrt(fit$sigma2))
-  }
-  list(errors = fit$innovations, basis = basis, residuals = identity, forms = forms,
-       linear = linear)
-}
-
-# G = W (I - rho W)^-1, as a product, and as the symmetric matrix with the same quadratic form.
-spillover <- function(weights, rho) {
-  w <- weights$matrix
-  # Matrix keeps each factorisation with its matrix.
-  a <- lag_operator(weights, rho)
-  a_turned <- Matrix::t(a)
-  times <- function(x) as.matrix(w %*% Matrix::solve(a, x))
-  list(times = times, form = function(x) {
-    (times(x) + as.matrix(Matrix::crossprod(w, Matrix::solve(a_turned, x)))) / 2
-  })
+  parts <- score_parts(fit)
+  basis <- orthonormal_basis(parts$filter(orthonormal_basis(parts$x)))
+  symmetric <- function(g) function(x) (g$times(x) + g$turned(x)) / 2
+  list(errors = scaled_innovations(fit), basis = basis, residuals = identity,
+       forms = c(function(e) as.matrix(tested %*% e), unname(lapply(parts$spillovers, symmetric))),
+       linear = cbind(0, project_off(basis, parts$linear)))
 }
 
 # With D A = C'C, the errors are C u, the residuals A u, and the score is a form in D W.
 whitened_car <- function(fit, weights, tested) {
+  x <- root_precisions(fit$model) * fit$model$x
   d <- weights$row_factors
   dw <- scale_rows(weights$matrix, d)
   precision <- Matrix::Diagonal(x = d) - fit$dependence[[1]] * dw
@@ -93,8 +67,8 @@ whitened_car <- function(fit, weights, tested) {
   residuals <- function(e) as.matrix(precision %*% field(e)) / d
   forms <- list(function(e) whiten(as.matrix(tested %*% residuals(e)) / d),
                 function(e) field_turned(as.matrix(dw %*% field(e))))
-  list(errors = field_turned(d * fit$innovations), residuals = residuals, forms = forms,
-       basis = orthonormal_basis(whiten(orthonormal_basis(fit$model$x))),
+  list(errors = field_turned(d * scaled_innovations(fit)), residuals = residuals, forms = forms,
+       basis = orthonormal_basis(whiten(orthonormal_basis(x))),
        linear = matrix(0, length(d), 2))
 }
 

@@ -12,7 +12,7 @@
 #' | [geo_ml()], [geo_bayes()] | of the trend, by least squares | as for `lm()`: no correlation |
 #' | [mvt_lm()] | times their weights | as for `lm()` |
 #' | [gw_t()] | times their weights | from errors that are drawn and fitted at the same bandwidth |
-#' | [areal_ml()] | its own | the moments given the scores of `rho`, `lambda` and `sigma2` |
+#' | [areal_ml()] | its own, weighted as for `lm()` | the moments given its parameters' scores |
 #' | [areal_bayes()], [power_glm()] | Pearson's | of the posterior mean of I, which is given |
 #'
 #' For [areal_ml()] this is a score test of further dependence. Above 1,000 areas its traces are

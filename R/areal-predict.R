@@ -20,6 +20,8 @@
 #' @param neighbours The [neighbours] of that map. `NULL` uses the fit's if `newdata` has the same
 #'   areas, in any order that their ids, row names or polygons tell, and otherwise takes them from
 #'   its polygons.
+#' @param weights For a weighted fit, a positive number for each row of `newdata`, looked up there.
+#'   `NULL` gives the fit's own areas their weights, and on another map reads the same columns.
 #' @returns `predict()` gives `estimate`, `sd`, `lower`, `upper`, and `exceedance` if there is a
 #'   threshold, for each row. sf in gives sf out. `areal_cv()` gives what [geo_cv()] does.
 #' @examplesIf requireNamespace("spData", quietly = TRUE)
@@ -30,11 +32,12 @@
 #' areal_cv(fit)
 #' @export
 predict.areal_ml <- function(object, newdata = NULL, level = 0.95, type = "response",
-                             threshold = NULL, ..., neighbours = NULL, area = NULL) {
+                             threshold = NULL, ..., neighbours = NULL, area = NULL,
+                             weights = NULL) {
   check_dots(...)
   levels <- tails(check_level(level))
   is_given <- check_choice(type, c("response", "trend")) == "response"
-  map <- read_map(check_fit(object), newdata, neighbours, area)
+  map <- read_map(check_fit(object), newdata, neighbours, area, rlang::enquo(weights))
   threshold <- read_threshold(threshold, length(map$offset), object)
   if (is_given && !is.null(newdata)) {
     report_old_responses(object$model, map$x, map$offset, map$y,
@@ -47,13 +50,12 @@ predict.areal_ml <- function(object, newdata = NULL, level = 0.95, type = "respo
 # A what-if question: the covariates have changed, but the responses are those of the fit.
 report_old_responses <- function(model, x, offset, y, cure) {
   seen <- which(!is.na(y))
-  own <- seq_len(ncol(model$x) - length(model$lagged))
-  old <- cbind(model$y, model$x[, own, drop = FALSE], model$offset)
+  old <- cbind(model$y, own_columns(model), model$offset)
   if (length(y) == nrow(old) && length(seen) > 0 && all(y[seen] == model$y[seen])) {
-    new <- cbind(model$y, x[, own, drop = FALSE], offset)
+    new <- cbind(model$y, own_columns(model, x), offset)
   } else if (identical(sort(as.numeric(y)), sort(as.numeric(model$y)))) {
     # The same areas in another order, or with those that had no response put back.
-    new <- cbind(y, x[, own, drop = FALSE], offset)[seen, , drop = FALSE]
+    new <- cbind(y, own_columns(model, x), offset)[seen, , drop = FALSE]
     sorted <- function(rows) rows[do.call(order, asplit(signif(rows, 10), 2)), , drop = FALSE]
     old <- sorted(old)
     new <- sorted(new)
@@ -73,14 +75,17 @@ normal_law <- function(mean, sd, levels, threshold) {
     if (!is.null(threshold)) list(exceedance = stats::pnorm(threshold, mean, sd, FALSE)))
 }
 
-# The `x`, `offset`, `y` and `weights` of a whole map.
-read_map <- function(fit, newdata, neighbours, area) {
+# The `x`, `offset`, `y`, `weights` and any `precisions` of a whole map.
+read_map <- function(fit, newdata, neighbours, area, precisions = rlang::quo(NULL)) {
   design <- fit$design
   own <- from_core(fit$model$weights)
   places <- read_places(newdata %||% design$variables, design$space)
   if (is.null(newdata)) {
-    if (!is.null(neighbours)) abort("{.arg neighbours} needs {.arg newdata}.", i = "Give both.")
-    return(c(fit$model[c("x", "offset", "y")], list(weights = own, wrap = places$wrap)))
+    given <- c(if (!is.null(neighbours)) "neighbours",
+               if (!rlang::quo_is_null(precisions)) "weights")
+    if (length(given) > 0) abort("{.arg {given[1]}} needs {.arg newdata}.", i = "Give both.")
+    return(c(fit$model[c("x", "offset", "y")],
+             list(weights = own, precisions = fit$model[["precisions"]], wrap = places$wrap)))
   }
   encoded <- read_newdata(design, places)
   count <- encoded$total_rows
@@ -95,7 +100,8 @@ read_map <- function(fit, newdata, neighbours, area) {
     list(matrix = own$matrix[order, order, drop = FALSE], row_factors = own$row_factors[order])
   }
   list(x = add_lags(encoded$x, fit$model$lagged, weights$matrix), offset = encoded$offset,
-       y = observed_response(design, places), weights = weights, wrap = places$wrap)
+       y = observed_response(design, places), weights = weights, wrap = places$wrap,
+       precisions = new_precisions(fit, places$columns, precisions, order))
 }
 
 new_weights <- function(fit, places, neighbours, area) {
@@ -114,7 +120,7 @@ new_weights <- function(fit, places, neighbours, area) {
     return(weights)
   }
   if (fit$model$kind == "car") check_symmetric(weights, "A CAR model", may_be_standardised = TRUE)
-  check_dependence(fit$dependence * if (fit$model$kind == "ma") -1 else 1, weights)
+  check_dependence(operator_values(fit), weights)
   weights
 }
 
@@ -128,62 +134,13 @@ observed_response <- function(design, places) {
 
 areal_law <- function(fit, map) {
   value <- function(name, is_present) if (is_present) fit$dependence[[name]] else 0
-  kind <- fit$model$kind
-  rho <- value("rho", fit$model$has_lag)
+  errors <- fit$model$errors
   trend <- drop(map$x %*% fit$coefficients) + map$offset
-  c(list(mean = as.vector(solve_lag(map$weights, rho, trend))),
-    gaussian_field(map$weights, fit$sigma2, ar = c(rho, value("lambda", fit$model$errors == "sar")),
-                   ma = value("lambda", kind == "ma"),
-                   car = if (kind == "car") fit$dependence[[1]]))
-}
-
-# Every variance is a quadratic form in the inverse of a sparse matrix.
-given_the_rest <- function(law, y) {
-  seen <- which(!is.na(y))
-  unseen <- setdiff(seq_along(law$mean), seen)
-  gap <- y[seen] - law$mean[seen]
-  estimate <- law$mean
-  variance <- numeric(length(estimate))
-  part <- function(matrix, rows, columns) matrix[rows, columns, drop = FALSE]
-  if (is.null(law$covariance)) {
-    q <- law$precision
-    block <- sparse_inverse(part(q, unseen, unseen))
-    shift <- -block$times(part(q, unseen, seen) %*% gap)
-    variance[unseen] <- block$forms(Matrix::Diagonal(length(unseen)))
-    diagonal <- Matrix::diag(q)[seen] - block$forms(part(q, unseen, seen))
-    gradient <- as.vector(part(q, seen, seen) %*% gap + part(q, seen, unseen) %*% shift)
-  } else {
-    s <- law$covariance
-    block <- sparse_inverse(part(s, seen, seen))
-    gradient <- block$times(gap)
-    diagonal <- block$forms(Matrix::Diagonal(length(seen)))
-    shift <- as.vector(part(s, unseen, seen) %*% gradient)
-    variance[unseen] <- Matrix::diag(s)[unseen] - block$forms(part(s, seen, unseen))
-  }
-  estimate[unseen] <- estimate[unseen] + shift
-  estimate[seen] <- y[seen] - gradient / diagonal
-  variance[seen] <- 1 / diagonal
-  list(estimate = estimate, sd = sqrt(variance))
-}
-
-# For a positive definite M: `times(b)` is M^-1 b, and `forms(B)` the diagonal of B' M^-1 B.
-sparse_inverse <- function(matrix) {
-  if (nrow(matrix) == 0) {
-    return(list(times = function(b) numeric(), forms = function(b) numeric(ncol(b))))
-  }
-  factor <- sparse_cholesky(matrix)
-  forms <- function(b) {
-    b <- as_sparse(b)
-    result <- numeric(ncol(b))
-    used <- which(diff(b@p) > 0)
-    chunks <- split(used, ceiling(seq_along(used) * nrow(b) / 2e6))
-    for (k in cli::cli_progress_along(chunks, "Predicting")) {
-      turned <- Matrix::solve(factor, as.matrix(b[, chunks[[k]], drop = FALSE]), system = "P")
-      result[chunks[[k]]] <- Matrix::colSums(Matrix::solve(factor, turned, system = "L")^2)
-    }
-    result
-  }
-  list(times = function(b) as.vector(Matrix::solve(factor, as.matrix(b))), forms = forms)
+  ar <- c(value("rho", fit$model$has_lag || errors == "arma"), value("lambda", errors == "sar"))
+  c(list(mean = as.vector(solve_lag(map$weights, value("rho", fit$model$has_lag), trend))),
+    gaussian_field(map$weights, fit$sigma2 / (map[["precisions"]] %||% 1), ar,
+                   ma = value("lambda", errors %in% c("ma", "arma")),
+                   car = if (errors == "car") fit$dependence[[1]]))
 }
 
 #' @rdname predict.areal_ml

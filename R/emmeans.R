@@ -61,9 +61,10 @@ trend_basis <- function(object, trms, xlev, grid, ...) {
     conform_levels(design$levels)
   attr(frame, "terms") <- terms
   x <- stats::model.matrix(terms, frame, contrasts.arg = design$contrasts)
-  basis <- list(X = x, nbasis = matrix(NA), dffun = function(k, dfargs) Inf, dfargs = list(),
-                misc = inverse_link(object))
   is_areal <- inherits(object, "areal_ml")
+  basis <- list(X = x, nbasis = matrix(NA), dffun = function(k, dfargs) dfargs$df,
+                dfargs = list(df = if (is_areal) areal_df(object$model) else Inf),
+                misc = inverse_link(object))
   c(basis, if (is_areal) total_coefficients(object) else trend_coefficients(object, ncol(x)))
 }
 

@@ -28,7 +28,7 @@ mvt_lm <- function(formula, data, df = 4, ..., subset = NULL,
   check_dots(...)
   design <- read_t_design(formula, data, no_space, NULL, rlang::enquo(subset), na.action)
   model <- new_t_model(design, df)
-  estimate <- run_rust(rust_gw_global, model = t_core(model), explain = explain_collapse)
+  estimate <- fit_globally(model)
   names <- list(design$responses, design$responses)
   fit <- new_t_fit("mvt_lm", match.call(), design, model, estimate,
                    scale = matrix(estimate$locals$scales, ncol(model$y), dimnames = names))

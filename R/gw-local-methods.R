@@ -1,8 +1,12 @@
 # Tables of a local fit.
 
+#' @rdname gw_methods
 #' @export
-coef.gw_t <- function(object, ...) {
+coef.gw_t <- function(object, ..., newdata = NULL) {
   check_dots(...)
+  if (!is.null(newdata)) {
+    return(coefficients_at(check_fit(object), newdata))
+  }
   values <- local_estimates(check_fit(object))
   dimnames(values) <- list(row.names(object$design$variables), t_terms(object))
   stats::naresid(object$design$na_action, values)
@@ -18,18 +22,18 @@ vcov.gw_t <- function(object, ...) {
 #' @rdname gw_methods
 #' @export
 tidy.gw_t <- function(x, conf.level = 0.95, conf.method = "quantile", ..., conf.int = TRUE,
-                      adjust = "effective") {
+                      adjust = "effective", debias = FALSE) {
   check_dots(...)
   check_choice(conf.method, "quantile")
   check_choice(adjust, c("effective", stats::p.adjust.methods))
-  table <- coefficient_table(check_fit(x), check_level(conf.level))
+  table <- coefficient_table(with_bias_removed(check_fit(x), debias), check_level(conf.level))
   adjusted <- if (adjust == "effective") {
     sizes <- abs(table$statistic) / sqrt(light_tail_factor(x))
-    2 * stats::pt(-sizes, x$locals$sizes[, 2]) * effective_tests(x, sizes)
+    2 * stats::pt(-sizes, x$locals$sizes[, 2]) * effective_tests(x, sizes, debias)
   } else {
     stats::ave(table$p.value, table$term, FUN = function(p) stats::p.adjust(p, adjust))
   }
-  is_searched <- !is.null(x$criterion) && is.finite(x$bandwidth) && adjust != "none"
+  is_searched <- !is.null(x$criterion) && any(is.finite(x$bandwidth)) && adjust != "none"
   table$p.adjusted <- pmin(1, adjusted * if (is_searched) search_allowance else 1)
   with_intervals(cbind(row = x$design$rows, table), conf.int)
 }
@@ -42,30 +46,35 @@ search_allowance <- 2
 # by 7% for Gaussian ones and `df = 4`, which counts far in a tail. This is an M-estimate's
 # variance, from the weights of the whole map, over the variance under the model.
 light_tail_factor <- function(fit) {
-  df <- fit$model$df
-  if (is.infinite(df)) {
-    return(1)
-  }
-  q <- ncol(fit$model$y)
-  o <- fit$weights
-  squares <- o^2 * ((df + q) / o - df) / q
-  max(1, mean(squares) / mean(o - 2 * squares / (df + q))^2 / t_inflation(fit$model))
+  moments <- weight_moments(fit)
+  max(1, mean(moments$squares) / mean(moments$slopes)^2 / t_inflation(fit$model))
 }
 
 # How many independent tests would pass a level as often as some site of the map does. A map that
 # uses k times the parameters of a global fit has about k patches, and a smooth t field in
 # d dimensions passes t somewhere in a patch about (t^2 / 2)^(d / 2) times as often as at one site.
 # The 1 added to that is for the edges. The sites themselves bound it, as in Bonferroni's rule.
-effective_tests <- function(fit, statistics) {
-  patches <- max(1, fit$trace / ncol(fit$model$x))
+# Removing the bias about doubles the parameters that vary.
+effective_tests <- function(fit, statistics, is_debiased) {
+  patches <- rep(term_patches(fit), each = nobs(fit), length.out = length(statistics))
+  varying <- pmax(0, patches - 1) * if (is_debiased) 2 else 1
   peaks <- (statistics^2 / 2)^(ncol(fit$design$coordinates) / 2)
-  pmin(nobs(fit), 1 + (patches - 1) * (1 + peaks))
+  pmin(nobs(fit), 1 + varying * (1 + peaks))
 }
 
+term_patches <- function(fit) {
+  if (!is_multiscale(fit)) {
+    return(fit$trace / ncol(fit$model$x))
+  }
+  # The intercept at the covariates' origin is as rough as the roughest term that it holds.
+  apply(fit$model$to_beta != 0, 1, function(is_held) max(fit$by_term$traces[is_held]))
+}
+
+#' @rdname gw_methods
 #' @export
-confint.gw_t <- function(object, parm, level = 0.95, ...) {
+confint.gw_t <- function(object, parm, level = 0.95, ..., debias = FALSE) {
   check_dots(...)
-  table <- tidy(object, check_level(level))
+  table <- tidy(object, check_level(level), debias = debias)
   names <- list(row.names(object$design$variables), t_terms(object), percent(tails(level)))
   ends <- array(c(table$conf.low, table$conf.high), lengths(names), names)
   if (missing(parm)) ends else ends[, match_terms(parm, names[[2]]), , drop = FALSE]
@@ -75,31 +84,56 @@ confint.gw_t <- function(object, parm, level = 0.95, ...) {
 #' @export
 glance.gw_t <- function(x, ...) {
   check_dots(...)
-  data.frame(glance.mvt_lm(x), bandwidth = x$bandwidth, trace = x$trace, as.list(x$scores))
+  bandwidths <- as.list(check_fit(x)$bandwidth)
+  names(bandwidths) <- paste0("bandwidth", if (is_multiscale(x)) paste0("_", names(bandwidths)))
+  shares <- t_r_squared(x)
+  adjusted <- 1 - (1 - shares) * (nobs(x) - 1) / (nobs(x) - x$trace)
+  data.frame(glance.mvt_lm(x), bandwidths, trace = x$trace, as.list(x$scores),
+             for_each_response(x$design, function(k) {
+               list(r.squared = shares[k], adj.r.squared = adjusted[k])
+             }), check.names = FALSE)
+}
+
+bandwidth_unit <- function(fit) {
+  if (fit$model$smoother$adaptive) "neighbours" else fit$design$space$unit
 }
 
 describe_local_fit <- function(fit) {
   smoother <- fit$model$smoother
-  unit <- if (smoother$adaptive) "neighbours" else fit$design$space$unit
+  unit <- bandwidth_unit(fit)
+  width <- if (is_multiscale(fit)) {
+    c("a bandwidth for each term", if (!is.null(unit)) c("in", unit))
+  } else {
+    c("bandwidth", format(fit$bandwidth, digits = 4), unit)
+  }
   chosen <- if (!is.null(fit$criterion)) paste(", chosen by", criterion_names[[fit$criterion]])
   c(Model = paste0("local regression with ", describe_t_errors(fit$model), ", ", smoother$scale,
                    " scale"),
-    Kernel = paste0(smoother$kernel, ", bandwidth ",
-                    paste(c(format(fit$bandwidth, digits = 4), unit), collapse = " "), chosen),
+    Kernel = paste0(smoother$kernel, ", ", paste(width, collapse = " "), chosen),
     Data = describe_rows(fit))
 }
 
 criterion_names <- c(gcv = "GCV", cv = "leave-one-out CV", aicc = "AICc")
 
 local_notes <- function(fit) {
-  c(character(), convergence_note(fit),
-    if (!is.null(fit$criterion) && is.infinite(fit$bandwidth)) {
+  c(character(), convergence_note(fit), settling_note(fit),
+    if (!is.null(fit$criterion) && all(is.infinite(fit$bandwidth))) {
       "No bandwidth beats the global model, so the coefficients do not vary."
     },
-    if (fit$is_blocked) {
+    if (fit$is_blocked && is_multiscale(fit) && fit$criterion == "aicc") {
+      "A term is at the narrowest bandwidth that AICc's search allows. Try `bandwidth = \"gcv\"`."
+    } else if (fit$is_blocked) {
       paste0("The criterion is best at the narrowest bandwidth that every site can fit",
              if (!fit$model$smoother$adaptive) ". Try `adaptive = TRUE`", ".")
     })
+}
+
+# What a multiscale fit prints beside each coefficient.
+term_columns <- function(fit) {
+  if (is_multiscale(fit)) {
+    terms <- rep_len(seq_along(fit$bandwidth), length(t_terms(fit)))
+    cbind(Bandwidth = fit$bandwidth, Trace = fit$by_term$traces)[terms, , drop = FALSE]
+  }
 }
 
 over_sites <- function(values, terms) {
@@ -113,19 +147,20 @@ over_sites <- function(values, terms) {
 summary.gw_t <- function(object, level = 0.95, ...) {
   check_dots(...)
   responses <- check_fit(object)$design$responses
-  differs <- matrix(tidy(object)$p.adjusted < 1 - check_level(level), nobs(object))
+  differs <- matrix(tidy(object, debias = TRUE)$p.adjusted < 1 - check_level(level), nobs(object))
   scales <- vapply(seq_along(responses), response_scale, numeric(nobs(object)),
                    locals = object$locals)
   footer <- c(
-    sprintf("Nonzero %%: the sites where it differs from 0, at an adjusted level of %g.",
+    sprintf("Nonzero %%: sites whose debiased value differs from 0, at an adjusted level of %g.",
             1 - level),
+    paste("R-squared:", toString(sprintf("%.3f", t_r_squared(object)))),
     sprintf("Trace of the hat matrix: %.2f, GCV: %.4g, AICc: %.2f", object$trace,
             object$scores[["GCV"]], object$scores[["AICc"]]),
     describe_outliers(object)
   )
   coefficients <- cbind(over_sites(local_estimates(object), t_terms(object)),
                         Global = c(local_estimates(refit_global(object))),
-                        `Nonzero %` = round(100 * colMeans(differs)))
+                        `Nonzero %` = round(100 * colMeans(differs)), term_columns(object))
   structure(list(coefficients = coefficients,
                  parameters = over_sites(scales, response_terms(responses, "sigma2")),
                  call = object$call, description = describe_local_fit(object), footer = footer,
@@ -136,7 +171,8 @@ summary.gw_t <- function(object, level = 0.95, ...) {
 print.gw_t <- function(x, digits = 4, ...) {
   print_heading(check_fit(x)$call, describe_local_fit(x))
   table <- over_sites(local_estimates(x), t_terms(x))
-  print_block("Coefficients", table[, c("Min", "Median", "Max"), drop = FALSE], digits)
+  table <- cbind(table[, c("Min", "Median", "Max"), drop = FALSE], term_columns(x))
+  print_block("Coefficients", table, digits)
   print_notes(local_notes(x))
   invisible(x)
 }

@@ -1,6 +1,6 @@
 #' Methods for multivariate t regressions
 #'
-#' [confint()], [vcov()], [fitted()], [nobs()], [update()], [logLik()] and [AIC()] work too. With
+#' [vcov()], [fitted()], [nobs()], [update()], [logLik()] and [AIC()] work too. With
 #' several responses, terms are named as in `zinc:dist`, and `fitted()` and `residuals()` have a
 #' column for each.
 #'
@@ -13,7 +13,9 @@
 #' * `tidy()` of a global fit has the coefficients, each scale as `sigma2`, and each `correlation`.
 #'   A local fit has each coefficient at each `row`, with `statistic`, `p.value` and `p.adjusted`.
 #' * `glance()` has `nobs`, `df`, `logLik`, `AIC` and `BIC`. A local fit adds `bandwidth`, the
-#'   `trace` of the hat matrix, `GCV` and `AICc`.
+#'   `trace` of the hat matrix, `GCV`, `AICc`, `r.squared` and `adj.r.squared`. The last two are
+#'   from squared residuals, so outliers lower them. A multiscale fit has a bandwidth for each term,
+#'   as in `bandwidth_dist`.
 #' * `augment()` adds `.fitted`, `.resid` and `.weight`. A local fit adds each coefficient and its
 #'   error, as in `.coef_dist` and `.se_dist`.
 #' * `weights()` gives each row's weight in its own fit: near 1 for a typical row, and near 0 for an
@@ -28,11 +30,17 @@
 #' @param object,x A fit from [mvt_lm()] or [gw_t()].
 #' @param conf.method `"quantile"`, the only one for these fits.
 #' @param type `"response"`, or for a local fit `"loo"`: from fits that each leave their row out.
+#'   A multiscale fit has only the first.
 #' @param adjust How p-values allow for the many sites. With `"effective"`, the level is the chance
 #'   that a term with no effect is found at any site. It counts the map's patches as the trace of
-#'   the hat matrix over the number of columns in the model matrix, and allows for the peaks within
+#'   the hat matrix over the number of columns in the model matrix, or as a multiscale term's own
+#'   share of it, and allows for the peaks within
 #'   each, and for errors with lighter tails than `df` says. A method of [p.adjust()] is applied to
 #'   each term. After a search that chose a finite bandwidth, all but `"none"` are then doubled.
+#' @param debias `TRUE` for estimates, intervals and tests that allow for the bias of smoothing, or
+#'   `FALSE`. See [gw_t()].
+#' @param newdata For `coef()`, `NULL` or the places at which to fit the coefficients, which need no
+#'   covariates. [predict.t_fit()] adds their intervals. For `augment()`, rows to predict.
 #' @param ... For `anova()`, more fits, and for `augment()`, arguments of [predict.t_fit()].
 #'   Otherwise it must be empty.
 #' @returns As above.
@@ -59,7 +67,11 @@ residuals.t_fit <- function(object, type = "response", ...) {
 }
 
 left_out_residuals <- function(fit) {
-  values <- run_local(rust_gw_leave_out, check_fit(fit)$model, bandwidth = fit$bandwidth)
+  if (is_multiscale(check_fit(fit))) {
+    abort("A multiscale fit has no leave-one-out residuals.",
+          i = "Fit to some of the rows, and {.fn predict} the others.")
+  }
+  values <- run_local(rust_gw_leave_out, fit$model, bandwidth = fit$bandwidth)
   if (ncol(values) == 0) values <- fit$residuals * NaN
   if (anyNA(values)) {
     warn("There is no fit without {name_rows(fit$design$rows[is.na(values[, 1])])}, which get NA.",
@@ -101,7 +113,8 @@ augment.t_fit <- function(x, data = NULL, newdata = NULL, ...) {
 
 # The global fit of a local fit's model.
 refit_global <- function(fit) {
-  estimate <- run_rust(rust_gw_global, model = t_core(fit$model), explain = explain_collapse)
+  fit$model <- with_orthonormal_basis(fit$model)
+  estimate <- fit_globally(fit$model)
   fit[c("locals", "log_likelihood")] <- estimate[c("locals", "log_likelihood")]
   structure(fit, class = c("mvt_lm", class(fit)[-1]))
 }
@@ -122,7 +135,9 @@ anova.t_fit <- function(object, ...) {
   }
   nests <- mapply(function(a, b) holds(a, b) || holds(b, a), fits[-1], fits[-length(fits)])
   kinds <- vapply(fits, function(fit) {
-    paste0(describe_t_errors(fit$model), if (inherits(fit, "gw_t")) ", local")
+    paste0(describe_t_errors(fit$model), if (inherits(fit, "gw_t")) {
+      if (is_multiscale(fit)) ", multiscale" else ", local"
+    })
   }, "")
   likelihood_ratios(lapply(fits, logLik), nests, paste0(labels, "; ", kinds))
 }

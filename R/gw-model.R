@@ -12,6 +12,7 @@ read_t_design <- function(formula, data, coords, lonlat, subset, na_action) {
 
 new_t_model <- function(design, df) {
   x <- design$x
+  for (k in seq_along(design$responses)) report_discrete(design$y[, k], design$responses[k])
   if (ncol(x) == 0) abort("The model has no coefficient.", i = "Add an intercept or a covariate.")
   residuals <- vapply(seq_along(design$responses), function(k) {
     check_trend(list(x = x, y = design$y[, k], offset = design$offset[, k],
@@ -26,14 +27,34 @@ new_t_model <- function(design, df) {
     gaps <- abs(y - stats::median(y))
     max(1e-10 * stats::median(gaps[gaps > 0]), 1e-14 * stats::median(abs(y)))
   })
-  list(x = x, y = design$y, offset = design$offset, resolution = resolution,
-       df = check_number(df, above = 1, closed = TRUE, infinite = TRUE),
-       to_beta = backsolve(qr.R(qr(x, tol = 0)), diag(ncol(x))))
+  with_orthonormal_basis(list(x = x, y = design$y, offset = design$offset, resolution = resolution,
+                              df = check_number(df, above = 1, closed = TRUE, infinite = TRUE)))
+}
+
+with_orthonormal_basis <- function(model) {
+  model$to_beta <- backsolve(qr.R(qr(model$x, tol = 0)), diag(ncol(model$x)))
+  model
+}
+
+# Whole numbers that stay far from 0 are more often rounded measurements, and suit the model.
+report_discrete <- function(y, name) {
+  is_whole <- all(y == round(y) & y >= 0) && any(y != y[1])
+  if (is_whole && all(y <= 1)) {
+    inform("{.field {name}} is 0 or 1, but this model is for continuous data.",
+           i = "For a binary response, see {.fn power_glm} or {.fn areal_auto}.")
+  } else if (is_whole && min(y) < max(20, mean(y) / 4)) {
+    inform("{.field {name}} looks like a count, but this model is for continuous data.",
+           i = "For counts, see {.fn areal_bayes}, or model a rate.")
+  }
 }
 
 t_core <- function(model) {
   list(x = model$x %*% model$to_beta, y = model$y - model$offset, df = model$df,
        resolution = model$resolution)
+}
+
+fit_globally <- function(model) {
+  run_rust(rust_gw_global, model = t_core(model), explain = explain_collapse)
 }
 
 explain_collapse <- function(failure) {
@@ -43,11 +64,12 @@ explain_collapse <- function(failure) {
   }
 }
 
-new_t_fit <- function(class, call, design, model, estimate, ...) {
+new_t_fit <- function(class, call, design, model, estimate, ...,
+                      trace = sum(estimate$rows$leverages)) {
   design[c("y", "offset")] <- NULL
   rows <- estimate$rows
   new_fit(c(class, "t_fit"), call, design, model, locals = estimate$locals,
-          residuals = rows$residuals, weights = rows$weights, trace = sum(rows$leverages),
+          residuals = rows$residuals, weights = rows$weights, trace = trace,
           converged = rows$converged == 1, log_likelihood = estimate$log_likelihood, ...)
 }
 
@@ -58,6 +80,24 @@ t_terms <- function(fit) {
 # The variance of an estimate, over what it would be for Gaussian errors with the same scale.
 t_inflation <- function(model) {
   1 + 2 / (model$df + ncol(model$y))
+}
+
+# Each row's weight times its residuals, over the mean slope of that product. To first order, a
+# fit moves as least squares would with these for errors.
+working_errors <- function(fit) {
+  fit$weights * fit$residuals / mean(weight_moments(fit)$slopes)
+}
+
+# For each row and one whitened response: the square of weight times residual, and its slope.
+weight_moments <- function(fit) {
+  df <- fit$model$df
+  q <- ncol(fit$model$y)
+  o <- fit$weights
+  if (is.infinite(df)) {
+    return(list(squares = 1, slopes = 1))
+  }
+  squares <- o^2 * ((df + q) / o - df) / q
+  list(squares = squares, slopes = o - 2 * squares / (df + q))
 }
 
 # One scale for the whole map replaces the local ones, and has been corrected for its fit.
@@ -100,9 +140,17 @@ coefficient_table <- function(fit, level) {
   terms <- rep(t_terms(fit), each = length(spare_rows))
   table <- wald_table(terms, c(local_estimates(fit)), c(local_errors(fit)), level,
                       df = rep_len(spare_rows, length(terms)))
-  table$statistic <- table$estimate / table$std.error
-  table$p.value <- 2 * stats::pt(-abs(table$statistic), spare_rows)
-  table
+  with_tests(table, spare_rows)
+}
+
+# One for each response.
+t_r_squared <- function(fit) {
+  y <- fit$model$y - fit$model$offset
+  1 - colSums(fit$residuals^2) / colSums(centre_columns(y)^2)
+}
+
+centre_columns <- function(x) {
+  x - rep(colMeans(x), each = nrow(x))
 }
 
 local_covariance <- function(place, fit) {

@@ -1,17 +1,19 @@
 #' Pictures of a multivariate t regression
 #'
 #' * `"coefficients"`: a map of each coefficient, which marks where it cannot be told from 0 by the
-#'   adjusted test. One term gets a colour bar of its values. Several share one, which runs over
-#'   the range in each panel's title.
+#'   adjusted test that allows for the bias of smoothing. One term gets a colour bar of its values.
+#'   Several share one, which runs over the range in each panel's title.
 #' * `"bandwidth"`: the criterion at the bandwidths that the search tried.
+#' * `"r.squared"` and `"condition"`: maps of those columns of [gw_diagnostics()].
 #' * `"weights"`: each row's weight, on a map or in the rows' order. It is a global fit's only
 #'   picture.
 #'
 #' @inheritParams gw_methods
 #' @param x A fit from [gw_t()] or [mvt_lm()].
-#' @param which `"coefficients"`, `"bandwidth"` or `"weights"`.
+#' @param which One of the names above.
 #' @param terms Names or numbers of the coefficients to map, or `NULL` for all.
 #' @param level A probability: the tests are at one less this.
+#' @param debias `TRUE` for marks from the tests of `tidy(x, debias = TRUE)`, or `FALSE`.
 #' @param ... Must be empty.
 #' @returns A ggplot.
 #' @examples
@@ -20,14 +22,26 @@
 #' plot(fit, "bandwidth")
 #' @export
 plot.gw_t <- function(x, which = "coefficients", ..., terms = NULL, level = 0.95,
-                      adjust = "effective") {
+                      adjust = "effective", debias = TRUE) {
   check_dots(...)
+  check_fit(x)
+  plain_map <- function(value, label) site_map(x, data.frame(value, is_marked = FALSE), label)
   switch(
-    check_choice(which, c("coefficients", "bandwidth", "weights")),
-    coefficients = plot_coefficients(check_fit(x), terms, check_level(level), adjust),
-    bandwidth = plot_criterion(check_fit(x)),
-    weights = site_map(check_fit(x), data.frame(value = x$weights, is_marked = FALSE), "Weight")
+    check_choice(which, c("coefficients", "bandwidth", "weights", "r.squared", "condition")),
+    coefficients = plot_coefficients(x, tidy(x, adjust = adjust, debias = debias), terms,
+                                     check_level(level)),
+    bandwidth = plot_criterion(x),
+    weights = plain_map(x$weights, "Weight"),
+    r.squared = plot_r_squared(x),
+    condition = plain_map(local_collinearity(x)$condition, "Condition\nnumber")
   )
+}
+
+plot_r_squared <- function(fit) {
+  responses <- fit$design$responses
+  table <- data.frame(value = c(local_r_squared(fit)), is_marked = FALSE,
+                      panel = in_order(rep(responses, each = nobs(fit))))
+  site_map(fit, table, "Local\nR-squared") + if (length(responses) > 1) ggplot2::facet_wrap("panel")
 }
 
 #' @rdname plot.gw_t
@@ -44,9 +58,9 @@ plot.mvt_lm <- function(x, which = "weights", ...) {
     theme_objspatial()
 }
 
-plot_coefficients <- function(fit, terms, level, adjust) {
+plot_coefficients <- function(fit, tests, terms, level) {
   terms <- unique(t_terms(fit)[match_terms(terms %||% t_terms(fit), t_terms(fit))])
-  tests <- tidy(fit, adjust = adjust)
+  tests$estimate <- c(local_estimates(fit))
   table <- do.call(rbind, lapply(terms, function(term) {
     own <- tests[tests$term == term, ]
     ends <- range(own$estimate)
@@ -109,17 +123,20 @@ plot_criterion <- function(fit) {
           i = "Fit with {.code bandwidth = \"gcv\"}.")
   }
   curve <- fit$curve[!is.na(fit$curve$criterion), ]
+  chosen <- if (is_multiscale(fit)) fit$bandwidth[curve$term] else fit$bandwidth
+  if (is_multiscale(fit)) curve$term <- in_order(curve$term)
   is_finite <- is.finite(curve$bandwidth)
-  unit <- if (fit$model$smoother$adaptive) "neighbours" else fit$design$space$unit
   ggplot2::ggplot(curve[is_finite, ], ggplot2::aes(.data$bandwidth, .data$criterion)) +
-    ggplot2::geom_hline(yintercept = curve$criterion[!is_finite], colour = ink$neutral,
-                        linetype = 2) +
+    ggplot2::geom_hline(ggplot2::aes(yintercept = .data$criterion), curve[!is_finite, ],
+                        colour = ink$neutral, linetype = 2) +
     ggplot2::geom_line(colour = ink$main) +
     ggplot2::geom_point(colour = ink$main, size = 1) +
-    ggplot2::geom_point(data = curve[is_finite & curve$bandwidth == fit$bandwidth, ],
+    ggplot2::geom_point(data = curve[is_finite & curve$bandwidth == chosen, ],
                         colour = ink$accent, size = 3) +
+    (if (is_multiscale(fit)) ggplot2::facet_wrap("term", scales = "free_y")) +
     ggplot2::scale_x_log10(labels = plain_numbers) +
-    ggplot2::labs(x = with_unit("Bandwidth", unit), y = criterion_names[[fit$criterion]],
-                  caption = if (!all(is_finite)) "Dashed: the global model.") +
+    ggplot2::labs(x = with_unit("Bandwidth", bandwidth_unit(fit)),
+                  y = criterion_names[[fit$criterion]],
+                  caption = if (!all(is_finite)) "Dashed: an infinite bandwidth.") +
     theme_objspatial()
 }

@@ -51,8 +51,9 @@ check_symmetric <- function(weights, model, may_be_standardised = FALSE) {
 # A design without coordinates, with its `weights` and any `geometry` and `ids`. Ids are optional
 # if the user did not ask to match by them, so other neighbours need not have them.
 read_areal_design <- function(formula, data, neighbours, style, default_style, area, subset,
-                              na_action, check_response = check_numeric_column) {
-  design <- read_design(formula, data, no_space, NULL, subset, na_action, check_response)
+                              na_action, check_response = check_numeric_column, by_row = list()) {
+  design <- read_design(formula, data, no_space, NULL, subset, na_action, check_response,
+                        by_row = by_row)
   source <- read_table(data, "data")
   graph <- read_graph(neighbours, style, default_style, source$geometry)
   ids <- c(read_ids(area, source), list(used = unique(design$rows)))

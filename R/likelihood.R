@@ -10,6 +10,14 @@ wald_table <- function(terms, estimates, errors, level, in_logs = NULL, df = Inf
              conf.low = end(-z), conf.high = end(z), row.names = NULL)
 }
 
+# Wald tests against 0. A row that cannot vary, or is `untested`, gets NA.
+with_tests <- function(table, df = Inf, untested = NULL) {
+  table$statistic <- replace(table$estimate / table$std.error,
+                             c(untested, which(table$std.error == 0)), NA)
+  table$p.value <- 2 * stats::pt(-abs(table$statistic), df)
+  table
+}
+
 # `nests` says whether each model nests with the one before it. `efficiency` is the share of
 # the rows' information that the likelihoods really have.
 likelihood_ratios <- function(likelihoods, nests, labels, efficiency = 1) {

@@ -31,11 +31,12 @@ describe_rows <- function(fit) {
   paste0(format_count(nobs(fit)), " rows", if (dropped > 0) paste0(" (", dropped, " more dropped)"))
 }
 
-# The table of `tidy()` as two matrices. `labels` name the columns before the interval.
+# The table of `tidy()` as two matrices. `labels` name the columns but for the interval's, which
+# follow the first two.
 split_estimates <- function(fit, level, labels) {
   table <- tidy(fit, check_level(level))
   values <- as.matrix(table[-1])
-  dimnames(values) <- list(table$term, c(labels, percent(tails(level))))
+  dimnames(values) <- list(table$term, append(labels, percent(tails(level)), 2))
   is_coefficient <- seq_len(nrow(values)) <= nrow(vcov(fit))
   list(coefficients = values[is_coefficient, , drop = FALSE],
        parameters = values[!is_coefficient, , drop = FALSE])

@@ -54,6 +54,14 @@ speed_row <- function(work, ours, peer_name, peer) {
              check.names = FALSE)
 }
 
+# It needs `surface_data()` of the tests.
+local_problem <- function(n) {
+  set.seed(1)
+  data <- surface_data(n, outliers = 0, df = 4)
+  data <- data.frame(x = data$u, y = data$v, z = data$y, w = data$x, other = rnorm(n))
+  list(formula = z ~ w + other, train = data, test = data[0, ])
+}
+
 least_effective_size <- function(draws) {
   min(posterior::summarise_draws(posterior::as_draws_array(draws), "ess_bulk")$ess_bulk)
 }

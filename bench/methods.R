@@ -80,6 +80,12 @@ methods <- list(
     run <- timed(function() gw_t(problem$formula, problem$train, ~ x + y, ...))
     list(seconds = run$seconds, AICc = glance(run$value)$AICc)
   },
+  multiscale = function(problem, ...) {
+    used <- system.time({
+      fit <- gw_t(problem$formula, problem$train, ~ x + y, ..., multiscale = TRUE)
+    })
+    list(seconds = sum(used[1:2]), bandwidths = fit$bandwidth)
+  },
   spatialreg = function(problem, model, method) {
     fitter <- if (model == "lag") spatialreg::lagsarlm else spatialreg::errorsarlm
     run <- timed(function() {

@@ -66,12 +66,26 @@ def run_mgwr(train: pd.DataFrame, _test: pd.DataFrame, kernel: str, fixed: bool)
     return {"seconds": [time.perf_counter() - start], "AICc": [fit.aicc]}
 
 
+def run_mgwr_multiscale(train: pd.DataFrame, _test: pd.DataFrame) -> dict:
+    from mgwr.gwr import MGWR
+    from mgwr.sel_bw import Sel_BW
+
+    sites, response, trend = parts(train)
+    data = (sites, response[:, None], trend[:, 1:] - trend[:, 1:].mean(axis=0))
+    start = time.process_time()
+    selector = Sel_BW(*data, multi=True, n_jobs=1)
+    bandwidths = ", ".join(f"{value:.0f}" for value in selector.search())
+    MGWR(*data, selector, n_jobs=1).fit()
+    return {"seconds": [time.process_time() - start], "bandwidths": [bandwidths]}
+
+
 PEERS = {
     "bbai": run_bbai,
     "gpboost": run_gpboost,
     "gpboost_anisotropic": partial(run_gpboost, family="matern_ard"),
     "mgwr_gaussian": partial(run_mgwr, kernel="gaussian", fixed=True),
     "mgwr_bisquare": partial(run_mgwr, kernel="bisquare", fixed=False),
+    "mgwr_multiscale": run_mgwr_multiscale,
 }
 
 if __name__ == "__main__":

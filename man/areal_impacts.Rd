@@ -13,7 +13,7 @@ areal_impacts(fit, level = 0.95)
 }
 \value{
 A data frame with \code{term}, \code{impact} (\code{"direct"}, \code{"indirect"} or \code{"total"}), \code{estimate},
-\code{std.error}, \code{conf.low} and \code{conf.high}. An intercept has no impact.
+\code{std.error}, \code{conf.low}, \code{conf.high}, \code{statistic} and \code{p.value}. An intercept has no impact.
 }
 \description{
 In a model with spatial lags, a coefficient is not the effect of its covariate. Raising the
@@ -24,13 +24,17 @@ others, whose sum is the indirect impact. Both are averaged over areas, exactly.
 Standard errors are by the delta method. The law of an impact is skewed, so its interval is not
 symmetric: it comes from integrating the likelihood over all the parameters, with no random
 draws. Above 2,000 areas, unless \code{rho} is near a limit, the law is normal and the interval is the
-delta method's.
+delta method's. So it is for SLX and ARMA fits. With \code{se = "robust"} an interval is stretched
+about the estimate, as its standard error is.
+
+The test is Wald's, from the estimate and its standard error. On a small map it can disagree with
+a skewed interval, which is then the better guide.
 }
 \examples{
 \dontshow{if (requireNamespace("spData", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 data(columbus, package = "spData")
 fit <- areal_ml(CRIME ~ INC + HOVAL, columbus, col.gal.nb, model = "lag")
 summary(fit)
-areal_impacts(fit)
+areal_impacts(update(fit, durbin = ~ INC, se = "robust"))
 \dontshow{\}) # examplesIf}
 }

@@ -50,16 +50,22 @@ polygons that the data or the neighbours had.}
 As for \code{\link[=geo_ml]{geo_ml()}}.
 }
 \description{
-\code{\link[=coef]{coef()}}, \code{\link[=confint]{confint()}}, \code{\link[=vcov]{vcov()}}, \code{\link[=nobs]{nobs()}}, \code{\link[=update]{update()}}, \code{\link[=AIC]{AIC()}} and \code{augment()} work too.
+\code{\link[=coef]{coef()}}, \code{\link[=confint]{confint()}}, \code{\link[=vcov]{vcov()}}, \code{\link[=nobs]{nobs()}}, \code{\link[=update]{update()}}, \code{\link[=AIC]{AIC()}}, \code{\link[=weights]{weights()}} and \code{augment()} work
+too.
 }
 \details{
 \itemize{
-\item \code{tidy()} has the coefficients, \code{sigma2}, and \code{rho} or \code{lambda}, with Wald intervals.
+\item \code{tidy()} has the coefficients, \code{sigma2}, and \code{rho} or \code{lambda}, with Wald intervals, and then
+the \code{statistic} and \code{p.value} of a test against 0.
+\item \code{glance()} has \code{nobs}, \code{model}, \code{logLik}, \code{AIC}, \code{BIC} and \code{pseudo.r.squared}. That is
+Nagelkerke's, \code{1 - exp(-2 * (logLik - L0) / nobs)}, where \code{L0} is for independent errors about
+one mean, with any weights and offset. For least squares it is the usual R-squared.
 \item \code{residuals()} gives the estimated errors \code{e}, which have no spatial correlation under a SAR or
 MA model, or the errors of \code{\link[=areal_cv]{areal_cv()}}. Under a CAR model they are each area less its mean
 given the others. \code{fitted()} is the response less the first kind.
-\item \code{anova()} on one fit tests it against least squares. On several it gives likelihood-ratio
-tests between neighbours in the list that nest. An \code{\link[=lm]{lm()}} fit may be among them, but not first.
+\item \code{anova()} on one fit tests it against least squares, and an SLX fit against no lags. On several
+it gives likelihood-ratio tests between neighbours in the list that nest. An \code{\link[=lm]{lm()}} fit may be
+among them, but not first.
 \item \code{simulate()} draws new responses from the fitted model.
 \item \code{plot()} maps the residuals, or draws their Moran scatter plot.
 }

@@ -14,7 +14,9 @@ areal_ml(
   style = NULL,
   area = NULL,
   subset = NULL,
-  na.action = getOption("na.action", "na.omit")
+  na.action = getOption("na.action", "na.omit"),
+  weights = NULL,
+  se = "model"
 )
 }
 \arguments{
@@ -24,11 +26,12 @@ areal_ml(
 
 \item{neighbours}{See \link{neighbours}.}
 
-\item{model}{\code{"error"}, \code{"lag"}, \code{"durbin"}, \code{"sac"}, \code{"car"} or \code{"ma"}.}
+\item{model}{A name from the table.}
 
 \item{...}{Must be empty.}
 
-\item{durbin}{\code{TRUE} to add \verb{W X} to any model, or \code{FALSE}.}
+\item{durbin}{\code{TRUE} to add \verb{W X} to any model, \code{FALSE}, or a formula such as \code{~ x} that names
+the terms to lag. \code{"durbin"} and \code{"slx"} lag every term unless it is a formula.}
 
 \item{style}{\code{NULL}, \code{"W"} or \code{"B"}: see \link{neighbours}.}
 
@@ -38,6 +41,12 @@ areal_ml(
 
 \item{na.action}{\code{\link[=na.omit]{na.omit()}}, \code{\link[=na.exclude]{na.exclude()}} or \code{\link[=na.fail]{na.fail()}}, or its name. Rows that are dropped
 are counted in a message.}
+
+\item{weights}{\code{NULL}, or a positive number for each row, looked up in \code{data} as by \code{\link[=lm]{lm()}}.
+They are not the spatial weights, which go in \code{neighbours}.}
+
+\item{se}{\code{"model"}, or \code{"robust"} for standard errors that allow unequal variances. A CAR model
+has only the first.}
 }
 \value{
 A list of class \code{areal_ml}, with \link[=areal_methods]{methods}, and the fields \code{call} and
@@ -52,32 +61,53 @@ With weights \code{W}, and independent errors \code{e} of variance \code{sigma2}
    \code{"error"} \tab \verb{y = X beta + u} and \verb{u = lambda W u + e} \cr
    \code{"lag"} \tab \verb{y = rho W y + X beta + e} \cr
    \code{"durbin"} \tab the lag model, with \verb{W X} among the covariates \cr
+   \code{"slx"} \tab \verb{y = X beta + W X theta + e}, by least squares \cr
    \code{"sac"} \tab \verb{y = rho W y + X beta + u} and \verb{u = lambda W u + e} \cr
    \code{"car"} \tab \verb{y = X beta + u}, where \code{u} has covariance \verb{solve(I - rho W) \%*\% D} \cr
    \code{"ma"} \tab \verb{y = X beta + u} and \verb{u = e + lambda W e} \cr
+   \code{"arma"} \tab \verb{y = X beta + u} and \verb{u = rho W u + e + lambda W e}, as \code{\link[=areal_simulate]{areal_simulate()}} draws \cr
 }
 
 
 For CAR errors \code{D} is \code{sigma2 * I}. If \code{W} is symmetric weights that were row-standardised, each
 area's \code{sigma2} is divided by its row's former sum.
 
-The computation is sparse and exact. Standard errors use the expected information, but for CAR
-and moving-average dependence, where they use the curvature of the profile likelihood.
+The computation is exact. Standard errors use the expected information, but for CAR and
+moving-average dependence, where they use the curvature of the profile likelihood. An SLX fit has
+the \code{sigma2}, standard errors and t tests of \code{\link[=lm]{lm()}}.
 
 \code{rho} and \code{lambda} range over the interval around 0 in which \verb{I - rho W} has an inverse. For
 nearest-neighbour weights that reaches well below -1. A SAC likelihood often has two peaks, and
 the fit is at the higher. That of a moving average is unbounded at the limits, so the fit is at
-its highest peak between them, and says so if there is none.
+its highest peak between them, and says so if there is none. So is an ARMA fit. Its two
+parameters cancel where \code{lambda = -rho}, so weak dependence leaves both uncertain, and a small
+map often has no peak. The fit then warns.
 
 A lagged covariate is named \code{lag.x}. One that adds nothing, such as the intercept's under
-row-standardised weights, is left out.
+row-standardised weights, is left out. Under other weights the intercept's lag is the row sums,
+and \code{durbin = ~ 0 + x} leaves it out too.
 }
+\section{Unequal variances}{
+\code{\link[=breusch_pagan_test]{breusch_pagan_test()}} looks for them. If they are known up to a factor, give \code{weights}: an
+area's \code{e} then has the variance \code{sigma2 / weight}. A CAR model divides each area's variance
+given the others by its weight, and keeps its partial correlations. That differs from
+\code{spatialreg::spautolm()}, whose weighted CAR has an asymmetric covariance. The standard error of
+\code{lambda} allows for the weights too, unlike that of \code{spatialreg::errorsarlm()}.
+
+If they are unknown, \code{se = "robust"} keeps the estimates and gives sandwich standard errors to
+\code{vcov()}, \code{tidy()}, \code{summary()} and \code{\link[=areal_impacts]{areal_impacts()}}. For least squares they are HC3 (MacKinnon
+and White 1985). Variances that depend on how an area is linked also bias \code{rho} and \code{lambda} (Lin
+and Lee 2010), so the square of the estimated bias is included, and the summary says when it is
+large. Above 1,000 areas the traces come from fixed random vectors, which moves a standard error
+by a percent or two. Likelihood ratios and predictions still take the variances as equal.
+}
+
 \examples{
 \dontshow{if (requireNamespace("spData", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 data(columbus, package = "spData")
 fit <- areal_ml(CRIME ~ INC + HOVAL, columbus, col.gal.nb, model = "lag")
 summary(fit)
-areal_impacts(fit)
+areal_impacts(update(fit, durbin = ~ INC, se = "robust"))
 \dontshow{\}) # examplesIf}
 }
 \seealso{

@@ -5,7 +5,9 @@
 \alias{tidy.mvt_lm}
 \alias{glance.mvt_lm}
 \alias{summary.mvt_lm}
+\alias{coef.gw_t}
 \alias{tidy.gw_t}
+\alias{confint.gw_t}
 \alias{glance.gw_t}
 \alias{summary.gw_t}
 \alias{gw_methods}
@@ -22,14 +24,19 @@
 
 \method{summary}{mvt_lm}(object, level = 0.95, ...)
 
+\method{coef}{gw_t}(object, ..., newdata = NULL)
+
 \method{tidy}{gw_t}(
   x,
   conf.level = 0.95,
   conf.method = "quantile",
   ...,
   conf.int = TRUE,
-  adjust = "effective"
+  adjust = "effective",
+  debias = FALSE
 )
+
+\method{confint}{gw_t}(object, parm, level = 0.95, ..., debias = FALSE)
 
 \method{glance}{gw_t}(x, ...)
 
@@ -59,17 +66,25 @@ Otherwise it must be empty.}
 
 \item{level}{A probability, the level of the equal-tailed intervals.}
 
+\item{newdata}{For \code{coef()}, \code{NULL} or the places at which to fit the coefficients, which need no
+covariates. \code{\link[=predict.t_fit]{predict.t_fit()}} adds their intervals. For \code{augment()}, rows to predict.}
+
 \item{adjust}{How p-values allow for the many sites. With \code{"effective"}, the level is the chance
 that a term with no effect is found at any site. It counts the map's patches as the trace of
-the hat matrix over the number of columns in the model matrix, and allows for the peaks within
+the hat matrix over the number of columns in the model matrix, or as a multiscale term's own
+share of it, and allows for the peaks within
 each, and for errors with lighter tails than \code{df} says. A method of \code{\link[=p.adjust]{p.adjust()}} is applied to
 each term. After a search that chose a finite bandwidth, all but \code{"none"} are then doubled.}
 
-\item{type}{\code{"response"}, or for a local fit \code{"loo"}: from fits that each leave their row out.}
+\item{debias}{\code{TRUE} for estimates, intervals and tests that allow for the bias of smoothing, or
+\code{FALSE}. See \code{\link[=gw_t]{gw_t()}}.}
+
+\item{parm}{Names or numbers of parameters. The default is all of them.}
+
+\item{type}{\code{"response"}, or for a local fit \code{"loo"}: from fits that each leave their row out.
+A multiscale fit has only the first.}
 
 \item{data}{The table that the model was fitted to, or \code{NULL} for the columns that it used.}
-
-\item{newdata}{A data frame with the covariates, or \code{NULL} for the data.}
 
 \item{nsim}{A whole number, how many data sets to draw.}
 
@@ -79,7 +94,7 @@ each term. After a search that chose a finite bandwidth, all but \code{"none"} a
 As above.
 }
 \description{
-\code{\link[=confint]{confint()}}, \code{\link[=vcov]{vcov()}}, \code{\link[=fitted]{fitted()}}, \code{\link[=nobs]{nobs()}}, \code{\link[=update]{update()}}, \code{\link[=logLik]{logLik()}} and \code{\link[=AIC]{AIC()}} work too. With
+\code{\link[=vcov]{vcov()}}, \code{\link[=fitted]{fitted()}}, \code{\link[=nobs]{nobs()}}, \code{\link[=update]{update()}}, \code{\link[=logLik]{logLik()}} and \code{\link[=AIC]{AIC()}} work too. With
 several responses, terms are named as in \code{zinc:dist}, and \code{fitted()} and \code{residuals()} have a
 column for each.
 }
@@ -95,7 +110,9 @@ column for each.
 \item \code{tidy()} of a global fit has the coefficients, each scale as \code{sigma2}, and each \code{correlation}.
 A local fit has each coefficient at each \code{row}, with \code{statistic}, \code{p.value} and \code{p.adjusted}.
 \item \code{glance()} has \code{nobs}, \code{df}, \code{logLik}, \code{AIC} and \code{BIC}. A local fit adds \code{bandwidth}, the
-\code{trace} of the hat matrix, \code{GCV} and \code{AICc}.
+\code{trace} of the hat matrix, \code{GCV}, \code{AICc}, \code{r.squared} and \code{adj.r.squared}. The last two are
+from squared residuals, so outliers lower them. A multiscale fit has a bandwidth for each term,
+as in \code{bandwidth_dist}.
 \item \code{augment()} adds \code{.fitted}, \code{.resid} and \code{.weight}. A local fit adds each coefficient and its
 error, as in \code{.coef_dist} and \code{.se_dist}.
 \item \code{weights()} gives each row's weight in its own fit: near 1 for a typical row, and near 0 for an

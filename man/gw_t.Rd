@@ -16,7 +16,9 @@ gw_t(
   scale = "local",
   lonlat = NULL,
   subset = NULL,
-  na.action = getOption("na.action", "na.omit")
+  na.action = getOption("na.action", "na.omit"),
+  multiscale = FALSE,
+  centre = TRUE
 )
 }
 \arguments{
@@ -32,7 +34,8 @@ copy a geometry's coordinates, here or in the trend, keep its reference system.}
 \item{df}{A number of at least 1, or \code{Inf}: the degrees of freedom. Lower is more robust.}
 
 \item{bandwidth}{\code{"gcv"}, \code{"cv"} or \code{"aicc"} to choose it. Or a positive number: a distance, in
-km for longitude and latitude, or with \code{adaptive} a number of neighbours. \code{Inf} is global.}
+km for longitude and latitude, or with \code{adaptive} a number of neighbours. \code{Inf} is global.
+A multiscale fit also takes a number for each column of the model matrix, in order or by name.}
 
 \item{...}{Must be empty.}
 
@@ -52,13 +55,18 @@ sf object, and is otherwise \code{FALSE}.}
 
 \item{na.action}{\code{\link[=na.omit]{na.omit()}}, \code{\link[=na.exclude]{na.exclude()}} or \code{\link[=na.fail]{na.fail()}}, or its name. Rows that are dropped
 are counted in a message.}
+
+\item{multiscale}{\code{TRUE} for a bandwidth for each coefficient, or \code{FALSE}.}
+
+\item{centre}{\code{TRUE} to centre the covariates of a multiscale fit with an intercept,
+or \code{FALSE}.}
 }
 \value{
 A list of class \code{gw_t}, with \link[=gw_methods]{methods} and these fields:
 \itemize{
-\item \code{bandwidth}: the one that was used.
+\item \code{bandwidth}: the one that was used, or for a multiscale fit one named for each term.
 \item \code{curve}: after a search, a data frame of each \code{bandwidth} that was tried and its \code{criterion},
-which is \code{NA} where it was passed over.
+which is \code{NA} where it was passed over. A multiscale fit has the last search of each \code{term}.
 \item \code{scale}: an array with the matrix \code{Psi} of row \code{i} at \verb{[, , i]}.
 \item \code{converged}: whether EM converged at each row. The fit warns if not.
 \item \code{call} and \code{format_version}.
@@ -95,18 +103,46 @@ collapses, or \code{tr(S)} is above three quarters of \code{n}. If no bandwidth 
 gives \code{Inf}.
 }
 
+\section{A bandwidth for each coefficient}{
+With \code{multiscale = TRUE} each term in turn is fitted to what the others leave, at a bandwidth of
+its own, until nothing changes (Fotheringham, Yang and Kang 2017). \code{Inf} makes a coefficient
+constant. Several responses share each term's bandwidth, and the scale is always pooled.
+
+The search starts from the fit with one bandwidth. It then applies the criterion to each term in
+turn, until the choices repeat. A term's bandwidth must leave it unaliased with the narrower
+terms. \code{"gcv"} counts the parameters of all terms, and like \code{"cv"} looks at every bandwidth.
+\code{"aicc"} follows mgwr: it counts only the term's own, and finds a local minimum by golden
+sections, at no fewer than 42 neighbours, or half the rows of a small map.
+
+Such a model depends on the origin of each covariate, since that of the intercept's surface
+moves with it. So covariates are centred, and the intercept's bandwidth is that of the level at
+their means. Coefficients are still given for the covariates as they came. mgwr's settings are
+\verb{df = Inf, bandwidth = "aicc", kernel = "bisquare", adaptive = TRUE}, with \code{centre = FALSE}
+unless the data are standardised, as it advises.
+
+Standard errors are exact up to 512 rows. Beyond, they come from 512 fixed random vectors, and
+are within a percent or two.
+}
+
 \section{Standard errors and tests}{
 With kernel weights \code{W}, the covariance is that of \code{\link[=mvt_lm]{mvt_lm()}} with the sandwich
 \verb{solve(X'WX) X'W^2X solve(X'WX)}. It leaves out the bias of smoothing, and the choice of the
 bandwidth. Standard errors, intervals and tests allow for the effective rows that the
 coefficients use, as those of \code{\link[=mvt_lm]{mvt_lm()}} do.
+
+That bias makes intervals cover too seldom where a coefficient curves, and at the edges of the
+map. \code{debias = TRUE} in \link[=gw_methods]{tidy()}, \code{confint()} and \link[=predict.t_fit]{predict()} smooths
+the residuals, and then what they leave, and adds both to the estimates. Their standard errors
+grow by about half. The marks on \link[=plot.gw_t]{maps} and the summary use these.
 }
 
 \examples{
 fit <- gw_t(calcium ~ altitude, soil_calcium, ~ east + north)
 summary(fit)
 plot(fit)
+update(fit, multiscale = TRUE)
 }
 \seealso{
-\code{\link[=plot.gw_t]{plot.gw_t()}}, \code{vignette("local-regression")}.
+\code{\link[=plot.gw_t]{plot.gw_t()}}, \code{\link[=gw_diagnostics]{gw_diagnostics()}}, \code{\link[=gw_variation_test]{gw_variation_test()}},
+\code{vignette("local-regression")}.
 }

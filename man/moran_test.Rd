@@ -52,7 +52,7 @@ variable. Give the fit itself, and the test allows for what it estimated:\tabula
    \code{\link[=geo_ml]{geo_ml()}}, \code{\link[=geo_bayes]{geo_bayes()}} \tab of the trend, by least squares \tab as for \code{lm()}: no correlation \cr
    \code{\link[=mvt_lm]{mvt_lm()}} \tab times their weights \tab as for \code{lm()} \cr
    \code{\link[=gw_t]{gw_t()}} \tab times their weights \tab from errors that are drawn and fitted at the same bandwidth \cr
-   \code{\link[=areal_ml]{areal_ml()}} \tab its own \tab the moments given the scores of \code{rho}, \code{lambda} and \code{sigma2} \cr
+   \code{\link[=areal_ml]{areal_ml()}} \tab its own, weighted as for \code{lm()} \tab the moments given its parameters' scores \cr
    \code{\link[=areal_bayes]{areal_bayes()}}, \code{\link[=power_glm]{power_glm()}} \tab Pearson's \tab of the posterior mean of I, which is given \cr
 }
 

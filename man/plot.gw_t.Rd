@@ -11,7 +11,8 @@
   ...,
   terms = NULL,
   level = 0.95,
-  adjust = "effective"
+  adjust = "effective",
+  debias = TRUE
 )
 
 \method{plot}{mvt_lm}(x, which = "weights", ...)
@@ -19,7 +20,7 @@
 \arguments{
 \item{x}{A fit from \code{\link[=gw_t]{gw_t()}} or \code{\link[=mvt_lm]{mvt_lm()}}.}
 
-\item{which}{\code{"coefficients"}, \code{"bandwidth"} or \code{"weights"}.}
+\item{which}{One of the names above.}
 
 \item{...}{Must be empty.}
 
@@ -29,9 +30,12 @@
 
 \item{adjust}{How p-values allow for the many sites. With \code{"effective"}, the level is the chance
 that a term with no effect is found at any site. It counts the map's patches as the trace of
-the hat matrix over the number of columns in the model matrix, and allows for the peaks within
+the hat matrix over the number of columns in the model matrix, or as a multiscale term's own
+share of it, and allows for the peaks within
 each, and for errors with lighter tails than \code{df} says. A method of \code{\link[=p.adjust]{p.adjust()}} is applied to
 each term. After a search that chose a finite bandwidth, all but \code{"none"} are then doubled.}
+
+\item{debias}{\code{TRUE} for marks from the tests of \code{tidy(x, debias = TRUE)}, or \code{FALSE}.}
 }
 \value{
 A ggplot.
@@ -39,9 +43,10 @@ A ggplot.
 \description{
 \itemize{
 \item \code{"coefficients"}: a map of each coefficient, which marks where it cannot be told from 0 by the
-adjusted test. One term gets a colour bar of its values. Several share one, which runs over
-the range in each panel's title.
+adjusted test that allows for the bias of smoothing. One term gets a colour bar of its values.
+Several share one, which runs over the range in each panel's title.
 \item \code{"bandwidth"}: the criterion at the bandwidths that the search tried.
+\item \code{"r.squared"} and \code{"condition"}: maps of those columns of \code{\link[=gw_diagnostics]{gw_diagnostics()}}.
 \item \code{"weights"}: each row's weight, on a map or in the rows' order. It is a global fit's only
 picture.
 }

@@ -13,7 +13,8 @@
   threshold = NULL,
   ...,
   neighbours = NULL,
-  area = NULL
+  area = NULL,
+  weights = NULL
 )
 
 areal_cv(fit, level = 0.95)
@@ -40,6 +41,9 @@ areas, in any order that their ids, row names or polygons tell, and otherwise ta
 its polygons.}
 
 \item{area}{\code{NULL}, or a formula such as \code{~ id} that names the column of the areas' ids.}
+
+\item{weights}{For a weighted fit, a positive number for each row of \code{newdata}, looked up there.
+\code{NULL} gives the fit's own areas their weights, and on another map reads the same columns.}
 }
 \value{
 \code{predict()} gives \code{estimate}, \code{sd}, \code{lower}, \code{upper}, and \code{exceedance} if there is a

@@ -10,7 +10,8 @@
   level = 0.95,
   type = "response",
   threshold = NULL,
-  ...
+  ...,
+  debias = FALSE
 )
 }
 \arguments{
@@ -20,17 +21,22 @@
 
 \item{level}{A probability, the level of the equal-tailed intervals.}
 
-\item{type}{\code{"response"} for a new observation, or \code{"signal"} for its centre.}
+\item{type}{\code{"response"} for a new observation, or \code{"signal"} for its centre. For a local fit,
+\code{"coefficients"} gives those at each place, for which \code{newdata} needs no covariates.}
 
 \item{threshold}{\code{NULL}, a number, one for each row, or a vector with one named for each
 response: the probability of exceeding it is wanted.}
 
 \item{...}{Must be empty.}
+
+\item{debias}{With \code{type = "coefficients"}, \code{TRUE} to allow for the bias of smoothing, or
+\code{FALSE}.}
 }
 \value{
 A row for each row, in the class of \code{newdata}, with \code{estimate}, \code{sd}, \code{lower}, \code{upper},
 and \code{exceedance} if there is a threshold. With several responses there are columns for each,
-such as \code{estimate_zinc}.
+such as \code{estimate_zinc}. Coefficients have \code{estimate}, \code{sd}, \code{lower} and \code{upper} for each term,
+such as \code{estimate_dist}, where \code{sd} is the standard error.
 }
 \description{
 A local model is fitted afresh at each new site, with the same kernel and bandwidth. A site too
@@ -44,4 +50,5 @@ for a global fit with \code{df = Inf}. Its \code{sd} is infinite for 2 or fewer 
 \examples{
 fit <- gw_t(calcium ~ altitude, soil_calcium[1:170, ], ~ east + north, bandwidth = 150)
 predict(fit, soil_calcium[171:173, ], threshold = 50)
+predict(fit, data.frame(east = 5500, north = 5200), type = "coefficients")
 }

@@ -6,7 +6,7 @@ saved_results <- function(fit) {
     tsroba = ,
     nsroba = objspatial::tsrobapred(fit, cbind(1, 0.1, 1:4 / 10), new[1:2]),
     geo_comparison = predict(fit, new),
-    areal_ml = list(predict(fit), objspatial::tidy(fit)[-1]),
+    areal_ml = list(predict(fit), objspatial::tidy(fit)[2:5]),
     areal_bayes = list(predict(fit), objspatial::tidy(fit)[-1]),
     gw_t = list(predict(fit, new), objspatial::tidy(fit)[-(1:2)]),
     areal_auto = list(fitted(fit), objspatial::tidy(fit)[-1]),

@@ -173,5 +173,6 @@ test_that("a factor with dense blocks gives the likelihood of dense algebra", {
   best <- optimize(profile, c(-1, 0.99), maximum = TRUE, tol = 1e-8)
   fit <- areal_ml(y ~ x, data, w, "lag")
   expect_close(c(tidy(fit)$estimate[4], logLik(fit)), unlist(best), 1e-5)
-  expect_named(tidy(fit, conf.int = FALSE), c("term", "estimate", "std.error"))
+  expect_named(tidy(fit, conf.int = FALSE),
+               c("term", "estimate", "std.error", "statistic", "p.value"))
 })

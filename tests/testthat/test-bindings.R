@@ -21,6 +21,7 @@ call_every_binding <- function() {
     areal_impacts(areal_ml(calcium ~ altitude, rows, line, "lag")),
     areal_simulate(line, "gaussian", interaction = 0.5), areal_simulate(line, "ising"),
     areal_risk(counts), coef(mvt_lm(calcium ~ 1, rows)), predict(local, held),
+    predict(update(local, multiscale = TRUE), held), gw_diagnostics(local),
     residuals(local, "loo"), predict(power), dpc_alpha(2),
     coef(fit_calcium(correlation = "matern", approx = "vecchia", fitter = geo_ml)),
     package$nearest_distance(cbind(1, 2), bayes$model$sites),

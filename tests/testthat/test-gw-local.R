@@ -159,7 +159,7 @@ test_that("bad bandwidths are refused", {
 test_that("it prints and draws", {
   expect_snapshot_output(summary(fit))
   expect_equal(ggplot2::layer_data(plot(fit, terms = "y:x"), 2)$x,
-               data$u[tidy(fit)$p.adjusted[121:240] >= 0.05])
+               data$u[tidy(fit, debias = TRUE)$p.adjusted[121:240] >= 0.05])
   expect_equal(nlevels(ggplot2::layer_data(plot(fit))$PANEL), 4)
   rows_of_panels <- function(coords) {
     two <- gw_t(cbind(a = calcium, b = log(calcium)) ~ altitude, stretched, coords, bandwidth = Inf)

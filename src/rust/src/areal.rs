@@ -39,7 +39,7 @@ fn rust_areal_components(arguments: Robj) -> Robj {
 fn rust_areal_interval(arguments: Robj) -> Robj {
     start(&arguments, |fields| {
         let weights = weights(fields)?;
-        Ok(Box::new(move |_| Ok(Operator::new(&weights())?.exact_interval().to_vec().into())))
+        Ok(Box::new(move |_| Ok(Operator::new(&weights(), None)?.exact_interval().to_vec().into())))
     })
 }
 
@@ -50,11 +50,13 @@ fn model(fields: &Fields) -> Read<impl FnOnce() -> Model> {
         "sar" => Errors::Simultaneous,
         "car" => Errors::Conditional,
         "ma" => Errors::MovingAverage,
+        "arma" => Errors::Arma,
         _ => return Err(Malformed),
     };
     let (weights, has_lag) = (weights(&model)?, model.flag("has_lag")?);
     let (y, x, offset) = (model.numbers("y")?, model.matrix("x")?, model.numbers("offset")?);
-    Ok(move || Model { weights: weights(), y, x, offset, has_lag, errors })
+    let precisions = model.optional("precisions", Fields::numbers)?;
+    Ok(move || Model { weights: weights(), y, x, offset, has_lag, errors, precisions })
 }
 
 #[extendr]

@@ -6,8 +6,11 @@ use crate::job::start;
 use crate::value::{record, Value};
 use extendr_api::prelude::*;
 use objspatial_core::geometry::distance::Point;
-use objspatial_core::gw::map::{global, Local, Map, Own};
-use objspatial_core::gw::search::{aicc, choose, gcv, Criterion};
+use objspatial_core::gw::map::{global, pool, Local, Map, Own, Pooled};
+use objspatial_core::gw::multiscale::{Backfit, Failure};
+use objspatial_core::gw::sandwich::sandwiches;
+use objspatial_core::gw::search::{aicc, choose, gcv, trace_of, Choice, Criterion};
+use objspatial_core::gw::sums::kernel_sums;
 use objspatial_core::gw::{Flaw, Kernel, Model, Smoother};
 use objspatial_core::{Error, Mat, MatRef};
 
@@ -18,6 +21,15 @@ fn model(fields: &Fields) -> Read<Model> {
         df: fields.number("df")?,
         resolution: fields.numbers("resolution")?,
     })
+}
+
+fn criterion(fields: &Fields, name: &str) -> Read<Criterion> {
+    match fields.text(name)? {
+        "gcv" => Ok(Criterion::Gcv),
+        "cv" => Ok(Criterion::LeaveOneOut),
+        "aicc" => Ok(Criterion::Aicc),
+        _ => Err(Malformed),
+    }
 }
 
 struct Setting {
@@ -42,6 +54,10 @@ impl Setting {
             smoother: Smoother { kernel, bandwidth, is_adaptive: fields.flag("adaptive")? },
             has_local_scale: fields.text("scale")? == "local",
         })
+    }
+
+    fn smoothers(&self, bandwidths: &[f64]) -> Vec<Smoother> {
+        bandwidths.iter().map(|&bandwidth| Smoother { bandwidth, ..self.smoother }).collect()
     }
 
     fn map(&self) -> objspatial_core::Result<Map<'_>> {
@@ -80,6 +96,29 @@ fn report_locals(locals: &[Option<&Local>]) -> Value {
     )
 }
 
+fn report_choice(choice: &Choice) -> Value {
+    record!(
+        bandwidth: choice.bandwidth,
+        curve: stack(&choice.curve, |point| Some(point.to_vec())),
+        is_blocked: f64::from(u8::from(choice.is_blocked)),
+    )
+}
+
+/// For each row: the number of the aliased column, -1 for a collapsed scale, and otherwise 0.
+fn report_flaws(flaws: impl Iterator<Item = Option<Flaw>>) -> Value {
+    let code = |flaw| match flaw {
+        None => 0.0,
+        Some(Flaw::Aliased(column)) => column as f64 + 1.0,
+        Some(Flaw::Collapsed) => -1.0,
+    };
+    record!(flaws: flaws.map(code).collect::<Vec<_>>())
+}
+
+/// GCV and AICc.
+fn scores(model: &Model, rows: &[&Own], pooled: &Pooled, trace: f64) -> Vec<f64> {
+    vec![gcv(model, rows, trace).unwrap_or(f64::INFINITY), aicc(pooled, trace)]
+}
+
 #[extendr]
 fn rust_gw_global(arguments: Robj) -> Robj {
     start(&arguments, |fields| {
@@ -99,25 +138,14 @@ fn rust_gw_global(arguments: Robj) -> Robj {
 fn rust_gw_search(arguments: Robj) -> Robj {
     start(&arguments, |fields| {
         let setting = Setting::read(fields)?;
-        let criterion = match fields.text("criterion")? {
-            "gcv" => Criterion::Gcv,
-            "cv" => Criterion::LeaveOneOut,
-            "aicc" => Criterion::Aicc,
-            _ => return Err(Malformed),
-        };
+        let criterion = criterion(fields, "criterion")?;
         Ok(Box::new(move |monitor| {
-            let choice = choose(&setting.map()?, setting.smoother, criterion, monitor)?;
-            Ok(record!(
-                bandwidth: choice.bandwidth,
-                curve: stack(&choice.curve, |point| Some(point.to_vec())),
-                is_blocked: f64::from(u8::from(choice.is_blocked)),
-            ))
+            Ok(report_choice(&choose(&setting.map()?, setting.smoother, criterion, 0.0, monitor)?))
         }))
     })
 }
 
-/// If any site fails it gives only `flaws`: the number of the aliased column, -1 for a collapsed
-/// scale, and otherwise 0.
+/// If any site fails it gives only `flaws`.
 #[extendr]
 fn rust_gw_fit(arguments: Robj) -> Robj {
     start(&arguments, |fields| {
@@ -128,18 +156,12 @@ fn rust_gw_fit(arguments: Robj) -> Robj {
             let (rows, locals): (Vec<_>, Vec<_>) =
                 outcomes.iter().flatten().map(|(own, local)| (own, Some(local))).unzip();
             if rows.len() < outcomes.len() {
-                let flaws = outcomes.iter().map(|outcome| match outcome {
-                    Ok(_) => 0.0,
-                    Err(Flaw::Aliased(column)) => *column as f64 + 1.0,
-                    Err(Flaw::Collapsed) => -1.0,
-                });
-                return Ok(record!(flaws: flaws.collect::<Vec<_>>()));
+                return Ok(report_flaws(outcomes.into_iter().map(|outcome| outcome.err())));
             }
-            let pooled = map
-                .pool(stack(&rows, |row| Some(row.residuals.clone())))
+            let pooled = pool(&setting.model, stack(&rows, |row| Some(row.residuals.clone())))
                 .map_err(|_| Error::Singular)?;
             Ok(record!(
-                scores: vec![gcv(&map, &rows).unwrap_or(f64::INFINITY), aicc(&pooled, &rows)],
+                scores: scores(&setting.model, &rows, &pooled, trace_of(&rows)),
                 rows: report_rows(&rows),
                 locals: report_locals(&locals),
                 pooled: pooled.scale,
@@ -171,6 +193,91 @@ fn rust_gw_at(arguments: Robj) -> Robj {
     })
 }
 
+/// Chooses the bandwidths if there is a criterion, and backfits.
+fn run_backfit(
+    backfit: &mut Backfit,
+    criterion: Option<Criterion>,
+) -> std::result::Result<(Vec<Choice>, bool), Failure> {
+    backfit.check_aliases()?;
+    let choices = criterion.map(|criterion| backfit.choose(criterion)).transpose()?;
+    Ok((choices.unwrap_or_default(), backfit.settle()?))
+}
+
+/// If any site fails it gives only `flaws`. The `spread` and `scores` come only `with_errors`.
+#[extendr]
+fn rust_gw_multiscale(arguments: Robj) -> Robj {
+    start(&arguments, |fields| {
+        let (setting, first) = (Setting::read(fields)?, fields.matrix("start")?);
+        let smoothers = setting.smoothers(&fields.numbers("bandwidths")?);
+        let (criterion, with_errors) =
+            (fields.optional("criterion", criterion)?, fields.flag("with_errors")?);
+        Ok(Box::new(move |monitor| {
+            let Setting { model, sites, .. } = &setting;
+            let mut backfit = Backfit::new(model, sites, smoothers, first, monitor);
+            let (choices, has_settled) = match run_backfit(&mut backfit, criterion) {
+                Ok(outcome) => outcome,
+                Err(Failure::Flaws(flaws)) => return Ok(report_flaws(flaws.into_iter())),
+                Err(Failure::Other(error)) => return Err(error),
+            };
+            let mut pooled = pool(model, backfit.residuals(None)).map_err(|_| Error::Singular)?;
+            for (row, own) in pooled.rows.iter_mut().enumerate() {
+                own.has_converged = backfit.has_converged(row);
+            }
+            let rows: Vec<&Own> = pooled.rows.iter().collect();
+            let spread = with_errors
+                .then(|| sandwiches(model.x.as_ref(), sites, &backfit.smoothers, None, monitor))
+                .transpose()?;
+            let has_settled =
+                has_settled && spread.as_ref().is_none_or(|spread| spread.has_settled);
+            let filters = |term: usize| {
+                stack(&backfit.filters(term).collect::<Vec<_>>(), |filter| Some(filter.to_vec()))
+                    .into()
+            };
+            Ok(record!(
+                choices: Value::List(choices.iter().map(report_choice).collect()),
+                rows: report_rows(&rows),
+                filters: Value::List((0..model.x.ncols()).map(filters).collect()),
+                spread: spread.map(|spread| record!(
+                    scores: scores(model, &rows, &pooled, spread.traces.iter().sum()),
+                    sandwiches: spread.entries,
+                    traces: spread.traces,
+                )),
+                coefficients: backfit.coefficients,
+                pooled: pooled.scale,
+                log_likelihood: pooled.log_likelihood,
+                has_settled: f64::from(u8::from(has_settled)),
+            ))
+        }))
+    })
+}
+
+#[extendr]
+fn rust_gw_sandwiches(arguments: Robj) -> Robj {
+    start(&arguments, |fields| {
+        let (setting, places) = (Setting::read(fields)?, fields.sites("places")?);
+        let smoothers = setting.smoothers(&fields.numbers("bandwidths")?);
+        Ok(Box::new(move |monitor| {
+            let x = setting.model.x.as_ref();
+            Ok(sandwiches(x, &setting.sites, &smoothers, Some(&places), monitor)?.entries.into())
+        }))
+    })
+}
+
+/// A kernel weight w counts as `(1 - (1 - w)^passes)^power`.
+#[extendr]
+fn rust_gw_sums(arguments: Robj) -> Robj {
+    start(&arguments, |fields| {
+        let Setting { sites, smoother, .. } = Setting::read(fields)?;
+        let (places, values) = (fields.sites("places")?, fields.matrix("values")?);
+        let (passes, power) = (fields.count("passes")? as i32, fields.count("power")? as i32);
+        Ok(Box::new(move |monitor| {
+            // As a geometric sum, it keeps the digits of a tiny weight.
+            let shape = |w: f64| (0..passes).fold(0.0, |sum, _| w + (1.0 - w) * sum).powi(power);
+            Ok(kernel_sums(&sites, &places, smoother, values.as_ref(), shape, monitor)?.into())
+        }))
+    })
+}
+
 extendr_module! {
     mod gw;
     fn rust_gw_global;
@@ -178,4 +285,7 @@ extendr_module! {
     fn rust_gw_fit;
     fn rust_gw_leave_out;
     fn rust_gw_at;
+    fn rust_gw_multiscale;
+    fn rust_gw_sandwiches;
+    fn rust_gw_sums;
 }

@@ -1,6 +1,7 @@
 //! Models for data on a graph of areas.
 
 pub mod bayes;
+mod factored;
 pub mod likelihood;
 pub mod markov;
 pub mod ml;
@@ -8,6 +9,7 @@ mod operator;
 mod pencil;
 mod search;
 pub mod slices;
+mod spectral;
 mod uncertainty;
 
 pub use operator::{Operator, Weights};

@@ -1,10 +1,11 @@
 //! The search for rho and lambda, each in a variable z that runs over the whole line.
 
-use super::likelihood::{Errors, Likelihood};
+use super::likelihood::{Errors, Likelihood, Whitened};
 use crate::linalg::cholesky;
 use crate::numerics::maximise::{maximise, Peak};
 use crate::numerics::spline::Spline;
 use crate::{Error, Monitor, Result};
+use faer::Mat;
 use rayon::prelude::*;
 
 /// Enough to bracket a single peak.
@@ -14,6 +15,15 @@ const SCAN_STEP: f64 = 0.2;
 
 /// The peak in lambda, whose sample is the peak in rho.
 pub(super) type Summit = Peak<Peak<()>>;
+
+/// The columns at one lambda of a scan.
+struct ScanRow {
+    z: f64,
+    log_jacobian: f64,
+    gram: Mat<f64>,
+    /// Its Cholesky factor, where rho leaves the trend alone, so that one serves every rho.
+    root: Option<Mat<f64>>,
+}
 
 /// All but the outer half percent of the interval.
 fn scan() -> Vec<f64> {
@@ -30,9 +40,9 @@ impl Likelihood<'_> {
     /// peak is at it, or so near that differences there would have no room.
     pub(super) fn summit(&mut self, monitor: &Monitor) -> Result<Summit> {
         // The analysis that standard errors need takes one thread, so it runs beside the search.
-        let needs_gram = self.model.has_lag || self.model.errors == Errors::Simultaneous;
+        let needs_norms = self.model.has_rho() || self.model.errors == Errors::Simultaneous;
         let (_, summit) = rayon::join(
-            || needs_gram.then(|| self.operator.gram()),
+            || needs_norms.then(|| self.operator.prepare_norms()),
             || self.climb(&COARSE, monitor),
         );
         let mut summit = summit?;
@@ -41,7 +51,7 @@ impl Likelihood<'_> {
             // Complex eigenvalues can leave several peaks out there.
             summit = self.climb(&scan(), monitor)?;
         }
-        if self.model.errors == Errors::MovingAverage {
+        if self.model.has_moving_average() {
             return self.off_the_spike(summit, monitor);
         }
         Ok(summit)
@@ -63,58 +73,78 @@ impl Likelihood<'_> {
             monitor.check().ok()?;
             self.profile(&self.whiten(self.value(z))?, 0.0)
         };
-        let points = scan();
-        let heights: Vec<f64> = points.par_iter().map(|z| height(z).unwrap_or(f64::NAN)).collect();
-        (1..points.len() - 1)
+        let (points, heights) = if self.model.has_rho() {
+            self.skyline(monitor).unwrap_or_default()
+        } else {
+            (scan(), scan().par_iter().map(|z| height(z).unwrap_or(f64::NAN)).collect())
+        };
+        (1..points.len().saturating_sub(1))
             .filter(|&k| heights[k] > heights[k - 1] && heights[k] > heights[k + 1])
             .max_by(|&a, &b| heights[a].total_cmp(&heights[b]))
-            .map_or(Ok(summit), |k| self.climb(&points[k - 1..=k + 1], monitor))
+            .map_or(Ok(summit), |k| self.climb_from(&points[k - 1..=k + 1], &COARSE, monitor))
     }
 
     fn climb(&self, start: &[f64], monitor: &Monitor) -> Result<Summit> {
-        let (has_lag, has_errors) = (self.model.has_lag, self.model.errors != Errors::Independent);
-        let brackets = (has_lag && has_errors).then(|| self.brackets(monitor)).flatten();
-        self.search(has_errors, brackets.as_deref().unwrap_or(start), monitor, |lambda| {
+        let has_both = self.model.has_rho() && self.model.errors != Errors::Independent;
+        let brackets = has_both.then(|| self.brackets(monitor)).flatten();
+        self.climb_from(brackets.as_deref().unwrap_or(start), start, monitor)
+    }
+
+    fn climb_from(&self, lambdas: &[f64], rhos: &[f64], monitor: &Monitor) -> Result<Summit> {
+        self.search(self.model.errors != Errors::Independent, lambdas, monitor, |lambda| {
             let whitened = self.whiten(lambda)?;
             let height = |rho: f64| Some((self.profile(&whitened, rho)?, ()));
-            let inner = self.search(has_lag, start, monitor, height).ok()?;
+            let inner = self.search(self.model.has_rho(), rhos, monitor, height).ok()?;
             Some((inner.height, inner))
         })
     }
 
-    /// Rho and lambda can nearly swap roles, so a model with both often has two peaks. This gives
-    /// points of lambda around each, from a scan of the plane that interpolates log |A| in rho.
+    /// Rho and lambda can nearly swap roles, or cancel, so a model with both often has two peaks.
+    /// This gives points of lambda around each.
     fn brackets(&self, monitor: &Monitor) -> Option<Vec<f64>> {
+        let (points, heights) = self.skyline(monitor)?;
+        let around = |k: usize| k.saturating_sub(1)..points.len().min(k + 2);
+        let is_peak = |k: usize| around(k).all(|j| heights[j] <= heights[k]);
+        Some((0..points.len()).filter(|&k| around(k).any(is_peak)).map(|k| points[k]).collect())
+    }
+
+    /// Points of lambda, and the greatest height at each, from a scan of the plane that
+    /// interpolates log |A| in rho.
+    fn skyline(&self, monitor: &Monitor) -> Option<(Vec<f64>, Vec<f64>)> {
         const PARTS: usize = 20;
         let (n, p) = (self.trend.rows() as f64, self.trend.columns());
-        // log |A|, and the root of the Gram matrix of W y and y, less their trends.
         let row = |&z: &f64| {
             monitor.check().ok()?;
-            let whitened = self.whiten(self.value(z))?;
-            let root = cholesky(whitened.gram)?;
-            Some((z, whitened.log_jacobian, [root[(p, p)], root[(p + 1, p)], root[(p + 1, p + 1)]]))
+            let Whitened { gram, log_jacobian, .. } = self.whiten(self.value(z))?;
+            let root = if self.model.has_lag { Some(cholesky(gram.clone())?) } else { None };
+            Some(ScanRow { z, log_jacobian, gram, root })
         };
         // Rows are lost only at the ends, where the interval may be a little too wide.
         let rows: Vec<_> = scan().par_iter().filter_map(row).collect();
-        let (first, last) = (rows.first()?.0, rows.last()?.0);
+        let (first, last) = (rows.first()?.z, rows.last()?.z);
         if rows.len() < 4 || last - first > SCAN_STEP * (rows.len() as f64 - 0.5) {
             return None;
         }
-        let log_det = Spline::new(first, SCAN_STEP, rows.iter().map(|row| row.1).collect());
+        let sign = if self.model.has_moving_average() { -1.0 } else { 1.0 };
+        let log_dets = rows.iter().map(|row| sign * row.log_jacobian).collect();
+        let log_det = Spline::new(first, SCAN_STEP, log_dets);
         let rhos: Vec<(f64, f64)> = (0..=PARTS * (rows.len() - 1))
             .map(|k| first + SCAN_STEP * k as f64 / PARTS as f64)
             .map(|z| (self.value(z), log_det.at(z)[0]))
             .collect();
-        let best = |&(_, own, [lag, mixed, rest]): &(f64, f64, [f64; 3])| {
-            let height = |&(rho, log_det): &(f64, f64)| {
-                own + log_det - 0.5 * n * ((mixed - rho * lag).powi(2) + rest * rest).ln()
-            };
-            rhos.iter().map(height).fold(f64::NEG_INFINITY, f64::max)
+        let squares = |row: &ScanRow, rho: f64| match &row.root {
+            Some(root) => {
+                (root[(p + 1, p)] - rho * root[(p, p)]).powi(2) + root[(p + 1, p + 1)].powi(2)
+            }
+            None => self.root(&row.gram, rho).map_or(f64::INFINITY, |root| root[(p, p)].powi(2)),
         };
-        let heights: Vec<f64> = rows.iter().map(best).collect();
-        let around = |k: usize| k.saturating_sub(1)..rows.len().min(k + 2);
-        let is_peak = |k: usize| around(k).all(|j| heights[j] <= heights[k]);
-        Some((0..rows.len()).filter(|&k| around(k).any(is_peak)).map(|k| rows[k].0).collect())
+        let best = |row: &ScanRow| {
+            let height = |&(rho, log_det): &(f64, f64)| {
+                row.log_jacobian + log_det - 0.5 * n * squares(row, rho).ln()
+            };
+            (row.z, rhos.iter().map(height).fold(f64::NEG_INFINITY, f64::max))
+        };
+        Some(rows.iter().map(best).unzip())
     }
 
     /// Maximises over the interval. A parameter that the model lacks stays at 0.

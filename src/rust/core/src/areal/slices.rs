@@ -35,8 +35,15 @@ pub fn slices(model: &Model, rhos: &[f64], lambdas: &[f64], monitor: &Monitor) -
     let likelihood = Likelihood::new(model)?;
     let (n, p) = (likelihood.trend.rows(), likelihood.trend.columns());
     let basis = &likelihood.trend.basis;
-    let columns = Mat::from_fn(n, p + 1, |i, j| if j < p { basis[(i, j)] } else { 1.0 });
-    let lagged = likelihood.operator.lag(columns.as_ref());
+    let columns = Mat::from_fn(n, p + 1, |i, j| {
+        if j < p {
+            basis[(i, j)] / likelihood.trend.scales[i]
+        } else {
+            1.0
+        }
+    });
+    let (lagged, weighted) =
+        (likelihood.operator.lag(columns.as_ref()), model.scale(basis.clone()));
     monitor.expect_steps(rhos.len() + lambdas.len());
     let fits = [&likelihood.lag_shares, &likelihood.least_squares.coefficients];
     Ok(Slices {
@@ -45,7 +52,7 @@ pub fn slices(model: &Model, rhos: &[f64], lambdas: &[f64], monitor: &Monitor) -
             Some(vec![
                 log_det,
                 reach.col(p).sum() / n as f64,
-                inner(basis.as_ref(), reach.get(.., ..p)),
+                inner(weighted.as_ref(), reach.get(.., ..p)),
             ])
         })?,
         grams: tabulate(lambdas, 1 + (p + 2).pow(2), monitor, |lambda| {

@@ -1,6 +1,6 @@
 //! Standard errors, and what impacts need.
 //!
-//! The simultaneous models use the expected information. CAR and moving-average errors use the
+//! The simultaneous and ARMA models use the expected information. CAR and moving-average errors use the
 //! curvature of the profile likelihood for lambda.
 
 use super::likelihood::{Errors, Likelihood, Whitened};
@@ -22,29 +22,35 @@ pub(super) fn covariance(
 ) -> Result<Mat<f64>> {
     let Likelihood { model, operator, trend, .. } = likelihood;
     let (n, p) = (trend.rows() as f64, trend.columns());
-    let (v, r, l) = (p, p + 1, p + 2);
+    let (at_variance, at_rho, at_lambda) = (p, p + 1, p + 2);
     let mut information = Mat::identity(p + 3, p + 3);
-    information.get_mut(..p, ..p).copy_from(whitened.gram.get(..p, ..p) / sigma2);
-    information[(v, v)] = 0.5 * n;
+    let mix = likelihood.mix(rho);
+    let gram = mix.transpose() * &whitened.gram * &mix;
+    information.get_mut(..p, ..p).copy_from(gram.get(..p, ..p) / sigma2);
+    information[(at_variance, at_variance)] = 0.5 * n;
     let mut rho_norm = 0.0;
-    if model.has_lag && !is_on_edge {
-        let mean = &trend.basis * column(gamma) + column(&model.offset);
-        let spill =
-            operator.lag(operator.solve(rho, mean.as_ref()).ok_or(Error::Singular)?.0.as_ref());
-        let spill = (&spill - operator.lag(spill.as_ref()) * lambda) / sigma2.sqrt();
-        information
-            .get_mut(r..l, ..p)
-            .copy_from(product(spill.transpose(), whitened.filtered.get(.., ..p)) / sigma2.sqrt());
+    if model.has_rho() && !is_on_edge {
         rho_norm = operator.squared_norm(&[rho])?;
-        information[(r, v)] = of_rho[0];
-        information[(r, r)] = of_rho[1] + rho_norm + inner(spill.as_ref(), spill.as_ref());
+        (information[(at_rho, at_variance)], information[(at_rho, at_rho)]) =
+            (of_rho[0], of_rho[1] + rho_norm);
+    }
+    if model.has_lag && !is_on_edge {
+        let mean = &trend.basis * column(gamma) + model.scale(column(&model.offset).to_owned());
+        let reach = likelihood.solve(rho, mean.as_ref()).ok_or(Error::Singular)?.0;
+        let spill = model.lag(reach.as_ref());
+        let spill = (&spill - model.lag(spill.as_ref()) * lambda) / sigma2.sqrt();
+        information
+            .get_mut(at_rho..at_lambda, ..p)
+            .copy_from(product(spill.transpose(), whitened.filtered.get(.., ..p)) / sigma2.sqrt());
+        information[(at_rho, at_rho)] += inner(spill.as_ref(), spill.as_ref());
     }
     if model.errors != Errors::Independent && !is_on_edge {
         let of_lambda = operator.traces(lambda)?;
-        if model.errors == Errors::Simultaneous {
+        if matches!(model.errors, Errors::Simultaneous | Errors::Arma) {
             let norm = operator.squared_norm(&[lambda])?;
-            (information[(l, v)], information[(l, l)]) = (of_lambda[0], of_lambda[1] + norm);
-            if model.has_lag {
+            (information[(at_lambda, at_variance)], information[(at_lambda, at_lambda)]) =
+                (of_lambda[0], of_lambda[1] + norm);
+            if model.has_rho() {
                 // G(rho) - G(lambda) = (rho - lambda) G(rho) G(lambda) gives both mixed traces.
                 let gap = rho - lambda;
                 let plain = if gap.abs() > 1e-3 * operator.room(rho) {
@@ -52,7 +58,7 @@ pub(super) fn covariance(
                 } else {
                     0.5 * (of_rho[1] + of_lambda[1])
                 };
-                information[(l, r)] = plain
+                information[(at_lambda, at_rho)] = plain
                     + 0.5
                         * (rho_norm + norm - gap * gap * operator.squared_norm(&[rho, lambda])?);
             }
@@ -60,7 +66,7 @@ pub(super) fn covariance(
             let profile = |step: f64| likelihood.profile(&likelihood.whiten(lambda + step)?, 0.0);
             let curvature = -derivatives(0.01 * operator.room(lambda), profile)?[1];
             let cross = of_lambda[0] * if model.errors == Errors::Conditional { 0.5 } else { 1.0 };
-            (information[(l, v)], information[(l, l)]) =
+            (information[(at_lambda, at_variance)], information[(at_lambda, at_lambda)]) =
                 (cross, curvature + 2.0 * cross * cross / n);
         }
     }

@@ -44,10 +44,33 @@ pub struct Local {
     pub spare_rows: f64,
 }
 
+/// A site's fit, without what standard errors need.
+pub(super) struct Bare {
+    pub estimate: Estimate,
+    pub coefficients: Mat<f64>,
+    pub leverage: f64,
+}
+
+/// How a sweep fits each site.
+#[derive(Clone, Copy)]
+struct Pass<'a> {
+    effort: Effort,
+    is_left_out: bool,
+    /// For each row, where EM starts. If there are none it starts from the site before.
+    starts: &'a [Bare],
+}
+
+impl Pass<'_> {
+    fn new(effort: Effort, is_left_out: bool) -> Self {
+        Self { effort, is_left_out, starts: &[] }
+    }
+}
+
 /// One t law for the residuals of the whole map.
 pub struct Pooled {
     pub scale: Mat<f64>,
     pub log_likelihood: f64,
+    pub rows: Vec<Own>,
 }
 
 pub struct Global {
@@ -66,7 +89,7 @@ fn own(table: &Table, estimate: &Estimate, position: usize) -> Own {
     }
 }
 
-fn describe(table: &Table, window: &Window, estimate: &Estimate) -> Outcome<Local> {
+fn local_fit(table: &Table, window: &Window, estimate: &Estimate) -> Outcome<Local> {
     let mut squared = Window::default();
     squared.groups =
         window.groups.iter().map(|&(group, weights)| (group, weights * weights)).collect();
@@ -94,10 +117,17 @@ pub fn global(model: &Model) -> Outcome<Global> {
     let (table, window) = (Table::new(model, &rows), Window::whole(rows.len()));
     let estimate = table.global()?;
     Ok(Global {
-        local: describe(&table, &window, &estimate)?,
+        local: local_fit(&table, &window, &estimate)?,
         rows: rows.iter().map(|&row| own(&table, &estimate, row)).collect(),
         log_likelihood: table.log_likelihood(&window, &estimate),
     })
+}
+
+pub fn pool(model: &Model, residuals: Mat<f64>) -> Outcome<Pooled> {
+    let (x, resolution) = (Mat::zeros(residuals.nrows(), 0), model.resolution.clone());
+    let Global { local, rows, log_likelihood } =
+        global(&Model { x, y: residuals, df: model.df, resolution })?;
+    Ok(Pooled { scale: local.scale, log_likelihood, rows })
 }
 
 impl<'a> Map<'a> {
@@ -111,7 +141,7 @@ impl<'a> Map<'a> {
     fn sweep<T: Send>(
         &self,
         smoother: Smoother,
-        (effort, is_left_out): (Effort, bool),
+        Pass { effort, is_left_out, starts }: Pass,
         monitor: &Monitor,
         read: impl Fn(usize, &Window, Outcome<&Estimate>) -> Option<T> + Sync,
     ) -> Result<Option<Vec<T>>> {
@@ -123,6 +153,9 @@ impl<'a> Map<'a> {
                 window.centre_on(&self.sites, self.sites.points[position], smoother);
                 if is_left_out {
                     window.leave_out(position);
+                }
+                if let Some(start) = starts.get(self.sites.order[position]) {
+                    estimate.clone_from(&start.estimate);
                 }
                 let outcome = self.table.fit(
                     &window,
@@ -159,22 +192,54 @@ impl<'a> Map<'a> {
         is_left_out: bool,
         monitor: &Monitor,
     ) -> Result<Option<Vec<Own>>> {
-        self.sweep(smoother, (Effort::ROUGH, is_left_out), monitor, |position, _, outcome| {
-            Some(own(
-                &self.table,
-                outcome.ok().filter(|estimate| estimate.has_converged)?,
-                position,
-            ))
-        })
+        self.sweep(
+            smoother,
+            Pass::new(Effort::ROUGH, is_left_out),
+            monitor,
+            |position, _, outcome| {
+                Some(own(
+                    &self.table,
+                    outcome.ok().filter(|estimate| estimate.has_converged)?,
+                    position,
+                ))
+            },
+        )
     }
 
     pub fn fit(&self, smoother: Smoother, monitor: &Monitor) -> Result<Vec<Outcome<(Own, Local)>>> {
         let read = |position: usize, window: &Window, outcome: Outcome<&Estimate>| {
             Some(outcome.and_then(|estimate| {
-                Ok((own(&self.table, estimate, position), describe(&self.table, window, estimate)?))
+                Ok((
+                    own(&self.table, estimate, position),
+                    local_fit(&self.table, window, estimate)?,
+                ))
             }))
         };
-        Ok(self.in_row_order(self.sweep(smoother, (Effort::FULL, false), monitor, read)?))
+        Ok(self.in_row_order(self.sweep(
+            smoother,
+            Pass::new(Effort::FULL, false),
+            monitor,
+            read,
+        )?))
+    }
+
+    /// Fits each site from its row of `starts`, if there are any.
+    pub(super) fn refit(
+        &self,
+        smoother: Smoother,
+        effort: Effort,
+        starts: &[Bare],
+        monitor: &Monitor,
+    ) -> Result<Vec<Outcome<Bare>>> {
+        let read = |position: usize, _: &Window, outcome: Outcome<&Estimate>| {
+            Some(outcome.map(|estimate| Bare {
+                estimate: estimate.clone(),
+                coefficients: self.table.unpack(estimate).0,
+                leverage: self.table.leverage(estimate, &self.table.row(position)),
+            }))
+        };
+        let pass = Pass { effort, is_left_out: false, starts };
+        Ok(self.in_row_order(self.sweep(smoother, pass, monitor, read)?))
     }
 
     /// Each row's residuals from a fit without it.
@@ -187,7 +252,7 @@ impl<'a> Map<'a> {
             let estimate = outcome.ok().filter(|estimate| estimate.has_converged);
             Some(estimate.map(|estimate| own(&self.table, estimate, position).residuals))
         };
-        Ok(self.in_row_order(self.sweep(smoother, (Effort::FULL, true), monitor, read)?))
+        Ok(self.in_row_order(self.sweep(smoother, Pass::new(Effort::FULL, true), monitor, read)?))
     }
 
     /// Each place starts from the nearest site, whose filter is its row of `filters`. So it does
@@ -206,18 +271,12 @@ impl<'a> Map<'a> {
             let mut estimate =
                 Estimate::new(filters.row(self.sites.order[nearest]).iter().copied().collect());
             self.table.fit(window, &mut estimate, Effort::FULL, self.has_local_scale).ok()?;
-            describe(&self.table, window, &estimate).ok().filter(|_| estimate.has_converged)
+            local_fit(&self.table, window, &estimate).ok().filter(|_| estimate.has_converged)
         };
         monitor.expect_steps(places.len());
         places
             .par_iter()
             .map_init(Window::default, |window, place| monitor.step().map(|()| fit(window, place)))
             .collect()
-    }
-
-    pub fn pool(&self, residuals: Mat<f64>) -> Outcome<Pooled> {
-        let (x, resolution) = (Mat::zeros(residuals.nrows(), 0), self.model.resolution.clone());
-        let fit = global(&Model { x, y: residuals, df: self.model.df, resolution })?;
-        Ok(Pooled { scale: fit.local.scale, log_likelihood: fit.log_likelihood })
     }
 }

@@ -1,11 +1,15 @@
 //! Multivariate t regression, global and geographically weighted.
 //!
 //! A `window` weights the rows around a place, `em` fits them, `map` does so at many places, and
-//! `search` chooses the bandwidth.
+//! `search` chooses the bandwidth. `multiscale` gives each term a map of its own, and `sandwich`
+//! their covariance, from the kernel `sums` of many columns at once.
 
 mod em;
 pub mod map;
+pub mod multiscale;
+pub mod sandwich;
 pub mod search;
+pub mod sums;
 mod window;
 
 pub use em::{Estimate, Flaw};

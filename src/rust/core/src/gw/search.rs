@@ -3,8 +3,9 @@
 //! The criteria score residuals by the likelihood of one t law fitted to them all, so neither
 //! outliers nor the responses' units decide the bandwidth.
 
-use super::map::{Map, Own, Pooled};
+use super::map::{pool, Map, Own, Pooled};
 use super::window::Smoother;
+use super::Model;
 use crate::geometry::distance::{bounding_box, distance};
 use crate::laws::special::LN_2PI;
 use crate::numerics::maximise::maximise;
@@ -27,28 +28,31 @@ pub struct Choice {
 }
 
 /// The variance of independent Gaussian residuals that would have the same likelihood.
-fn spread(pooled: &Pooled, rows: usize) -> f64 {
-    (-2.0 * pooled.log_likelihood / (rows * pooled.scale.nrows()) as f64 - LN_2PI - 1.0).exp()
+fn spread(pooled: &Pooled) -> f64 {
+    (-2.0 * pooled.log_likelihood / (pooled.rows.len() * pooled.scale.nrows()) as f64
+        - LN_2PI
+        - 1.0)
+        .exp()
 }
 
-fn trace_of(rows: &[&Own]) -> f64 {
+pub fn trace_of(rows: &[&Own]) -> f64 {
     rows.iter().map(|row| row.leverage).sum()
 }
 
 /// The spread of the residuals, each enlarged as if its row had been left out at the mean leverage.
 /// Gaussian ones all grow by `n / (n - trace)`. That factor would let a t
 /// fit chase outliers, since a row that is given weight pulls harder than the hat matrix says.
-pub fn gcv(map: &Map, rows: &[&Own]) -> Option<f64> {
-    let ((n, q), trace) = (map.model.y.shape(), trace_of(rows));
-    let spare = n as f64 / (1.0 + 2.0 / (map.model.df + q as f64)) - trace;
+pub fn gcv(model: &Model, rows: &[&Own], trace: f64) -> Option<f64> {
+    let (n, q) = model.y.shape();
+    let spare = n as f64 / (1.0 + 2.0 / (model.df + q as f64)) - trace;
     let enlarged =
         |i: usize, k: usize| rows[i].residuals[k] * (1.0 + rows[i].weight * trace / spare);
-    let pooled = map.pool(Mat::from_fn(n, q, enlarged)).ok().filter(|_| spare > 0.0)?;
-    Some(spread(&pooled, n))
+    let pooled = pool(model, Mat::from_fn(n, q, enlarged)).ok().filter(|_| spare > 0.0)?;
+    Some(spread(&pooled))
 }
 
-pub fn aicc(pooled: &Pooled, rows: &[&Own]) -> f64 {
-    let (n, q, trace) = (rows.len() as f64, pooled.scale.nrows() as f64, trace_of(rows));
+pub fn aicc(pooled: &Pooled, trace: f64) -> f64 {
+    let (n, q) = (pooled.rows.len() as f64, pooled.scale.nrows() as f64);
     let parameters = q * trace + 0.5 * q * (q + 1.0);
     -2.0 * pooled.log_likelihood + 2.0 * n * parameters / (n - trace - q - 1.0).max(0.0)
 }
@@ -65,6 +69,7 @@ struct Search<'a> {
     map: &'a Map<'a>,
     smoother: Smoother,
     criterion: Criterion,
+    spent: f64,
     monitor: &'a Monitor,
     tried: Vec<(f64, Option<Trial>)>,
 }
@@ -79,17 +84,17 @@ impl Search<'_> {
         let rows: Vec<&Own> = rows.iter().collect();
         let trace = trace_of(&rows);
         // Near interpolation every criterion is a ratio of two roundings.
-        if trace > (0.75 * n as f64).max(model.x.ncols() as f64 + 0.5) {
+        if trace > (0.75 * n as f64 - self.spent).max(model.x.ncols() as f64 + 0.5) {
             return Ok(None);
         }
-        let pool = |residuals| self.map.pool(residuals).ok();
+        let pool = |residuals| pool(model, residuals).ok();
         let value = match self.criterion {
-            Criterion::Gcv => gcv(self.map, &rows),
+            Criterion::Gcv => gcv(model, &rows, trace + self.spent),
             Criterion::Aicc => {
-                pool(Mat::from_fn(n, q, |i, k| rows[i].residuals[k])).map(|all| aicc(&all, &rows))
+                pool(Mat::from_fn(n, q, |i, k| rows[i].residuals[k])).map(|all| aicc(&all, trace))
             }
             Criterion::LeaveOneOut => {
-                self.left_out(smoother, &rows)?.and_then(pool).map(|all| spread(&all, n))
+                self.left_out(smoother, &rows)?.and_then(pool).map(|all| spread(&all))
             }
         };
         let Some(value) = value else { return Ok(None) };
@@ -155,19 +160,36 @@ impl Search<'_> {
         }
         Ok(())
     }
+
+    fn choice(mut self) -> Result<Choice> {
+        let bandwidth = self.best().ok_or(Error::Singular)?.0;
+        self.tried.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let narrower = self.tried.iter().rev().find(|trial| trial.0 < bandwidth);
+        Ok(Choice {
+            bandwidth,
+            is_blocked: bandwidth.is_finite() && narrower.is_none_or(|trial| trial.1.is_none()),
+            curve: self
+                .tried
+                .iter()
+                .map(|&(bandwidth, trial)| [bandwidth, trial.map_or(f64::NAN, |trial| trial.value)])
+                .collect(),
+        })
+    }
 }
 
-/// `smoother` gives the kernel, and whether it adapts.
+/// `smoother` gives the kernel, and whether it adapts. `spent` is the trace of the terms that this
+/// map leaves to others. GCV counts it, and AICc does not, as in Fotheringham and others (2017).
 pub fn choose(
     map: &Map,
     smoother: Smoother,
     criterion: Criterion,
+    spent: f64,
     monitor: &Monitor,
 ) -> Result<Choice> {
     let [low, high] = bounding_box(&map.sites.points);
     let (rows, extent) = (map.sites.points.len() as f64, distance(low, high).ln());
     let range = if smoother.is_adaptive { [1.0, rows.ln()] } else { [extent - 14.0, extent + 1.0] };
-    let mut search = Search { map, smoother, criterion, monitor, tried: Vec::new() };
+    let mut search = Search { map, smoother, criterion, spent, monitor, tried: Vec::new() };
     let (logs, is_complete) = search.scan(range)?;
     let peak = maximise(&logs, 0.002, |logs| {
         let height = |&log: &f64| {
@@ -185,16 +207,57 @@ pub fn choose(
     if is_complete {
         search.at(f64::INFINITY)?;
     }
-    let bandwidth = search.best().ok_or(Error::Singular)?.0;
-    search.tried.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let narrower = search.tried.iter().rev().find(|trial| trial.0 < bandwidth);
-    Ok(Choice {
-        bandwidth,
-        is_blocked: bandwidth.is_finite() && narrower.is_none_or(|trial| trial.1.is_none()),
-        curve: search
-            .tried
-            .iter()
-            .map(|&(bandwidth, trial)| [bandwidth, trial.map_or(f64::NAN, |trial| trial.value)])
-            .collect(),
-    })
+    search.choice()
+}
+
+/// The search that multiscale fits are published with (Fotheringham and others, 2017): golden
+/// sections of AICc, from mgwr's bracket. It finds a local minimum, and not a narrow one that lies
+/// behind a hump, so another search would give other maps.
+pub fn choose_by_sections(
+    map: &Map,
+    smoother: Smoother,
+    spent: f64,
+    monitor: &Monitor,
+) -> Result<Choice> {
+    const SECTION: f64 = 0.381_97;
+    // Rounding to whole neighbours could otherwise cycle.
+    const MOST_SECTIONS: usize = 60;
+    const FEWEST_NEIGHBOURS: f64 = 42.0;
+    let [corner, opposite] = bounding_box(&map.sites.points);
+    let rows = map.sites.points.len() as f64;
+    // A small map would otherwise have no room to search.
+    let floor = if smoother.is_adaptive { FEWEST_NEIGHBOURS.min(0.5 * rows) } else { 0.0 };
+    let [mut low, mut high] =
+        [floor, if smoother.is_adaptive { rows } else { 2.0 * distance(corner, opposite) }];
+    let place = |from: f64, to: f64| {
+        let point = from + SECTION * (to - from);
+        if smoother.is_adaptive {
+            point.round()
+        } else {
+            point
+        }
+    };
+    let criterion = Criterion::Aicc;
+    let mut search = Search { map, smoother, criterion, spent, monitor, tried: Vec::new() };
+    let [mut left, mut right] = [place(low, high), place(high, low)];
+    for _ in 0..MOST_SECTIONS {
+        let mut height = |point| Ok(search.at(point)?.map(|trial| trial.height));
+        let heights = [height(left)?, height(right)?];
+        if (right - left).abs() <= 1e-3 * right || heights[0].is_some() && heights[0] == heights[1]
+        {
+            break;
+        }
+        // Where neither can be fitted, the way on is wider.
+        if heights[0] > heights[1] {
+            (high, right) = (right, left);
+            left = place(low, high);
+        } else {
+            (low, left) = (left, right);
+            right = place(high, low);
+        }
+    }
+    if search.best().is_none() {
+        search.at(f64::INFINITY)?;
+    }
+    search.choice()
 }

@@ -132,44 +132,52 @@ impl Window {
         radius
     }
 
+    /// The smoother with a fixed bandwidth that gives the same weights at this place.
+    pub fn fixed_at(&mut self, sites: &Sites, place: Point, smoother: Smoother) -> Smoother {
+        let mut bandwidth = smoother.bandwidth;
+        if smoother.is_adaptive && bandwidth.is_finite() {
+            bandwidth = MARGIN
+                * vectorised(
+                    #[inline(always)]
+                    || self.radius(sites, place, bandwidth as usize),
+                );
+        }
+        Smoother { bandwidth, is_adaptive: false, ..smoother }
+    }
+
     pub fn centre_on(&mut self, sites: &Sites, place: Point, smoother: Smoother) {
         if smoother.bandwidth.is_infinite() {
             *self = Self::whole(sites.points.len());
             return;
         }
+        let width = self.fixed_at(sites, place, smoother).bandwidth;
         vectorised(
             #[inline(always)]
-            || {
-                let mut width = smoother.bandwidth;
-                if smoother.is_adaptive {
-                    width = MARGIN * self.radius(sites, place, width as usize);
-                }
-                match smoother.kernel {
-                    Kernel::Gaussian => self.fill(
-                        sites,
-                        place,
-                        width,
-                        2.0 * NEGLIGIBLE,
-                        #[inline(always)]
-                        |square| decay(0.5 * square).0,
-                    ),
-                    Kernel::Bisquare => self.fill(
-                        sites,
-                        place,
-                        width,
-                        1.0,
-                        #[inline(always)]
-                        |square| (1.0 - square).powi(2),
-                    ),
-                    Kernel::Exponential => self.fill(
-                        sites,
-                        place,
-                        width,
-                        NEGLIGIBLE.powi(2),
-                        #[inline(always)]
-                        |square| decay(square.sqrt()).0,
-                    ),
-                }
+            || match smoother.kernel {
+                Kernel::Gaussian => self.fill(
+                    sites,
+                    place,
+                    width,
+                    2.0 * NEGLIGIBLE,
+                    #[inline(always)]
+                    |square| decay(0.5 * square).0,
+                ),
+                Kernel::Bisquare => self.fill(
+                    sites,
+                    place,
+                    width,
+                    1.0,
+                    #[inline(always)]
+                    |square| (1.0 - square).powi(2),
+                ),
+                Kernel::Exponential => self.fill(
+                    sites,
+                    place,
+                    width,
+                    NEGLIGIBLE.powi(2),
+                    #[inline(always)]
+                    |square| decay(square.sqrt()).0,
+                ),
             },
         );
     }

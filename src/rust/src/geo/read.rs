@@ -221,9 +221,13 @@ pub fn rule(fields: &Fields, model: &Model) -> Read<Rule> {
     let (phi, eta) = (column(&columns, "phi")?, column(&columns, "eta")?);
     let read_pseudo = |fields: &Fields| {
         let (values, noise) = (fields.numbers("values")?, fields.numbers("noise")?);
-        let is_whole = [values.len(), noise.len()] == [model.data.y.len(); 2];
+        let skews = fields.optional("skews", Fields::numbers)?;
+        let is_whole = [&values, &noise]
+            .into_iter()
+            .chain(&skews)
+            .all(|column| column.len() == model.data.y.len());
         is_whole
-            .then_some(Arc::new(Pseudo { values, noise, eta: fields.number("eta")? }))
+            .then_some(Arc::new(Pseudo { values, noise, eta: fields.number("eta")?, skews }))
             .ok_or(Malformed)
     };
     let pseudo = rule.optional("pseudo", Fields::lists)?.unwrap_or_default();

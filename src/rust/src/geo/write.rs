@@ -24,8 +24,8 @@ fn nodes(nodes: &[Node]) -> Value {
 /// The pseudo-observations of each node, if they have any.
 fn pseudo(nodes: &[Node]) -> Option<Value> {
     let of_node = |node: &Node| {
-        let Pseudo { values, noise, eta } = node.pseudo.as_deref()?.clone();
-        Some(record!(values: values, noise: noise, eta: eta))
+        let Pseudo { values, noise, eta, skews } = node.pseudo.as_deref()?.clone();
+        Some(record!(values: values, noise: noise, eta: eta, skews: skews))
     };
     nodes.iter().map(of_node).collect::<Option<_>>().map(Value::List)
 }

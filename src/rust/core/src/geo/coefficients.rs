@@ -101,6 +101,16 @@ impl Shrinkage {
         )
     }
 
+    /// Takes the weight of each row in the whitened coefficients, and gives what the prior takes
+    /// from it.
+    pub fn pull(&self, cross: MatRef<f64>, sigma2: f64) -> Mat<f64> {
+        let mut turned = self.turn(cross);
+        for (j, (_, _, precision)) in self.parts(sigma2).enumerate() {
+            turned.col_as_slice_mut(j).iter_mut().for_each(|value| *value *= 1.0 - precision);
+        }
+        product(turned.as_ref(), self.directions.transpose())
+    }
+
     /// The mean of theta, and a square root of its covariance.
     fn coefficients(&self, gls: &Gls, sigma2: f64) -> (Vec<f64>, Mat<f64>) {
         let mut root = product(gls.root.as_ref(), self.directions.as_ref());

@@ -134,6 +134,7 @@ fn pseudo(problem: &Problem, sites: &[Site], sigma2: f64) -> Option<Pseudo> {
         values,
         noise: sites.iter().map(|site| site.noise / typical).collect(),
         eta,
+        skews: None,
     })
 }
 
@@ -200,12 +201,29 @@ pub(super) fn cavities(
 
 pub(super) struct Settled {
     pub cavities: Vec<Cavity>,
-    pub pseudo: Arc<Pseudo>,
+    pseudo: Arc<Pseudo>,
     /// By the solver of the sweeps.
     pub gls: Gls,
-    pub multipliers: Vec<f64>,
+    /// Each row's, under its cavity.
+    tilts: Vec<Tilt>,
     /// How far one more sweep would move the posterior, on the scale of a tolerance.
     pub change: f64,
+}
+
+impl Settled {
+    pub fn multipliers(&self) -> impl Iterator<Item = f64> + '_ {
+        self.tilts.iter().map(|tilt| tilt.multiplier)
+    }
+
+    /// The pseudo-observations, with the first-order correction of Opper et al. (2013).
+    pub fn with_skews(&self, sigma2: f64) -> Pseudo {
+        let of_row = |((tilt, cavity), noise): ((&Tilt, &Cavity), &f64)| {
+            tilt.third * (cavity.variance + sigma2 * self.pseudo.eta * noise).powi(3)
+        };
+        let skews = self.tilts.iter().zip(&self.cavities).zip(&self.pseudo.noise).map(of_row);
+        let is_skewed = self.tilts.iter().any(|tilt| tilt.third != 0.0);
+        Pseudo { skews: is_skewed.then(|| skews.collect()), ..Pseudo::clone(&self.pseudo) }
+    }
 }
 
 pub(super) struct Propagator<'a> {
@@ -251,8 +269,8 @@ impl<'a> Propagator<'a> {
             if change < tolerance || sweep == MOST_SWEEPS {
                 let factors = rows().map(|((old, new), &cavity)| old.log_factor(cavity, &new.0));
                 let gls = restated(problem, solver.as_ref(), &batch.fits[0].gls, factors.sum())?;
-                let multipliers = matched.iter().map(|row| row.0.multiplier).collect();
-                return Some(Settled { cavities, pseudo, gls, multipliers, change });
+                let tilts = matched.iter().map(|row| row.0).collect();
+                return Some(Settled { cavities, pseudo, gls, tilts, change });
             }
             if change > last * (1.0 - 0.5 * share) {
                 share = (share * DAMPING[0]).max(DAMPING[1]);

@@ -5,7 +5,7 @@ use super::coefficients::{CoefficientPrior, Shrinkage};
 use super::covariance::Kernel;
 use super::law::RowLaw;
 use super::model::{Parameters, Problem};
-use super::solver::{Gls, Kriging, KrigingTask, Precision, Solver};
+use super::solver::{Gls, Kriging, KrigingTask, Precision, Skews, Solver};
 use crate::{Error, Result};
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -21,6 +21,8 @@ pub struct Pseudo {
     /// Their variances are sigma2 times `eta` times these.
     pub noise: Vec<f64>,
     pub eta: f64,
+    /// As `Skews::rows`, if the rows have any.
+    pub skews: Option<Vec<f64>>,
 }
 
 #[derive(Clone, Debug)]
@@ -95,6 +97,20 @@ impl Node {
         a.covariance.shares_kernel(&b.covariance)
             && a.lambda == b.lambda
             && readings(self) == readings(other)
+    }
+}
+
+impl Batch<'_> {
+    /// Has its predictions give their third cumulants, if its rows have any.
+    pub(super) fn skewed(mut self) -> Self {
+        let SharedFit { nodes, shrinkage, .. } = &self.fits[0];
+        if let Some(rows) = nodes[0].pseudo.as_ref().and_then(|pseudo| pseudo.skews.clone()) {
+            let pull = shrinkage.as_ref().zip(nodes[0].sigma2).and_then(|(shrinkage, sigma2)| {
+                Some(shrinkage.pull(self.kriging.precision(true).pop()?.cross?.as_ref(), sigma2))
+            });
+            self.kriging.skew(Skews { rows, pull });
+        }
+        self
     }
 }
 

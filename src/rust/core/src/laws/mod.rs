@@ -4,6 +4,7 @@ pub mod box_cox;
 pub mod marginal;
 pub mod mixture;
 pub mod random;
+pub(crate) mod skewed;
 pub(crate) mod special;
 pub(crate) mod student;
 pub(crate) mod transformed;

@@ -145,8 +145,8 @@ pub fn tilt(law: Law, reading: &Reading, cavity: Cavity, nugget: f64) -> Tilt {
         [log - 0.5 * (signal - mean).powi(2) / variance, slope]
     };
     let [top, top_slope] = log_of(peak);
-    // The mass, and its moments of: the distance, its square, the slope, and slope times distance.
-    let mut sums = [1.0, 0.0, 0.0, 0.0, 0.0];
+    // The mass, and its moments of: the distance and its square, and the slope times 1 and those.
+    let mut sums = [1.0, 0.0, 0.0, 0.0, 0.0, 0.0];
     for side in [-step, step] {
         for apart in (1..100_000).map(|k| f64::from(k) * side) {
             let [log, slope] = log_of(peak + apart);
@@ -154,12 +154,13 @@ pub fn tilt(law: Law, reading: &Reading, cavity: Cavity, nugget: f64) -> Tilt {
                 break;
             }
             let (mass, slope) = ((log - top).exp(), slope - top_slope);
-            let parts = [1.0, apart, apart * apart, slope, slope * apart];
+            let parts = [1.0, apart, apart * apart, slope, slope * apart, slope * apart * apart];
             sums.iter_mut().zip(parts).for_each(|(sum, part)| *sum += mass * part);
         }
     }
-    let [_, shift, square, slope, cross] = sums.map(|sum| sum / sums[0]);
+    let [_, shift, square, slope, cross, twist] = sums.map(|sum| sum / sums[0]);
     let spread = square - shift * shift;
+    let third = (twist - 2.0 * shift * cross + (shift * shift - spread) * slope) / variance.powi(2);
     // Each form is free of cancellation on its own side. The second is Stein's identity.
     let (slope, noise) = if spread < 0.5 * variance {
         ((peak + shift - mean) / variance, spread * variance / (variance - spread))
@@ -169,5 +170,5 @@ pub fn tilt(law: Law, reading: &Reading, cavity: Cavity, nugget: f64) -> Tilt {
     };
     let log_mass = top + (step * sums[0]).ln() - 0.5 * (LN_2PI + variance.ln());
     let log_mass = log_mass + log_constant(law, *reading);
-    Tilt { log_mass, slope, noise: noise + nugget, multiplier: 1.0 }
+    Tilt { log_mass, slope, noise: noise + nugget, third, multiplier: 1.0 }
 }

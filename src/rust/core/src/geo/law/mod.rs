@@ -84,6 +84,9 @@ pub struct Tilt {
     /// The noise of the normal reading whose log mass bends as much. It is infinite where this one
     /// bends upwards.
     pub noise: f64,
+    /// The third derivative of the log mass. It is 0 for a t, whose own would stand for a second
+    /// peak, and not for a skew.
+    pub third: f64,
     /// The mean of the factor on the row's precision, which is 1 but for a t.
     pub multiplier: f64,
 }

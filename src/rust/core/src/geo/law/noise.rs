@@ -42,13 +42,14 @@ fn grid(nu: f64, step: f64, phase: f64, depth: f64, least: f64) -> Vec<Atom> {
     atoms
 }
 
-/// A reading's probability under one normal law, as `factor * exp(log)`, and its first two
-/// derivatives in the mean over itself.
+/// A reading's probability under one normal law, as `factor * exp(log)`, and its first three
+/// derivatives in the mean over itself. The last is wanted only for a censored reading.
 struct Term {
     log: f64,
     factor: f64,
     slope: f64,
     second: f64,
+    third: f64,
 }
 
 #[inline]
@@ -56,7 +57,7 @@ fn whole(gap: f64, variance: f64) -> Term {
     let precision = variance.recip();
     let slope = gap * precision;
     let log = -0.5 * (gap * slope + LN_2PI);
-    Term { log, factor: precision.sqrt(), slope, second: slope * slope - precision }
+    Term { log, factor: precision.sqrt(), slope, second: slope * slope - precision, third: 0.0 }
 }
 
 fn censored(gaps: [f64; 2], variance: f64) -> Term {
@@ -73,11 +74,15 @@ fn censored(gaps: [f64; 2], variance: f64) -> Term {
     let log = top + (-(log_below(a) - top).exp_m1()).ln();
     let end = |z: f64| {
         let ratio = (Base::Normal.log_density(z) - log).exp();
-        [ratio, if ratio > 0.0 { z * ratio } else { 0.0 }]
+        if ratio > 0.0 {
+            [ratio, z * ratio, (z * z - 1.0) * ratio]
+        } else {
+            [0.0; 3]
+        }
     };
     let (low, high) = (end(a), end(b));
     let (slope, second) = (sign * (low[0] - high[0]) / sd, (low[1] - high[1]) / variance);
-    Term { log, factor: 1.0, slope, second }
+    Term { log, factor: 1.0, slope, second, third: sign * (low[2] - high[2]) / (variance * sd) }
 }
 
 impl Multipliers {
@@ -98,9 +103,15 @@ impl Multipliers {
         let gaps = [reading.lower - cavity.mean, reading.upper - cavity.mean];
         if self.nu.is_infinite() && !reading.is_censored() {
             let Term { log, factor, slope, .. } = whole(gaps[0], known + nugget);
-            return Tilt { log_mass: log + factor.ln(), slope, noise: least, multiplier: 1.0 };
+            return Tilt {
+                log_mass: log + factor.ln(),
+                slope,
+                noise: least,
+                third: 0.0,
+                multiplier: 1.0,
+            };
         }
-        let (mut top, mut sums) = (f64::NEG_INFINITY, [0.0; 4]);
+        let (mut top, mut sums) = (f64::NEG_INFINITY, [0.0; 5]);
         for atom in &self.atoms {
             if atom.factor > 1.0 && atom.log_weight < top - DEPTHS[0] {
                 break;
@@ -119,13 +130,20 @@ impl Multipliers {
             } else {
                 mass *= (log - top).exp();
             }
-            let parts = [1.0, term.slope, term.second, atom.factor.recip()];
+            let parts = [1.0, term.slope, term.second, term.third, atom.factor.recip()];
             sums.iter_mut().zip(parts).for_each(|(sum, part)| *sum += mass * part);
         }
-        let [_, slope, second, multiplier] = sums.map(|sum| sum / sums[0]);
+        let [_, slope, second, third, multiplier] = sums.map(|sum| sum / sums[0]);
         let bend = slope * slope - second;
+        let third = if self.nu.is_finite() { 0.0 } else { third + slope * (2.0 * bend - second) };
         let noise = if bend > 0.0 { bend.recip() - cavity.variance } else { f64::INFINITY };
         // No t reading is more precise than this. Rounding in a very wide cavity can make it seem so.
-        Tilt { log_mass: top + sums[0].ln(), slope, noise: noise.max(0.25 * least), multiplier }
+        Tilt {
+            log_mass: top + sums[0].ln(),
+            slope,
+            noise: noise.max(0.25 * least),
+            third,
+            multiplier,
+        }
     }
 }

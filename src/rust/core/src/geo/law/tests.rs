@@ -15,16 +15,20 @@ fn reading(lower: f64, upper: f64, trials: f64) -> Reading {
 
 fn check(law: &RowLaw, reading: Reading, likelihood: impl Fn(f64) -> f64) {
     for (mean, variance) in [(0.3_f64, 0.01_f64), (-1.0, 1.0), (2.0, 25.0)] {
-        let (sd, mut sums) = (variance.sqrt(), [0.0; 3]);
+        let (sd, mut sums) = (variance.sqrt(), [0.0; 4]);
         for z in (-24_000..=24_000).map(|k| f64::from(k) / 2000.0) {
             let mass = (-0.5 * z * z).exp() * likelihood(mean + sd * z) / 2000.0;
-            sums = [sums[0] + mass, sums[1] + mass * z, sums[2] + mass * z * z];
+            (0..4).for_each(|power| sums[power] += mass * z.powi(power as i32));
         }
         let (shift, tilt) = (sums[1] / sums[0], law.tilt(&reading, Cavity { mean, variance }));
         assert_close(tilt.log_mass, (sums[0] / std::f64::consts::TAU.sqrt()).ln(), 1e-4);
         assert_close(tilt.slope * sd, shift, 1e-4);
         let lost = (1.0 - sums[2] / sums[0] + shift * shift).max(0.0);
         assert_close(variance / (variance + tilt.noise), lost, 2e-4);
+        if !matches!(law.law, Law::Student(_)) {
+            let third = (sums[3] - 3.0 * shift * sums[2]) / sums[0] + 2.0 * shift.powi(3);
+            assert_close(tilt.third * sd.powi(3), third, 1e-3);
+        }
     }
 }
 

@@ -54,6 +54,8 @@ struct Laws<'a> {
     noise: Option<&'a Noise>,
     location: Vec<f64>,
     scale: Vec<f64>,
+    /// The third cumulant, where rows that are not normal leave one.
+    third: Option<Vec<f64>>,
 }
 
 impl WeightedFit {
@@ -113,6 +115,7 @@ impl WeightedFit {
                     weight: self.weight * node.weight,
                     location,
                     scale,
+                    third: kriged.third.clone(),
                 });
             }
         }
@@ -129,13 +132,7 @@ pub(super) fn if_any(transforms: Vec<Option<BoxCox>>) -> Vec<Option<BoxCox>> {
     }
 }
 
-fn read_block<'a>(
-    reader: &Reader,
-    laws: &[Laws<'a>],
-    readings: &Readings,
-    first: usize,
-    rows: &mut [f64],
-) {
+fn read_block(reader: &Reader, laws: &[Laws], readings: &Readings, first: usize, rows: &mut [f64]) {
     let transforms = if_any(laws.iter().map(|law| law.transform).collect());
     let has_noise = laws.iter().any(|law| law.noise.is_some());
     let mut components = Vec::with_capacity(laws.len());
@@ -148,12 +145,14 @@ fn read_block<'a>(
             scale: law.scale[i],
         }));
         if has_noise {
-            let part = |(&signal, law): (&Component<'a>, &Laws<'a>)| Part {
-                signal,
-                transform: law.transform,
-                noise: law.noise,
-            };
-            let parts: Vec<Part> = components.iter().zip(laws).map(part).collect();
+            let mut parts = Vec::with_capacity(2 * laws.len());
+            for (&signal, law) in components.iter().zip(laws) {
+                let part = Part { signal, transform: law.transform, noise: law.noise };
+                match &law.third {
+                    Some(third) => parts.extend(part.skewed(third[i])),
+                    None => parts.push(part),
+                }
+            }
             let observed = reader.request.observed.as_ref().map_or(0.0, |all| all[first + i]);
             reader.read_parts(&parts, &readings.row(first + i, observed), first + i, row);
         } else {
@@ -192,7 +191,7 @@ pub fn predict(fits: &[WeightedFit], request: &Request, monitor: &Monitor) -> Re
         let mut waiting: Vec<Vec<Laws>> = table.chunks(BLOCK * width).map(|_| Vec::new()).collect();
         for (number, (k, runs)) in batches.iter().enumerate() {
             let own = runs[0][0].solver(&problems[*k]);
-            let batch = fits[*k].rule.batch(runs, &problems[*k], own.as_deref())?;
+            let batch = fits[*k].rule.batch(runs, &problems[*k], own.as_deref())?.skewed();
             let blocks = table.par_chunks_mut(BLOCK * width).zip(&mut waiting).enumerate();
             blocks.try_for_each(|(block, (rows, laws))| {
                 let first = start + block * BLOCK;

@@ -4,6 +4,7 @@ use crate::geo::law::{Cavity, Law, Link, Reading, RowLaw};
 use crate::laws::box_cox::BoxCox;
 use crate::laws::marginal::solve_rising;
 use crate::laws::mixture::{Component, Level, Mixture, Predictive};
+use crate::laws::skewed::Skewness;
 use crate::laws::special::{logistic, normal_density};
 use crate::laws::transformed;
 use crate::numerics::GOLDEN;
@@ -39,6 +40,15 @@ pub struct Part<'a> {
 impl<'a> Part<'a> {
     pub fn law(&self) -> Law {
         self.noise.map_or(Law::Normal, |noise| noise.law.law)
+    }
+
+    /// Two parts whose signals together have this third cumulant.
+    pub fn skewed(self, third: f64) -> [Self; 2] {
+        let Component { weight, location, scale, .. } = self.signal;
+        Skewness::new(third, scale).halves(location, scale).map(|[location, scale]| Self {
+            signal: Component { weight: 0.5 * weight, location, scale, ..self.signal },
+            ..self
+        })
     }
 
     /// The log density of a reading, or its log probability if it is a count or is censored.

@@ -183,6 +183,8 @@ pub struct Kriged {
     pub variance: Vec<f64>,
     /// On request, the covariance of each error with the whitened errors of the coefficients.
     pub cross: Option<Mat<f64>>,
+    /// After `Kriging::skew`, the third cumulant of each signal.
+    pub third: Option<Vec<f64>>,
 }
 
 impl Kriged {
@@ -193,6 +195,26 @@ impl Kriged {
             all.iter_mut().for_each(|one| one.variance[i] = (one.variance[i] - within).max(0.0));
         }
         all
+    }
+}
+
+/// How rows that are not normal skew whatever is predicted from them.
+pub struct Skews {
+    /// A prediction's third cumulant is the sum of these times the cubes of the rows' weights in it.
+    pub rows: Vec<f64>,
+    /// Under a prior on the coefficients, those weights gain this times `Kriged::cross`.
+    pub pull: Option<Mat<f64>>,
+}
+
+impl Skews {
+    /// Takes a row of weights for each prediction.
+    pub fn third_cumulants(&self, weights: &Mat<f64>) -> Vec<f64> {
+        let mut sums = vec![0.0; weights.nrows()];
+        for (row, skew) in self.rows.iter().enumerate() {
+            let terms = sums.iter_mut().zip(weights.col_as_slice(row));
+            terms.for_each(|(sum, weight)| *sum += skew * weight * weight * weight);
+        }
+        sums
     }
 }
 
@@ -249,6 +271,9 @@ pub trait Kriging: Send + Sync {
         x: MatRef<f64>,
         with_cross: bool,
     ) -> Vec<Kriged>;
+
+    /// For a kriging of one task at one eta.
+    fn skew(&mut self, skews: Skews);
 
     fn precision(&self, with_cross: bool) -> Vec<Precision>;
 

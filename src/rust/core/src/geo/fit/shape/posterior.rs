@@ -209,9 +209,10 @@ impl CovariancePosterior for SampledPosterior<'_> {
             all.unsettled += if is_settled { 0.0 } else { weight };
             all.multipliers
                 .iter_mut()
-                .zip(settled.multipliers)
+                .zip(settled.multipliers())
                 .for_each(|(sum, own)| *sum += weight * own);
-            all.nodes.push(Node { weight, pseudo: Some(settled.pseudo), ..node });
+            let pseudo = node.sigma2.map(|sigma2| settled.with_skews(sigma2).into());
+            all.nodes.push(Node { weight, pseudo, ..node });
         }
         let of_sample = self.weighted().filter(|pair| !pair.0.is_settled).map(|pair| pair.1).sum();
         Some(Propagated { unsettled: all.unsettled.max(of_sample), ..all })

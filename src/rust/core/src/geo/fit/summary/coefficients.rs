@@ -1,5 +1,6 @@
 //! The marginal laws of the coefficients, as mixtures over the posterior of the rest.
 
+use super::skewness::CoefficientSkews;
 use crate::geo::coefficients::coefficients;
 use crate::geo::fit::density::LogDensity;
 use crate::geo::solver::Gls;
@@ -12,13 +13,14 @@ use rayon::prelude::*;
 
 pub struct CoefficientMixture<'a> {
     density: &'a LogDensity<'a>,
+    skews: &'a CoefficientSkews,
     /// For each coefficient: the weight, location and scale of each of its components.
     components: Vec<Vec<[f64; 3]>>,
 }
 
 impl<'a> CoefficientMixture<'a> {
-    pub fn new(density: &'a LogDensity) -> Self {
-        Self { density, components: vec![Vec::new(); density.trend.to_beta.nrows()] }
+    pub fn new(density: &'a LogDensity, skews: &'a CoefficientSkews) -> Self {
+        Self { density, skews, components: vec![Vec::new(); density.trend.to_beta.nrows()] }
     }
 
     /// `variances` is the law of sigma2 at this node. It is empty when sigma2 is integrated out.
@@ -29,8 +31,14 @@ impl<'a> CoefficientMixture<'a> {
         for sigma2 in if variances.is_empty() { &integrated } else { variances } {
             let (mean, root) = coefficients(gls, shrinkage.as_ref(), sigma2.at);
             let root = product(to_beta, root.as_ref());
+            let (skews, weight) = (self.skews.at(sigma2.at), weight * sigma2.weight);
             for (j, location) in times(to_beta, &mean).into_iter().enumerate() {
-                self.components[j].push([weight * sigma2.weight, location, root.row(j).norm_l2()]);
+                let (scale, components) = (root.row(j).norm_l2(), &mut self.components[j]);
+                match skews.map(|skews| skews[j].halves(location, scale)) {
+                    Some(halves) => components
+                        .extend(halves.map(|[location, scale]| [0.5 * weight, location, scale])),
+                    None => components.push([weight, location, scale]),
+                }
             }
         }
         Ok(())

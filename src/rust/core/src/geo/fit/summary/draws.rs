@@ -2,6 +2,7 @@
 //! given the earlier.
 
 use super::degrees::DegreesPosterior;
+use super::skewness::CoefficientSkews;
 use crate::geo::coefficients::coefficients;
 use crate::geo::covariance::PART_NAMES;
 use crate::geo::fit::density::LogDensity;
@@ -9,7 +10,7 @@ use crate::geo::model::Parameters;
 use crate::geo::prior::Coupling;
 use crate::geo::solver::Gls;
 use crate::laws::random::Stream;
-use crate::linalg::times;
+use crate::linalg::{product, times};
 use crate::{Monitor, Result};
 use faer::Mat;
 use rayon::prelude::*;
@@ -30,6 +31,7 @@ pub struct Conditional {
 pub struct Sampler<'a> {
     pub density: &'a LogDensity<'a>,
     pub degrees: Option<&'a DegreesPosterior<'a>>,
+    pub skews: &'a CoefficientSkews,
     /// The parameters wanted, which follow the coefficients.
     pub names: &'a [&'a str],
 }
@@ -82,7 +84,16 @@ impl Sampler<'_> {
                 .find(|pair| pair.0 == name)
                 .map_or(f64::NAN, |pair| pair.1),
         });
-        let drawn = times(density.trend.to_beta.as_ref(), &theta).into_iter().chain(named);
+        let to_beta = density.trend.to_beta.as_ref();
+        let mut beta = times(to_beta, &theta);
+        if let Some(skews) = self.skews.at(s2) {
+            let (centre, root) = (times(to_beta, &mean), product(to_beta, root.as_ref()));
+            for (j, value) in beta.iter_mut().enumerate() {
+                let sd = root.row(j).norm_l2();
+                *value = centre[j] + sd * skews[j].bend((*value - centre[j]) / sd);
+            }
+        }
+        let drawn = beta.into_iter().chain(named);
         row.iter_mut().zip(drawn).for_each(|(slot, value)| *slot = value);
         Ok(())
     }

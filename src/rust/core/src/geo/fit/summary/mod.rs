@@ -5,6 +5,7 @@ mod centre;
 mod coefficients;
 mod degrees;
 mod draws;
+mod skewness;
 mod variances;
 
 pub use centre::Centre;
@@ -22,6 +23,7 @@ use crate::laws::random::Stream;
 use crate::{Error, Result};
 use degrees::DegreesPosterior;
 use faer::Mat;
+use skewness::CoefficientSkews;
 
 /// More sites than this leave a prediction little room to vary over the posterior.
 pub const MANY_SITES: usize = 2000;
@@ -145,14 +147,6 @@ pub fn summarise(
         density.degrees.clone().map(|prior| DegreesPosterior::new(prior, || posterior.couplings()));
     let degrees = degrees.transpose()?;
     let nu = degrees.as_ref().and_then(|of_nu| Some((of_nu.degrees.lower, of_nu.curve.as_ref()?)));
-    let (variances, coefficients) = rayon::join(
-        || variances::marginals(&posterior.cloud(), density, degrees.as_ref()),
-        || {
-            let mut mixture = CoefficientMixture::new(density);
-            posterior.mix_coefficients(&mut mixture).map(|()| mixture.marginals())
-        },
-    );
-    let variances = variances?;
     let propagated = posterior.propagated();
     problem.monitor.check()?;
     let (nodes, multipliers, unsettled) = match propagated {
@@ -162,6 +156,15 @@ pub fn summarise(
         None => (posterior.nodes(false), None, None),
     };
     let coarse = rule(nodes, density)?;
+    let skews = &CoefficientSkews::new(problem, &coarse);
+    let (variances, coefficients) = rayon::join(
+        || variances::marginals(&posterior.cloud(), density, degrees.as_ref()),
+        || {
+            let mut mixture = CoefficientMixture::new(density, skews);
+            posterior.mix_coefficients(&mut mixture).map(|()| mixture.marginals())
+        },
+    );
+    let variances = variances?;
     let central = if unsettled.is_some() {
         coarse.nodes[coarse.nodes.len() / 2].clone()
     } else {
@@ -188,7 +191,7 @@ pub fn summarise(
     .chain(posterior.shape())
     .collect();
     let names: Vec<&str> = parameters.iter().map(|parameter| parameter.name).collect();
-    let sampler = draws::Sampler { density, degrees: degrees.as_ref(), names: &names };
+    let sampler = draws::Sampler { density, degrees: degrees.as_ref(), skews, names: &names };
     Ok(Posterior {
         coefficients: coefficients?,
         draws: sampler.draw(&|stream| posterior.draw(stream), draws, seed, problem.monitor)?,

@@ -6,7 +6,7 @@ use super::blocks::{Blocks, Solved};
 use super::contrasts::Contrasts;
 use super::factorisation::ExactFactorisation;
 use crate::geo::covariance::{Kernel, Nugget, Support, Tag};
-use crate::geo::solver::interface::{Design, Gls, Kriged, Kriging, KrigingTask, Precision};
+use crate::geo::solver::interface::{Design, Gls, Kriged, Kriging, KrigingTask, Precision, Skews};
 use crate::geometry::distance::{distances, Point};
 use crate::linalg::simd::vectorised;
 use crate::linalg::{add_product, product, solve_lower, times};
@@ -30,6 +30,7 @@ struct Task<'a> {
     /// K'1 in that basis.
     ones: Vec<f64>,
     fits: Vec<Solved>,
+    skews: Option<Skews>,
 }
 
 /// For each row c of a matrix: c' (K'SK)^-1 times c, times K'y, and on request times K'RF.
@@ -63,6 +64,7 @@ impl<'a> Task<'a> {
             kernel: task.kernel.clone(),
             fits: task.etas.iter().map(|&eta| blocks.solve(eta)).collect::<Option<_>>()?,
             blocks,
+            skews: None,
             turn: turn.transpose().to_owned(),
             ones: ones.col_as_slice(0).to_vec(),
         })
@@ -146,7 +148,22 @@ impl<'a> Task<'a> {
                 };
                 whitened_rows(Mat::from_fn(count, p, entry), fit.gls.root.as_ref())
             });
+            let third = self.skews.as_ref().map(|skews| {
+                // At one eta the contrasts are white already.
+                let mut weights = product(turned.get(.., p..), self.turn.get(.., p..).transpose());
+                add_product(
+                    weights.as_mut(),
+                    1.0,
+                    rows.as_ref(),
+                    self.turn.get(.., ..p).transpose(),
+                );
+                if let Some((cross, pull)) = cross.as_ref().zip(skews.pull.as_ref()) {
+                    add_product(weights.as_mut(), 1.0, cross.as_ref(), pull.transpose());
+                }
+                skews.third_cumulants(&weights)
+            });
             Kriged {
+                third,
                 mean: least_squares.iter().zip(fitted).map(|(trend, rest)| trend + rest).collect(),
                 variance: variance
                     .map(|v| if v < ZERO_VARIANCE * self.blocks.floor { 0.0 } else { v })
@@ -226,6 +243,10 @@ impl Kriging for ExactKriging<'_> {
                 )
             })
             .collect()
+    }
+
+    fn skew(&mut self, skews: Skews) {
+        self.tasks[0].skews = Some(skews);
     }
 
     fn precision(&self, with_cross: bool) -> Vec<Precision> {

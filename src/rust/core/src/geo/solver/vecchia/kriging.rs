@@ -8,10 +8,10 @@ use super::pool::{Pool, Response};
 use super::predictors::Chosen;
 use super::Vecchia;
 use crate::geo::covariance::{Kernel, Support, Tag};
-use crate::geo::solver::interface::{Gls, Kriged, Kriging, KrigingTask, Precision};
+use crate::geo::solver::interface::{Gls, Kriged, Kriging, KrigingTask, Precision, Skews};
 use crate::geometry::distance::Point;
 use crate::geometry::neighbours::NOBODY;
-use crate::linalg::simd::LANES;
+use crate::linalg::simd::{Lanes, LANES};
 use crate::linalg::{add_product, product, times};
 use faer::{Mat, MatRef};
 use rayon::prelude::*;
@@ -29,6 +29,8 @@ pub struct LocalKriging<'a> {
     /// Each distinct response, with its means at the sources.
     responses: Vec<(Response, OnceLock<Vec<f64>>)>,
     tasks: Vec<Task>,
+    /// As `Skews::rows`, for the sources. The trend rests on so many rows that its skew is left out.
+    skews: Option<Vec<f64>>,
 }
 
 struct Task {
@@ -64,7 +66,7 @@ impl<'a> LocalKriging<'a> {
             done.extend(run.par_iter().map(fit).collect::<Option<Vec<_>>>()?);
             responses.push((response, OnceLock::new()));
         }
-        Some(Self { likelihood, solver, responses, tasks: done })
+        Some(Self { likelihood, solver, responses, tasks: done, skews: None })
     }
 
     /// Takes the new sites, their sources and their rows of F.
@@ -82,8 +84,8 @@ impl<'a> LocalKriging<'a> {
         let (response, means) = &self.responses[task.response];
         let means = means.get_or_init(|| sources.means(response.means.clone()));
         let mut regression = Regression::new(self.likelihood.pool, around.width);
-        // The kriging errors of F, then minus the kriged residual, then the variance.
-        let mut results = vec![Mat::zeros(count, p + 2); task.etas.len()];
+        // The kriging errors of F, then minus the kriged residual, the variance, and any third cumulant.
+        let mut results = vec![Mat::zeros(count, p + 3); task.etas.len()];
         let carried = self.likelihood.pool.layout.carried.as_deref();
         let kernel = self.likelihood.pool.approximated(&task.kernel);
         // The kriging errors of Z.
@@ -116,6 +118,13 @@ impl<'a> LocalKriging<'a> {
                         .for_each(|j| result[(i, j)] = rows[(i, j)] + regression.errors[j].0[lane]);
                     result[(i, p)] = regression.errors[p].0[lane];
                     result[(i, p + 1)] = regression.block.variance.0[lane];
+                    if let Some(skews) = &self.skews {
+                        let terms = chosen(lane).iter().zip(&regression.block.weights);
+                        let term = |(&k, weight): (&u32, &Lanes)| {
+                            -skews[k as usize] * weight.0[lane].powi(3)
+                        };
+                        result[(i, p + 2)] = terms.map(term).sum();
+                    }
                     if let Some(carried) = carried {
                         for (&source, weight) in chosen(lane).iter().zip(&regression.block.weights)
                         {
@@ -145,6 +154,7 @@ impl<'a> LocalKriging<'a> {
                     .collect(),
                 variance: (0..count).map(|i| result[(i, p + 1)] + of_trend(i)).collect(),
                 cross: with_cross.then_some(cross),
+                third: self.skews.as_ref().map(|_| result.col_as_slice(p + 2).to_vec()),
             }
         };
         Kriged::over(results.iter().zip(&task.gls).map(finish).collect(), supports, &task.kernel)
@@ -289,6 +299,10 @@ impl Kriging for LocalKriging<'_> {
             .iter()
             .flat_map(|task| self.krige(task, sites, tags, supports, &around, &rows, with_cross))
             .collect()
+    }
+
+    fn skew(&mut self, skews: Skews) {
+        self.skews = Some(self.solver.sources().skews(self.likelihood.pool, &skews.rows));
     }
 
     fn coherent_precision(&self, with_cross: bool) -> Vec<Precision> {

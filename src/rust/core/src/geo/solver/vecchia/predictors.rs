@@ -162,6 +162,15 @@ impl Sources {
         }
     }
 
+    /// For each source, the sum over its rows of a value times the cube of the row's share.
+    pub fn skews(&self, pool: &Pool, of_rows: &[f64]) -> Vec<f64> {
+        let mut sums = vec![0.0; pool.sites.len()];
+        for (row, value) in of_rows.iter().enumerate() {
+            sums[pool.site(row)] += value * pool.share(row) / pool.design.noise(row).powi(2);
+        }
+        self.means(sums).iter().zip(&self.noise).map(|(mean, noise)| mean * noise * noise).collect()
+    }
+
     /// The sources of each new site, for kriging at parameters near these.
     pub fn around(
         &self,

@@ -8,26 +8,39 @@ set_aside <- function(fit) {
   rows[order(as.numeric(fit$row_weights[rows]))]
 }
 
-# The leave-one-out errors at one typical node, as normal scores.
-typical_scores <- function(fit) {
+# The leave-one-out errors of these rows alone at one typical node, as normal scores.
+typical_scores <- function(fit, rows) {
   rule <- current_rule(fit$rule)
-  rule <- keep_nodes(rule, which.max(rule$nodes$weight))
-  table <- run_on_model(rust_geo_leave_out, fit$model, rule = rule, quantiles = list())
-  replace(normal_scores(table[, "pit"]), censored_rows(fit$model), NA)
+  k <- which.max(rule$nodes$weight)
+  rule$nodes <- replace(lapply(rule$nodes, `[`, k), "weight", 1)
+  rule$pseudo <- if (!is.null(rule$pseudo)) {
+    list(c(take_readings(rule$pseudo[[k]][c("values", "noise")], rows), rule$pseudo[[k]]["eta"]))
+  }
+  model <- subset_model(fit$model, rows, seq_len(ncol(fit$model$x)))
+  table <- run_on_model(rust_geo_leave_out, model, rule = rule, quantiles = list())
+  replace(stats::qnorm(pmin(pmax(table[, "pit"], 1e-15), 1 - 1e-15)), censored_rows(model), NA)
 }
 
 # The worst first. Outliers inflate the variance, so the scores are measured against their own bulk.
+# They also drag their neighbours' predictions, so the worst are taken out before the rest are judged.
 gross_outliers <- function(fit) {
+  found <- integer()
   # The spread of fewer scores is too unsure.
   if (!is.null(fit$model[["law"]]) || nobs(fit) < ncol(fit$model$x) + 15) {
-    return(integer())
+    return(found)
   }
-  scores <- typical_scores(fit)
-  scores <- abs(scores - stats::median(scores, na.rm = TRUE))
-  spread <- stats::quantile(scores, 0.75, na.rm = TRUE) / stats::qnorm(0.875)
-  # Gaussian data never get this far out, and mildly skewed data seldom.
-  rows <- which(scores > 6 * spread & spread > 0)
-  rows[order(-scores[rows])]
+  # A note names only the first few anyway.
+  for (pass in 1:3) {
+    rows <- setdiff(seq_len(nobs(fit)), found)
+    scores <- typical_scores(fit, rows)
+    scores <- abs(scores - stats::median(scores, na.rm = TRUE))
+    spread <- stats::quantile(scores, 0.75, na.rm = TRUE) / stats::qnorm(0.875)
+    # Gaussian data never get this far out, and mildly skewed data seldom.
+    worst <- which(scores > 6 * spread & spread > 0 & scores > 0.6 * max(scores, na.rm = TRUE))
+    if (length(worst) == 0) break
+    found <- c(found, rows[worst[order(-scores[worst])]])
+  }
+  found
 }
 
 outlier_note <- function(fit, rows) {

@@ -1,5 +1,5 @@
 # Each observation law against Stan: its posterior, and its time.
-# `Rscript bench/law-stan.R` remakes docs/law-stan.md, in about 20 minutes of one core.
+# `Rscript bench/law-stan.R` remakes docs/law-stan.md, in about 10 minutes of one core.
 
 library(objspatial)
 for (name in c("report", "law-designs")) source(file.path("bench", paste0(name, ".R")))
@@ -85,7 +85,7 @@ compare_time <- function(name) {
   law <- observation_laws[[name]]
   rows <- law_case(law, scattered(201), 200)$old
   ours <- stats::median(replicate(3, cpu_seconds(fit <<- law$fit(rows))))
-  chain <- run_stan(stan_data(name, rows), 150, 250)
+  chain <- run_stan(stan_data(name, rows), 100, 200)
   size <- least_size(matching_draws(chain, fit))
   seconds <- rstan::get_elapsed_time(chain)
   needed <- seconds[1] + seconds[2] * 1000 / size
@@ -94,7 +94,8 @@ compare_time <- function(name) {
              check.names = FALSE)
 }
 
-program <- rstan::stan_model("bench/laws.stan")
+# Debian keeps Boost with the system's headers.
+program <- rstan::stan_model("bench/laws.stan", boost_lib = "/usr/include")
 fit <- NULL
 write_page(
   "docs/law-stan.md", "# Observation laws against Stan", "",
@@ -105,12 +106,11 @@ write_page(
              of the 95% interval's width, and include the chain's own error. `medians` is the largest
              over the parameters, in logs where they are positive. The other columns are root mean
              squares over the quantiles of the signal."),
-  markdown_table(rbind(compare_posterior("known errors", 12000),
-                       compare_posterior("power link", 12000), compare_posterior("binary", 12000))),
+  markdown_table(rbind(compare_posterior("known errors", 8000), compare_posterior("power link", 8000))),
   "## The time", "",
-  paragraph("Each law has 200 rows. Times are CPU seconds on one thread. Stan's is its warm-up of 150
+  paragraph("Each law has 200 rows. Times are CPU seconds on one thread. Stan's is its warm-up of 100
              iterations, and then the time for 1,000 effective draws of its worst parameter, at the
-             rate of a run of 250. Its compiling is left out, and it always has the cheap prior of
+             rate of a run of 200. Its compiling is left out, and it always has the cheap prior of
              counts, in place of the reference prior."),
   markdown_table(do.call(rbind, lapply(names(observation_laws), compare_time)))
 )

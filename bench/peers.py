@@ -51,6 +51,29 @@ def run_gpboost(train: pd.DataFrame, test: pd.DataFrame, family: str = "exponent
     return {"seconds": seconds, "estimate": law["mu"], "sd": law["var"] ** 0.5}
 
 
+def run_gpboost_counts(train: pd.DataFrame, test: pd.DataFrame, likelihood: str) -> dict:
+    """Gives CPU seconds, and the law of the link."""
+    import gpboost
+
+    sites, response, trend = parts(train)
+    start = time.process_time()
+    model = gpboost.GPModel(
+        gp_coords=sites,
+        cov_function="exponential",
+        likelihood=likelihood,
+        gp_approx="vecchia",
+        num_neighbors=30,
+        num_parallel_threads=int(os.environ["OMP_NUM_THREADS"]),
+    )
+    model.fit(y=response, X=trend)
+    seconds = time.process_time() - start
+    sites, _, trend = parts(test)
+    law = model.predict(
+        gp_coords_pred=sites, X_pred=trend, predict_var=True, predict_response=False
+    )
+    return {"seconds": seconds, "estimate": law["mu"], "sd": law["var"] ** 0.5}
+
+
 def run_mgwr(train: pd.DataFrame, _test: pd.DataFrame, kernel: str, fixed: bool) -> dict:
     from joblib import parallel_config
     from mgwr.gwr import GWR
@@ -83,6 +106,8 @@ PEERS = {
     "bbai": run_bbai,
     "gpboost": run_gpboost,
     "gpboost_anisotropic": partial(run_gpboost, family="matern_ard"),
+    "gpboost_binary": partial(run_gpboost_counts, likelihood="bernoulli_logit"),
+    "gpboost_poisson": partial(run_gpboost_counts, likelihood="poisson"),
     "mgwr_gaussian": partial(run_mgwr, kernel="gaussian", fixed=True),
     "mgwr_bisquare": partial(run_mgwr, kernel="bisquare", fixed=False),
     "mgwr_multiscale": run_mgwr_multiscale,

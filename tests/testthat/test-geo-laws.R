@@ -22,7 +22,7 @@ chain_case <- function(name) {
   list(fit = fit, held = held, type = if (inherits(fit, "geo_glm")) "link" else "response")
 }
 
-# The fixtures come from exact Markov chains.
+# The fixtures come from exact Markov chains, and from fixtures/make-lime.R.
 test_that("posteriors and predictions match exact chains", {
   wanted <- utils::read.csv(test_path("fixtures", "law-estimates.csv"))
   predicted <- utils::read.csv(test_path("fixtures", "law-predictions.csv"))
@@ -47,7 +47,7 @@ test_that("weights give the fit of the readings behind the means", {
     whole <- geo_ml(z ~ w, readings, ~ x + y, approx = approx)
     means <- geo_ml(z ~ w, old, ~ x + y, weights = size, approx = approx)
     means$rule <- whole$rule
-    expect_equal(suppressMessages(predict(means, new)), predict(whole, new), tolerance = 1e-8)
+    expect_close(unlist(suppressMessages(predict(means, new))), unlist(predict(whole, new)), 1e-8)
   }
 })
 

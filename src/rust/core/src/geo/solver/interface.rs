@@ -26,6 +26,8 @@ pub struct Design {
     pub guide: Option<Guide>,
     /// For each part with levels, whether an approximation must still carry it exactly.
     pub carried: [bool; PARTS],
+    /// Whether an approximation is of the field, and not of the readings, once it has another D.
+    pub is_latent: bool,
 }
 
 impl Design {
@@ -42,6 +44,7 @@ impl Design {
             tags: Arc::new([]),
             guide: None,
             carried: [false; PARTS],
+            is_latent: false,
         }
     }
 
@@ -57,6 +60,7 @@ impl Design {
             tags: self.tags.clone(),
             guide: self.guide.clone(),
             carried: self.carried,
+            is_latent: self.is_latent,
         }
     }
 

@@ -148,3 +148,59 @@ fn interpolation_is_simple_kriging() -> Result<()> {
         Some(())
     })
 }
+
+#[test]
+fn another_noise_gives_the_fit_and_the_cavities_of_that_noise() -> Result<()> {
+    let monitor = Monitor::default();
+    let every = Approx::Vecchia { neighbours: 25, predictors: Predictors::Cells };
+    for (approx, repeats) in [(Approx::Exact, 8), (every, 0), (every, 8)] {
+        let plain = Plain::new(26, repeats, true, false);
+        let even = Design::new(plain.sites.clone(), plain.x.as_ref(), &[1.0; 26]);
+        let even = approx.solver(Design { is_latent: true, ..even }, &monitor)?;
+        let (solver, parts) = (even.with_noise(&plain.noise), plain.parts(PHI, ETA));
+        let task = KrigingTask { y: &plain.y, kernel: kernel(), etas: vec![ETA] };
+        let mut kriging = solver.kriging(&[task]).ok_or(Error::Singular)?;
+        let (gls, trend) = (kriging.gls()[0].clone(), &solver.design().trend);
+        assert_close(gls.rss, parts.rss, 1e-9);
+        assert_close(gls.log_det + trend.log_det, parts.log_det - parts.v.determinant().ln(), 1e-9);
+        let theta = times(even.design().trend.change_of_basis(trend).as_ref(), &gls.coefficients);
+        assert_close(
+            times(even.design().trend.to_beta.as_ref(), &theta)[1],
+            parts.beta[(1, 0)],
+            1e-9,
+        );
+        let (precision, gradient) =
+            (&kriging.coherent_precision(false)[0], &parts.q * plain.response());
+        for row in 0..26 {
+            assert_close(precision.diagonal[row], parts.q[(row, row)], 1e-8);
+            assert_close(precision.gradient[row], gradient[(row, 0)], 1e-8);
+        }
+        if approx == Approx::Exact {
+            // A row's weight in its own signal is 1 less its noise times Q_ii.
+            kriging.skew(Skews {
+                rows: (0..26).map(|row| f64::from(u8::from(row == 5))).collect(),
+                pull: None,
+            });
+            let own = kriging.predict(&plain.sites[5..6], plain.x.get(5..6, ..), false).remove(0);
+            let weight = 1.0 - ETA * plain.noise[5] * parts.q[(5, 5)];
+            assert_close(own.third.ok_or(Error::Singular)?[0], weight.powi(3), 1e-9);
+        }
+    }
+    Ok(())
+}
+
+#[test]
+fn the_latent_likelihood_keeps_the_variance_of_the_trend_under_heavy_noise() -> Result<()> {
+    let (plain, monitor) = (Plain::new(600, 0, true, false), Monitor::default());
+    let design = Design::new(plain.sites.clone(), plain.x.as_ref(), &plain.noise);
+    let approx = Approx::Vecchia { neighbours: 30, predictors: Predictors::Cells };
+    let solver = approx.solver(Design { is_latent: true, ..design }, &monitor)?;
+    let (solver, parts) = (solver.with_noise(&plain.noise), plain.parts(PHI, 8.0));
+    let gls = solver.system(&plain.y).gls(&kernel(), 8.0).ok_or(Error::Singular)?;
+    let root = product(solver.design().trend.to_beta.as_ref(), gls.root.as_ref());
+    assert!((root.row(0).squared_norm_l2() / parts.v[(0, 0)] - 1.0).abs() < 0.05);
+    assert!(
+        (gls.log_det + gls.log_det_of_variance() + gls.rss - parts.log_det - parts.rss).abs() < 0.5
+    );
+    Ok(())
+}

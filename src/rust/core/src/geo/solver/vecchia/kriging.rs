@@ -233,7 +233,7 @@ impl<'a> LocalKriging<'a> {
 
     /// For the sites' means: S^-1 [F r] and then the diagonal of S^-1, site after site.
     fn invert(&self, task: &Task, eta: f64) -> Vec<f64> {
-        let Likelihood { pool, terms, monitor } = self.likelihood;
+        let Likelihood { pool, terms, monitor, .. } = self.likelihood;
         let mut regression = Regression::new(pool, pool.graph.width);
         let width = regression.errors.len() + 1;
         let mut sums = vec![0.0; pool.sites.len() * width];

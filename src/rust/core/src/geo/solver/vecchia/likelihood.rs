@@ -2,6 +2,7 @@
 
 use super::block::{Block, Mean};
 use super::integrated::{EffectsLaw, Integrated};
+use super::latent;
 use super::pool::{Pool, Response};
 use super::terms::{place_terms, Term};
 use crate::geo::covariance::Kernel;
@@ -135,6 +136,8 @@ pub struct Likelihood<'a> {
     pub pool: &'a Pool,
     pub terms: &'a [Term],
     pub monitor: &'a Monitor,
+    /// Whether to approximate the field, and not the readings.
+    pub is_latent: bool,
 }
 
 impl Likelihood<'_> {
@@ -172,6 +175,13 @@ impl Likelihood<'_> {
                 .iter()
                 .map(|&eta| Some(self.integrate(response, kernel, eta)?.0))
                 .collect();
+        }
+        if self.is_latent {
+            let at = |&eta: &f64| {
+                self.monitor.check().ok()?;
+                solve(self.pool, response, eta, &latent::sums(self.pool, response, kernel, eta))
+            };
+            return etas.iter().map(at).collect();
         }
         // The pieces and the order of their sum do not depend on the threads. Each repays its
         // setting up, and ends soon enough for an interrupt.

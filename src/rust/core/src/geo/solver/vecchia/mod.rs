@@ -11,6 +11,7 @@ mod integrated;
 mod interpolate;
 mod inverse;
 mod kriging;
+mod latent;
 mod layout;
 mod likelihood;
 mod loadings;
@@ -86,7 +87,8 @@ impl<'a> Vecchia<'a> {
     }
 
     fn likelihood(&self) -> Likelihood<'_> {
-        Likelihood { pool: &self.shared.pool, terms: &self.terms, monitor: self.monitor }
+        let is_latent = self.parent.is_some() && self.design().is_latent;
+        Likelihood { pool: &self.shared.pool, terms: &self.terms, monitor: self.monitor, is_latent }
     }
 
     fn effect_count(&self) -> usize {

@@ -49,9 +49,15 @@ impl Weights {
         Self { width, values }
     }
 
+    /// A site's weights, and the standard deviation of its error.
+    pub(super) fn of(&self, site: usize) -> (&[f64], f64) {
+        let row = &self.values[site * (self.width + 1)..][..=self.width];
+        (&row[..self.width], row[self.width])
+    }
+
     /// The prediction at a site from the values of its neighbours, and its standard deviation.
     pub fn predict(&self, site: usize, values: impl Iterator<Item = f64>) -> (f64, f64) {
-        let row = &self.values[site * (self.width + 1)..][..=self.width];
-        (row.iter().zip(values).map(|(weight, value)| weight * value).sum(), row[self.width])
+        let (weights, sd) = self.of(site);
+        (weights.iter().zip(values).map(|(weight, value)| weight * value).sum(), sd)
     }
 }

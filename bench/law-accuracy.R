@@ -1,0 +1,143 @@
+# The observation laws by simulation: coverage, outliers, censoring, and Vecchia's approximation.
+# `Rscript bench/law-accuracy.R` remakes docs/law-accuracy.md, in about 12 minutes of one core.
+
+library(objspatial)
+for (name in c("report", "law-designs")) source(file.path("bench", paste0(name, ".R")))
+options(objspatial.threads = 1)
+
+percent <- function(x) sprintf("%.1f", 100 * x)
+holds <- function(law, truth) mean(truth >= law$lower & truth <= law$upper)
+
+# A row for each seed whose data are not refused. The last column says whether the fit warned.
+over_seeds <- function(count, study) {
+  do.call(rbind, lapply(seq_len(count), function(seed) {
+    set.seed(seed)
+    has_warned <- FALSE
+    result <- withCallingHandlers(
+      tryCatch(suppressMessages(study()), objspatial_error = function(error) NULL),
+      objspatial_warning = function(note) {
+        has_warned <<- TRUE
+        invokeRestart("muffleWarning")
+      }
+    )
+    if (!is.null(result)) c(result, warned = has_warned)
+  }))
+}
+
+coverage_row <- function(name) {
+  law <- observation_laws[[name]]
+  truth <- c(`(Intercept)` = 0, w = 0.5, sigma2 = 1, phi = 0.15, law$truth)
+  results <- over_seeds(500, function() {
+    case <- law_case(law, scattered(90), 60)
+    fit <- law$fit(case$old, draws = 1)
+    ends <- confint(fit, names(truth))
+    c(signal = holds(predict_signal(fit, case$new), case$new$signal),
+      truth >= ends[, 1] & truth <= ends[, 2])
+  })
+  shares <- percent(colMeans(results))
+  data.frame(law = name, signal = shares[1],
+             error = percent(stats::sd(results[, 1]) / sqrt(nrow(results))), intercept = shares[2],
+             slope = shares[3], sigma2 = shares[4], phi = shares[5],
+             tau2 = if ("tau2" %in% names(truth)) shares[6] else NA,
+             `nu or alpha` = if (length(truth) == 6) shares[7] else NA,
+             warned = sum(results[, "warned"]), refused = 500 - nrow(results), check.names = FALSE)
+}
+
+gaussian_case <- function() {
+  data <- with_signal(scattered(200))
+  data$z <- data$signal + 0.5 * stats::rnorm(200)
+  list(old = data[1:100, ], new = data[101:200, ])
+}
+fit_gaussian <- function(rows, formula = z ~ w) geo_bayes(formula, rows, ~ x + y, draws = 1)
+squared_error <- function(fit, new) mean((predict_signal(fit, new)$estimate - new$signal)^2)
+
+outliers <- colMeans(over_seeds(60, function() {
+  case <- gaussian_case()
+  wild <- case$old
+  wild$z[1:5] <- wild$z[1:5] + sample(c(-1, 1), 5, TRUE) * stats::runif(5, 5, 25)
+  robust <- observation_laws$robust$fit
+  scores <- geo_compare(robust(case$old), fit_gaussian(case$old), newdata = case$new)$crps
+  c(crps = scores, robust = squared_error(robust(wild), case$new),
+    told = squared_error(fit_gaussian(wild[-(1:5), ]), case$new),
+    gaussian = squared_error(fit_gaussian(wild), case$new))
+}))
+
+# The response is exp(z), so half the limit lies log(2) below it.
+censoring <- colMeans(over_seeds(60, function() {
+  case <- law_case(observation_laws$censored, scattered(200), 100)
+  fits <- list(observation_laws$censored$fit(case$old),
+               fit_gaussian(case$old, I(z - log(2) * below) ~ w))
+  unlist(lapply(fits, function(fit) {
+    law <- predict_signal(fit, case$new)
+    c(mean(law$estimate - case$new$signal), coef(fit)[["w"]] - 0.5,
+      mean((law$estimate - case$new$signal)^2), holds(law, case$new$signal))
+  }))
+}))
+
+layouts <- list(
+  scattered = scattered,
+  clusters = function(n) {
+    sites <- scattered(n)
+    sites[1:2] <- scattered(25)[sample(25, n, TRUE), 1:2] + stats::rnorm(2 * n, sd = 0.015)
+    sites
+  },
+  repeats = function(n) cbind(scattered(250)[sample(250, n, TRUE), 1:2], w = stats::rnorm(n)),
+  grid = function(n) cbind(expand.grid(x = 1:30 / 30, y = 1:30 / 30)[sample(900, n), ], w = stats::rnorm(n))
+)
+
+vecchia_row <- function(name, layout, correlation = "exponential") {
+  set.seed(1)
+  law <- observation_laws[[name]]
+  case <- law_case(law, layouts[[layout]](900), 600)
+  fits <- lapply(c("vecchia", "exact"), function(approx) {
+    law$fit(case$old, approx = approx, correlation = correlation)
+  })
+  signal <- lapply(fits, predict_signal, case$new)
+  ends <- lapply(fits, function(fit) {
+    table <- as.matrix(tidy(fit)[-1])
+    rbind(table[1:2, ], log(table[-(1:2), ]))
+  })
+  widths <- lapply(ends, function(table) table[, 3] - table[, 2])
+  data.frame(law = name, sites = layout, correlation = correlation,
+             mean = sprintf("%.3f", sqrt(mean(((signal[[1]]$estimate - signal[[2]]$estimate) /
+                                                 signal[[2]]$sd)^2))),
+             sd = sprintf("%.3f", mean(signal[[1]]$sd / signal[[2]]$sd)),
+             medians = percent(max(abs(ends[[1]][, 1] - ends[[2]][, 1]) / widths[[2]])))
+}
+
+write_page(
+  "docs/law-accuracy.md", "# Observation laws by simulation", "",
+  paragraph("`Rscript bench/law-accuracy.R` writes this page. The signal is a slope of 0.5 and an
+             exponential field with sigma2 = 1 and phi = 0.15, on the unit square. The noise has
+             tau2 = 0.25, but for binary data. `bench/law-designs.R` draws them in plain R."),
+  "## Coverage", "",
+  paragraph("Each law has 500 data sets of 60 rows. The table has the percentage of 95% intervals that
+             hold the truth: for the signal at 30 new sites, with the standard error of that figure,
+             and for each parameter. The last two columns count fits."),
+  markdown_table(do.call(rbind, lapply(names(observation_laws), coverage_row))),
+  "## Outliers", "",
+  paragraph("Over 60 Gaussian data sets of 100 rows, the robust fit's held-out CRPS is",
+            sprintf("%.3f", outliers[["crps1"]] / outliers[["crps2"]]), "times the Gaussian fit's.
+             With 5 rows moved by 10 to 50 noise sds, its RMSE for the signal is",
+            sprintf("%.3f", sqrt(outliers[["robust"]] / outliers[["told"]])), "times that of a
+             Gaussian fit without those rows. A Gaussian fit with them has",
+            sprintf("%.2f", sqrt(outliers[["gaussian"]] / outliers[["told"]])), "times."),
+  "## Censoring", "",
+  paragraph("Over 60 lognormal data sets of 100 rows, with 40% below the limit, on the log scale:"),
+  markdown_table(data.frame(
+    fit = c("`censored()`", "half the limit"), `bias of signal` = sprintf("%.3f", censoring[c(1, 5)]),
+    `bias of slope` = sprintf("%.3f", censoring[c(2, 6)]),
+    RMSE = sprintf("%.3f", sqrt(censoring[c(3, 7)])), coverage = percent(censoring[c(4, 8)]),
+    check.names = FALSE
+  )),
+  "## Vecchia's approximation", "",
+  paragraph("Each line has 600 rows and 300 new sites, against the exact path. `mean` is the root
+             mean square gap of the signal, in its sds, and `sd` the ratio of those. `medians` is the
+             largest gap of a parameter, in percent of its interval. Both fits' sampling errs too."),
+  markdown_table(rbind(
+    do.call(rbind, lapply(names(layouts), vecchia_row, name = "binary")),
+    vecchia_row("binary", "scattered", "matern"),
+    do.call(rbind, Map(vecchia_row, c("Poisson", "robust", "censored"),
+                       c("clusters", "scattered", "grid")))
+  ))
+)

@@ -15,9 +15,6 @@
 #'   coefficient but the intercept a normal prior with mean 0 and that standard deviation. Named
 #'   numbers do so for the coefficients that they name. It cures separation.
 #' @returns An object for the `prior` argument of [geo_glm()].
-#' @references Fuglstad, G.-A., Simpson, D., Lindgren, F. and Rue, H. (2019). Constructing priors
-#'   that penalize the complexity of Gaussian random fields. *Journal of the American Statistical
-#'   Association* 114, 445-452.
 #' @examples
 #' prior_field(sigma = c(1, 0.01), range = 50, beta_sd = 2.5)
 #' @export

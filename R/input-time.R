@@ -26,11 +26,6 @@ read_tagged_design <- function(formula, data, coords, lonlat, subset, na_action,
   design
 }
 
-as_tags <- function(design) {
-  !is.null(design$space$time) || (!is.null(design$space$axes %||% design$space$columns) &&
-                                    !is.null(design[["tags"]] %||% design[["groups"]]))
-}
-
 as_tags <- function(design, table, levels) {
   clock <- design[["time"]]
   times <- if (is.null(clock)) numeric(nrow(table)) else on_clock(table[[clock$column]], clock)

@@ -1,4 +1,4 @@
-//! Expectation propagation (Minka 2001) at one value of the parameters ("Observation laws" in the
+//! Expectation propagation at one value of the parameters ("Observation laws" in the
 //! methods vignette).
 //!
 //! Each row's law is replaced by the normal reading that does the same to its cavity, so a solver
@@ -215,7 +215,7 @@ impl Settled {
         self.tilts.iter().map(|tilt| tilt.multiplier)
     }
 
-    /// The pseudo-observations, with the first-order correction of Opper et al. (2013).
+    /// The pseudo-observations, with what corrects the skew of their results to first order.
     pub fn with_skews(&self, sigma2: f64) -> Pseudo {
         let of_row = |((tilt, cavity), noise): ((&Tilt, &Cavity), &f64)| {
             tilt.third * (cavity.variance + sigma2 * self.pseudo.eta * noise).powi(3)

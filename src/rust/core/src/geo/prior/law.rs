@@ -5,7 +5,7 @@ use crate::laws::special::{normal_cdf, normal_quantile};
 use crate::power::{Base, Complexity, Distance};
 use std::sync::OnceLock;
 
-/// Of nu - 2, which is gamma with shape 2 (after Juarez and Steel 2010).
+/// Of nu - 2, which is gamma with shape 2.
 const NU_RATE: f64 = 0.1;
 /// The prior of nu - 2 has less than 1e-6 of its mass outside these.
 const NU_BOUNDS: [f64; 2] = [0.01, 200.0];

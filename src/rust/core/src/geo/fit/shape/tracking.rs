@@ -113,6 +113,7 @@ pub fn find_mode(problem: &mut Problem, density: &LogDensity) -> Result<Mode> {
     let is_rough = ascent.propagator.is_rough();
     // A rough solver's own mode is no nearer than this to the real one.
     let tolerance = if is_rough { 2.0 } else { ROUGH.tolerance };
+    problem.monitor.guess_stage(0.15, 25 * ascent.coordinates.axes.len());
     let mode = ascent.climb(ascent.propagator.solver(), ascent.best_start(), tolerance)?;
     let location = ascent.coordinates.locate(&mode.summit.at).ok_or(Error::Singular)?.0;
     drop(ascent);
@@ -138,6 +139,7 @@ pub struct Tracker<'a> {
 impl<'a> Tracker<'a> {
     pub fn new(problem: &'a Problem, density: &'a LogDensity, mut mode: Mode) -> Result<Self> {
         let ascent = Ascent::new(problem, density)?;
+        problem.monitor.guess_stage(0.2, 10 * ascent.coordinates.axes.len());
         if ascent.propagator.is_rough() {
             mode = ascent.climb(problem.solver.as_ref(), Some(mode), 1.0)?;
         }

@@ -2,7 +2,7 @@
 //!
 //! Under heavy noise a site's neighbours do not screen the rest, but their values of the field do.
 //! Those are integrated out from the last site to the first, each handing what the data say of it
-//! to its neighbours. That is an incomplete Cholesky factorisation (Schafer et al. 2021): what would
+//! to its neighbours. That is an incomplete Cholesky factorisation: what would
 //! tie two sites that are not neighbours goes to the diagonal, which is exact for a level field.
 //! A smooth field has large weights of both signs, so too much would go there.
 

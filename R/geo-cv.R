@@ -241,7 +241,7 @@ follows_aliases <- function(x, test, kept, decomposition) {
 print.geo_cv <- function(x, digits = 4, ...) {
   cat(x$method, " cross-validation of ", x$response, ", with ", 100 * x$level, "% intervals\n",
       sep = "")
-  cat(strwrap(describe_folds(x), 100), "", sep = "\n")
+  cat(c(strwrap(describe_folds(x), 100), ""), sep = "\n")
   first <- intersect(c("n", "rmse", "mae", "bias"), names(x$scores))
   print(Filter(Negate(anyNA), x$scores[union(first, names(x$scores))]), digits = digits,
         row.names = FALSE)

@@ -14,6 +14,8 @@
 #' * `simulate()` gives new counts (`type = "response"`), probabilities or rates (`"signal"`), or
 #'   linear predictors (`"link"`). At new sites a binomial count has one trial, or `trials`.
 #' * `fitted()` is the probability or rate of the trend alone. `residuals()` are on that scale.
+#' * `vcov()` is conditional on one typical value of the other parameters. Take intervals from
+#'   `confint()` or the draws, above all with a power link.
 #' * [geo_cv()] gives the log score and the Brier score, and `plot()` its calibration. Its
 #'   predictions include the noise. The Brier score is that of each trial, or for a Poisson count
 #'   that of whether it is above 0.

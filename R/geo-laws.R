@@ -152,16 +152,22 @@ uncensored_design <- function(design) {
     abort("Only censored rows bear on {.field {terms}}, so nothing bounds {?its/their}
            coefficient{?s}.", i = "Merge the levels that are wholly censored, or leave them out.")
   }
-  limits <- design$y[design$readings$lower == -Inf]
-  if (any(limits == 0) && min(design$y[-rows]) > 0) {
-    warn("Some rows are censored below 0, though every measured value is positive.",
-         i = "A censored row must hold its detection limit, not 0.")
-  }
+  check_zero_limits(design$y[design$readings$lower == -Inf], design$y[-rows])
   design[c("x", "sites", "y", "offset", "rows")] <- list(
     x, design$sites[-rows, , drop = FALSE], design$y[-rows], design$offset[-rows], design$rows[-rows]
   )
   design$tags <- design$tags[-rows, , drop = FALSE]
   design
+}
+
+# Were 0 the real limit, only one sample in 500 would leave a gap above it as wide as its ten
+# smallest values span.
+check_zero_limits <- function(limits, values) {
+  smallest <- utils::head(sort(values), 10)
+  if (any(limits == 0) && smallest[1] > diff(range(smallest))) {
+    warn("Some rows are censored below 0, though no measured value is below
+          {signif(smallest[1], 3)}.", i = "A censored row must hold its detection limit, not 0.")
+  }
 }
 
 check_prior_suits_law <- function(prior, errors, model) {

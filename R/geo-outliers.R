@@ -35,6 +35,8 @@ gross_outliers <- function(fit) {
     scores <- typical_scores(fit, rows)
     scores <- abs(scores - stats::median(scores, na.rm = TRUE))
     spread <- stats::quantile(scores, 0.75, na.rm = TRUE) / stats::qnorm(0.875)
+    # Known errors that are too large shrink the bulk too.
+    if (!is.null(fit$model$readings$errors)) spread <- max(spread, 0.5)
     # Gaussian data never get this far out, and mildly skewed data seldom.
     worst <- which(scores > 6 * spread & spread > 0 & scores > 0.6 * max(scores, na.rm = TRUE))
     if (length(worst) == 0) break

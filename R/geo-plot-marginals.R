@@ -51,7 +51,9 @@ density_curve <- function(marginal) {
   inner <- marginal_quantile(marginal, c(0.023, 0.977))
   ends <- pmin(pmax(ends, inner[1] - diff(inner) / 2), inner[2] + diff(inner) / 2)
   x <- seq(ends[1], ends[2], length.out = 300)
-  is_wide <- is_log && ends[2] > 12 * marginal_quantile(marginal, 0.5)
+  middle <- marginal_quantile(marginal, 0.5)
+  # The second kind has a density without bound at 0, as the variances of counts may.
+  is_wide <- is_log && (ends[2] > 12 * middle || middle > 150 * inner[1])
   if (is_wide) x <- exp(seq(log(marginal_quantile(marginal, 0.01)), log(ends[2]), length.out = 300))
   value <- if (is_log) log(x - marginal$origin) else x
   near <- marginal$density > 0

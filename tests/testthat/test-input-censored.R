@@ -60,5 +60,6 @@ test_that("censoring that cannot be read or fitted is refused", {
   expect_refusal(fit_censored(censored(text) ~ is_low))
   expect_refusal(fit_censored(censored(text) ~ w, nugget = FALSE))
   expect_refusal(geo_ml(censored(text) ~ w, rows, ~ x + y))
+  expect_no_warning(geo_bayes(censored(pmax(z, 0), z < 0) ~ w, rows, ~ x + y))
   expect_wording(expect_warning(geo_bayes(censored(level * !is_low, is_low) ~ w, rows, ~ x + y)))
 })

@@ -28,7 +28,8 @@ prior_field <- function(sigma = c(2, 0.05), tau = c(2, 0.05), range = NULL, beta
 }
 
 check_tail <- function(x, arg) {
-  is_valid <- is_numbers(x) && length(x) %in% 1:2 && isTRUE(all(x > 0 & x < c(1e50, 1)[seq_along(x)]))
+  is_valid <- is_numbers(x) && length(x) %in% 1:2 &&
+    isTRUE(all(x > 0 & x < c(1e50, 1)[seq_along(x)]))
   if (!is_valid) refuse_argument(x, arg, "a positive value and a probability, such as c(2, 0.05)")
   c(as.numeric(x), 0.05)[1:2]
 }

@@ -20,15 +20,20 @@ read_glm_response <- function(design, law, trials, labels = NULL) {
   if (!is.null(trials)) {
     share <- if (is.factor(y)) read_labels(y, name, labels)$y else as.numeric(y)
     y <- as_successes(share, check_row_weights(trials, design$rows), name, design$rows)
-  } else if (is.numeric(y) && NCOL(y) == 1 && !all(y %in% 0:1)) {
-    abort("{.field {name}} is neither 0 nor 1 in {name_rows(design$rows[!y %in% 0:1])}.",
-          i = "Give {.code cbind(successes, failures)}, or proportions with their trials as
-               {.arg weights}. For counts with no upper limit, use {.code family = poisson()}.")
   }
+  check_binary(y, name, design$rows)
   outcomes <- read_outcomes(y, name, design$rows, list(labels = labels))
   design[c("y", "readings")] <- list(outcomes$y, list(trials = outcomes$trials))
   design$labels <- outcomes$labels
   design
+}
+
+check_binary <- function(y, name, rows) {
+  if (is.numeric(y) && NCOL(y) == 1 && !all(y %in% 0:1)) {
+    abort("{.field {name}} is neither 0 nor 1 in {name_rows(rows[!y %in% 0:1])}.",
+          i = "Give {.code cbind(successes, failures)}, or proportions with their trials as
+               {.arg weights}. For counts with no upper limit, use {.code family = poisson()}.")
+  }
 }
 
 check_whole_counts <- function(y, name, rows) {
@@ -87,11 +92,10 @@ separated_terms <- function(x, y, trials) {
   }
   # Which rows have a side to run off to is all that matters, and large counts would overflow.
   share <- if (is.null(trials)) pmin(y, 1) else y / trials
+  family <- if (is.null(trials)) stats::poisson() else stats::binomial()
   newton <- function(start, steps) {
-    fit <- suppressWarnings(stats::glm.fit(
-      x, share, start = start, family = if (is.null(trials)) stats::poisson() else stats::binomial(),
-      control = list(epsilon = steps[1], maxit = steps[2])
-    ))
+    fit <- suppressWarnings(stats::glm.fit(x, share, start = start, family = family,
+                                           control = list(epsilon = steps[1], maxit = steps[2])))
     replace(fit$coefficients, is.na(fit$coefficients), 0)
   }
   settled <- newton(NULL, c(1e-8, 25))

@@ -6,7 +6,8 @@ count_events <- function(predictions) {
   if (is.null(predictions$trials)) {
     return(data.frame(chance = 1 - predictions$none, share = predictions$observed > 0, trials = 1))
   }
-  data.frame(chance = predictions$estimate, share = predictions$observed, trials = predictions$trials)
+  data.frame(chance = predictions$estimate, share = predictions$observed,
+             trials = predictions$trials)
 }
 
 brier_score <- function(predictions) {

@@ -67,7 +67,8 @@ geo_glm <- function(formula, data, coords = NULL, family = stats::binomial(),
   prior <- complete_field_prior(prior, model, design$space$unit)
   check_separation(model, prior)
   design$y <- design$y / (design$readings$trials %||% 1)
-  fit_posterior(c("geo_glm", "geo_bayes"), match.call(), design, model, errors, prior, approx, draws)
+  fit_posterior(c("geo_glm", "geo_bayes"), match.call(), design, model, errors, prior, approx,
+                draws)
 }
 
 refuse_gaussian_options <- function(names) {
@@ -118,7 +119,8 @@ print.geo_family <- function(x, ...) print_choice(x)
 
 format_law <- function(law) {
   if (law$name != "binomial_power") {
-    return(paste0(c(binomial = "binomial", poisson = "Poisson")[[law$name]], ", ", law$link, " link"))
+    return(paste0(c(binomial = "binomial", poisson = "Poisson")[[law$name]], ", ", law$link,
+                  " link"))
   }
   paste0("binomial, ", if (law$reversed) "reversed ", "power ", law$link, " link",
          if (!is.null(law$value)) paste0(" (alpha = ", format(law$value), ")"))

@@ -48,8 +48,8 @@ read_point_design <- function(formula, data, coords, lonlat, subset, na_action, 
 }
 
 read_precisions <- function(columns, rows) {
-  readings <- list(weights = if (!is.null(columns$weights)) check_row_weights(columns$weights, rows),
-                   errors = check_error_sd(columns$error_sd, rows))
+  weights <- if (!is.null(columns$weights)) check_row_weights(columns$weights, rows)
+  readings <- list(weights = weights, errors = check_error_sd(columns$error_sd, rows))
   if (length(unlist(readings, use.names = FALSE)) > 0) Filter(Negate(is.null), readings)
 }
 
@@ -154,7 +154,8 @@ uncensored_design <- function(design) {
   }
   check_zero_limits(design$y[design$readings$lower == -Inf], design$y[-rows])
   design[c("x", "sites", "y", "offset", "rows")] <- list(
-    x, design$sites[-rows, , drop = FALSE], design$y[-rows], design$offset[-rows], design$rows[-rows]
+    x, design$sites[-rows, , drop = FALSE], design$y[-rows], design$offset[-rows],
+    design$rows[-rows]
   )
   design$tags <- design$tags[-rows, , drop = FALSE]
   design
@@ -195,10 +196,9 @@ describe_readings <- function(model) {
   sides <- c(below = sum(readings$lower == -Inf), above = sum(readings$upper == Inf))
   sides["within"] <- length(censored_rows(model)) - sum(sides)
   sides <- sides[sides > 0]
+  places <- c(below = "below a limit", above = "above a limit", within = "in an interval")
   parts <- c(
-    paste(format_count(sides), "censored",
-          c(below = "below a limit", above = "above a limit", within = "in an interval")[names(sides)],
-          recycle0 = TRUE),
+    paste(format_count(sides), "censored", places[names(sides)], recycle0 = TRUE),
     if (!is.null(readings$weights)) "weighted, so tau2 is for a weight of 1",
     if (!is.null(readings$errors)) "each with a known error"
   )

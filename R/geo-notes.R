@@ -44,8 +44,8 @@ count_approximation_note <- function(model) {
   is_latent <- is.null(model$tags) && !is_learned(model, "kappa") && is_rough(correlation) &&
     !isTRUE(correlation$kappa > c(matern = 0.5, powexp = 1)[correlation$family])
   if (is_of_counts(model) && !is.null(model$neighbours) && !is_latent) {
-    paste("With a smooth field, times or groups, the Vecchia approximation can make the intervals of",
-          "the intercept and of smooth covariates too short. To check, use twice the neighbours.")
+    paste("With a smooth field, times or groups, the Vecchia approximation can make the intervals",
+          "of the intercept and of smooth covariates too short. To check, double the neighbours.")
   }
 }
 
@@ -176,6 +176,6 @@ negative_intervals <- paste("is skewed and never negative, but its prediction in
 is_skewed_and_positive <- function(fit) {
   y <- fit$design$y
   # The usual threshold of marked skewness, which Gaussian samples of 30 seldom pass.
-  is.null(fit$model$transform) && is.null(fit$model[["law"]]) && is.name(fit$design$terms[[2]]) &&
+  is.null(c(fit$model$transform, fit$model[["law"]])) && is.name(fit$design$terms[[2]]) &&
     min(y) >= 0 && mean((y - mean(y))^3) > stats::sd(y)^3 && length(unique(y)) > 2
 }

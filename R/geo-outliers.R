@@ -22,7 +22,7 @@ typical_scores <- function(fit, rows) {
 }
 
 # The worst first. Outliers inflate the variance, so the scores are measured against their own bulk.
-# They also drag their neighbours' predictions, so the worst are taken out before the rest are judged.
+# They also drag their neighbours' predictions, so the worst go before the rest are judged.
 gross_outliers <- function(fit) {
   found <- integer()
   # The spread of fewer scores is too unsure.

@@ -188,7 +188,9 @@ simulate.geo_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, type
 new_trials <- function(trials, fit, encoded, are_drawn) {
   own <- fit$model$readings$trials
   if (is.null(trials)) {
-    if (are_drawn && any(own > 1)) inform("Each new row has one trial. For more, give {.arg trials}.")
+    if (are_drawn && any(own > 1)) {
+      inform("Each new row has one trial. For more, give {.arg trials}.")
+    }
     return(NULL)
   }
   if (is.null(own) || !are_drawn) {

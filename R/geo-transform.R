@@ -112,7 +112,8 @@ apply_transform <- function(model, values, lambda, is_inverse = FALSE) {
   if (is.null(model$transform)) {
     return(values)
   }
-  run_rust(rust_geo_transform, model = model[intersect(c("y", "transform", "readings"), names(model))],
+  run_rust(rust_geo_transform,
+           model = model[intersect(c("y", "transform", "readings"), names(model))],
            values = as.numeric(values), lambda = lambda, is_inverse = is_inverse)
 }
 

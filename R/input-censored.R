@@ -25,11 +25,8 @@ censored <- function(x, below = NULL, above = NULL) {
   if (missing(x) || !is.atomic(x) || NCOL(x) != 1) {
     refuse_censoring("{.fn censored} needs one column of numbers or of text.")
   }
-  read <- if (is_text(x)) read_limits(as.character(x), name) else list(value = as_plain(x), side = 0)
-  if (!is.numeric(read$value) && !all(is.na(x))) {
-    refuse_censoring("{.field {name}} must be numbers or text, not {.obj_type_friendly {x}}.")
-  }
-  if (!is_text(x) && is.null(below) && is.null(above)) {
+  read <- if (is_text(x)) read_limits(as.character(x), name) else read_values(x, name)
+  if (!is_text(x) && is.null(c(below, above))) {
     refuse_censoring("Nothing says which rows of {.field {name}} are censored.",
                      i = "Give {.arg below} or {.arg above}, or text such as {.val <0.4}.")
   }
@@ -45,6 +42,14 @@ censored <- function(x, below = NULL, above = NULL) {
 # The class keeps the reading of a formula from blaming the text itself.
 refuse_censoring <- function(..., env = parent.frame()) {
   abort(..., class = "objspatial_censoring", env = env)
+}
+
+read_values <- function(x, name) {
+  values <- as_plain(x)
+  if (!is.numeric(values) && !all(is.na(x))) {
+    refuse_censoring("{.field {name}} must be numbers or text, not {.obj_type_friendly {x}}.")
+  }
+  list(value = values, side = 0)
 }
 
 read_limits <- function(text, name) {

@@ -82,7 +82,8 @@ layouts <- list(
     sites
   },
   repeats = function(n) cbind(scattered(250)[sample(250, n, TRUE), 1:2], w = stats::rnorm(n)),
-  grid = function(n) cbind(expand.grid(x = 1:30 / 30, y = 1:30 / 30)[sample(900, n), ], w = stats::rnorm(n))
+  grid = function(n) cbind(expand.grid(x = 1:30 / 30, y = 1:30 / 30)[sample(900, n), ],
+                           w = stats::rnorm(n))
 )
 
 vecchia_row <- function(name, layout, correlation = "exponential") {
@@ -111,9 +112,9 @@ write_page(
              exponential field with sigma2 = 1 and phi = 0.15, on the unit square. The noise has
              tau2 = 0.25, but for binary data. `bench/law-designs.R` draws them in plain R."),
   "## Coverage", "",
-  paragraph("Each law has 500 data sets of 60 rows. The table has the percentage of 95% intervals that
-             hold the truth: for the signal at 30 new sites, with the standard error of that figure,
-             and for each parameter. The last two columns count fits."),
+  paragraph("Each law has 500 data sets of 60 rows. The table has the percentage of 95% intervals
+             that hold the truth: for the signal at 30 new sites, with the standard error of that
+             figure, and for each parameter. The last two columns count fits."),
   markdown_table(do.call(rbind, lapply(names(observation_laws), coverage_row))),
   "## Outliers", "",
   paragraph("Over 60 Gaussian data sets of 100 rows, the robust fit's held-out CRPS is",
@@ -125,15 +126,17 @@ write_page(
   "## Censoring", "",
   paragraph("Over 60 lognormal data sets of 100 rows, with 40% below the limit, on the log scale:"),
   markdown_table(data.frame(
-    fit = c("`censored()`", "half the limit"), `bias of signal` = sprintf("%.3f", censoring[c(1, 5)]),
+    fit = c("`censored()`", "half the limit"),
+    `bias of signal` = sprintf("%.3f", censoring[c(1, 5)]),
     `bias of slope` = sprintf("%.3f", censoring[c(2, 6)]),
     RMSE = sprintf("%.3f", sqrt(censoring[c(3, 7)])), coverage = percent(censoring[c(4, 8)]),
     check.names = FALSE
   )),
   "## Vecchia's approximation", "",
   paragraph("Each line has 600 rows and 300 new sites, against the exact path. `mean` is the root
-             mean square gap of the signal, in its sds, and `sd` the ratio of those. `medians` is the
-             largest gap of a parameter, in percent of its interval. Both fits' sampling errs too."),
+             mean square gap of the signal, in its sds, and `sd` the ratio of those. `medians` is
+             the largest gap of a parameter, in percent of its interval. Both fits' sampling errs
+             too."),
   markdown_table(rbind(
     do.call(rbind, lapply(names(layouts), vecchia_row, name = "binary")),
     vecchia_row("binary", "scattered", "matern"),

@@ -32,7 +32,9 @@ observation_laws <- list(
     truth = c(tau2 = 0.25)
   ),
   binary = list(
-    draw = function(data, signal) cbind(data, z = stats::rbinom(nrow(data), 1, stats::plogis(signal))),
+    draw = function(data, signal) {
+      cbind(data, z = stats::rbinom(nrow(data), 1, stats::plogis(signal)))
+    },
     fit = function(data, ...) geo_glm(z ~ w, data, ~ x + y, ...)
   ),
   `power link` = list(

@@ -25,7 +25,8 @@ if (length(commandArgs(TRUE)) > 0) {
 log_score <- function(law, z, name) {
   scores <- stats::qnorm(stats::ppoints(400))
   link <- law$estimate + law$sd %o% scores
-  mass <- if (name == "binary") stats::dbinom(z, 1, stats::plogis(link)) else stats::dpois(z, exp(link))
+  mass <- switch(name, binary = stats::dbinom(z, 1, stats::plogis(link)),
+                 Poisson = stats::dpois(z, exp(link)))
   mean(log(rowMeans(mass)))
 }
 
@@ -41,7 +42,8 @@ against_gpboost <- function(name) {
   problem <- list(formula = z ~ w, train = data[1:20000, ], test = data[-(1:20000), ])
   ours <- cpu_seconds(fit <- observation_laws[[name]]$fit(problem$train, nugget = FALSE))
   peer <- measure(paste0("gpboost_", tolower(name)), problem, threads = 1)
-  scores <- vapply(list(predict_signal(fit, problem$test), peer$law), log_score, 1, problem$test$z, name)
+  scores <- vapply(list(predict_signal(fit, problem$test), peer$law), log_score, 1, problem$test$z,
+                   name)
   data.frame(law = name, `ours (s)` = figure(ours), `gpboost (s)` = figure(peer$seconds),
              `share of its time` = figure(ours / peer$seconds, 2),
              `log score, ours` = sprintf("%.4f", scores[1]), gpboost = sprintf("%.4f", scores[2]),
@@ -59,8 +61,9 @@ write_page(
   paragraph("`Rscript bench/law-speed.R` writes this page. Times are CPU seconds on one thread.",
             describe_machine(), "The data are those of [law-accuracy.md](law-accuracy.md), with
              phi = 0.1. [law-stan.md](law-stan.md) has small data."),
-  paragraph("On 20,000 rows, our whole posterior against gpboost's point estimate by Laplace's method,
-             each with 30 neighbours. The log score is of 5,000 held-out rows, and higher is better."),
+  paragraph("On 20,000 rows, our whole posterior against gpboost's point estimate by Laplace's
+             method, each with 30 neighbours. The log score is of 5,000 held-out rows, and higher is
+             better."),
   markdown_table(do.call(rbind, lapply(c("binary", "Poisson"), against_gpboost))),
   paragraph("On 100,000 rows, with the peak memory of the whole process:"),
   markdown_table(data.frame(law = colnames(large), seconds = figure(large[1, ]),

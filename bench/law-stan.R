@@ -4,7 +4,7 @@
 library(objspatial)
 for (name in c("report", "law-designs")) source(file.path("bench", paste0(name, ".R")))
 options(objspatial.threads = 1)
-`%||%` <- rlang::`%||%`
+library(rlang, include.only = "%||%")
 
 stan_data <- function(name, rows, with_reference = FALSE) {
   ends <- stats::qnorm(ppc_alpha(c(0.01, 1000)))
@@ -17,7 +17,8 @@ stan_data <- function(name, rows, with_reference = FALSE) {
 }
 
 run_stan <- function(data, warmup, draws) {
-  suppressWarnings(rstan::sampling(program, data, chains = 1, warmup = warmup, seed = 1, refresh = 0,
+  suppressWarnings(rstan::sampling(program, data, chains = 1, warmup = warmup, seed = 1,
+                                   refresh = 0,
                                    iter = warmup + draws, init_r = 0.5))
 }
 
@@ -103,14 +104,15 @@ write_page(
             paste0(utils::packageVersion("rstan"), "."), describe_machine()),
   "## The posterior", "",
   paragraph("Each law has 60 rows and 30 new sites, and Stan has the same prior. Gaps are in percent
-             of the 95% interval's width, and include the chain's own error. `medians` is the largest
-             over the parameters, in logs where they are positive. The other columns are root mean
-             squares over the quantiles of the signal."),
-  markdown_table(rbind(compare_posterior("known errors", 8000), compare_posterior("power link", 8000))),
+             of the 95% interval's width, and include the chain's own error. `medians` is the
+             largest over the parameters, in logs where they are positive. The other columns are
+             root mean squares over the quantiles of the signal."),
+  markdown_table(rbind(compare_posterior("known errors", 8000),
+                       compare_posterior("power link", 8000))),
   "## The time", "",
-  paragraph("Each law has 200 rows. Times are CPU seconds on one thread. Stan's is its warm-up of 100
-             iterations, and then the time for 1,000 effective draws of its worst parameter, at the
-             rate of a run of 200. Its compiling is left out, and it always has the cheap prior of
-             counts, in place of the reference prior."),
+  paragraph("Each law has 200 rows. Times are CPU seconds on one thread. Stan's is its warm-up of
+             100 iterations, and then the time for 1,000 effective draws of its worst parameter, at
+             the rate of a run of 200. Its compiling is left out, and it always has the cheap prior
+             of counts, in place of the reference prior."),
   markdown_table(do.call(rbind, lapply(names(observation_laws), compare_time)))
 )

@@ -42,7 +42,9 @@ interval_gaps <- function(table, wanted, in_logs = c("sigma2", "phi", "tau2", "n
 
 # Universal kriging of `z ~ w` with an exponential field, for rows with these noise `variances`.
 plain_kriging <- function(old, new, sigma2, phi, variances) {
-  between <- function(a, b) sigma2 * exp(-sqrt(outer(a$x, b$x, `-`)^2 + outer(a$y, b$y, `-`)^2) / phi)
+  between <- function(a, b) {
+    sigma2 * exp(-sqrt(outer(a$x, b$x, `-`)^2 + outer(a$y, b$y, `-`)^2) / phi)
+  }
   inverse <- solve(between(old, old) + diag(variances))
   x <- cbind(1, old$w)
   v <- solve(t(x) %*% inverse %*% x)

@@ -30,7 +30,8 @@ test_that("a prior on the coefficients cures separation, and gives its exact pos
   expect_refusal(fit_counts(is_high ~ w + se, data = few))
   fit <- fit_counts(is_high ~ 0 + w, prior = prior_field(1e-3, beta_sd = 2.5), data = few)
   slopes <- seq(-2, 15, 0.01)
-  mass <- stats::dnorm(slopes, sd = 2.5) * exp(colSums(stats::plogis(abs(few$w) %o% slopes, log.p = TRUE)))
+  mass <- stats::dnorm(slopes, sd = 2.5) *
+    exp(colSums(stats::plogis(abs(few$w) %o% slopes, log.p = TRUE)))
   wanted <- stats::approx(cumsum(mass) / sum(mass), slopes, c(0.025, 0.5, 0.975), ties = mean)$y
   expect_close(unlist(tidy(fit)[1, c(3, 2, 4)]), wanted, 0.05, diff(range(wanted)))
   link <- predict(fit, data.frame(x = 0.5, y = 0.5, w = 1), type = "link")
@@ -63,7 +64,8 @@ test_that("predictions are on the scale asked for, with the offset", {
     expect_equal(unname(fitted(fit)), back(coef(fit)[[1]] + coef(fit)[[2]] * old$w + offset))
   }
   fit <- law_fitters$poisson(old)
-  expect_close(predict(fit, new)$estimate, new$size * predict(fit, transform(new, size = 1))$estimate,
+  expect_close(predict(fit, new)$estimate,
+               new$size * predict(fit, transform(new, size = 1))$estimate,
                1e-4)
   fit <- law_fitters$power(old)
   law <- predict(fit, new)

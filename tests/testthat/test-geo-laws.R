@@ -5,7 +5,8 @@ fits <- lapply(law_fitters, function(fitter) withr::with_seed(1, fitter(old)))
 
 chain_case <- function(name) {
   skip_if_not_installed(switch(name, ash_robust = "gstat", sids_poisson = "spData", "sp"))
-  data <- switch(name, ash_robust = get(utils::data("coalash", package = "gstat", envir = environment())),
+  data <- switch(name,
+                 ash_robust = get(utils::data("coalash", package = "gstat", envir = environment())),
                  sids_poisson = spData::nc.sids, meuse_data())
   is_held <- seq_len(nrow(data)) %% 3 == 0
   kept <- data[!is_held, ]
@@ -14,7 +15,8 @@ chain_case <- function(name) {
   fit <- switch(
     name,
     ash_robust = geo_bayes(coalash ~ x, kept, ~ x + y, errors = "robust"),
-    cadmium_censored = geo_bayes(log(censored(pmax(cadmium, 0.4), cadmium < 0.4)) ~ sqrt(dist), kept,
+    cadmium_censored = geo_bayes(log(censored(pmax(cadmium, 0.4), cadmium < 0.4)) ~ sqrt(dist),
+                                 kept,
                                  ~ x + y),
     sids_poisson = geo_glm(SID74 ~ I(NWBIR74 / BIR74) + offset(log(BIR74)), kept, ~ x + y, poisson),
     lime_binary = geo_glm(lime == 1 ~ elev, kept, ~ x + y)
@@ -77,8 +79,8 @@ test_that("weights equal those of nlme", {
     ours <- geo_ml(z ~ w, old, ~ x + y, weights = size, method = method)
     estimate <- stats::setNames(tidy(ours)$estimate, tidy(ours)$term)
     total <- estimate[["sigma2"]] + estimate[["tau2"]] / old$size
-    correlation <- estimate[["sigma2"]] * exp(-as.matrix(stats::dist(old[1:2])) / estimate[["phi"]]) /
-      sqrt(outer(total, total))
+    correlation <- estimate[["sigma2"]] / sqrt(outer(total, total)) *
+      exp(-as.matrix(stats::dist(old[1:2])) / estimate[["phi"]])
     peer <- nlme::gls(z ~ w, cbind(old, total), weights = nlme::varFixed(~ total), method = method,
                       nlme::corSymm(correlation[lower.tri(correlation)], fixed = TRUE))
     expect_close(c(logLik(ours)), c(logLik(peer)), 1e-8)

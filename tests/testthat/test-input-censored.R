@@ -38,7 +38,8 @@ test_that("with no row censored it is the ordinary fit", {
 
 test_that("censored rows are scored by their intervals", {
   fit <- fit_censored(censored(text) ~ w)
-  expect_equal(summary(fit)$description[["Rows"]], paste(sum(rows$is_low), "censored below a limit"))
+  expect_equal(summary(fit)$description[["Rows"]],
+               paste(sum(rows$is_low), "censored below a limit"))
   table <- tidy(geo_cv(fit))
   expect_equal(table$censored, rows$is_low)
   expect_equal(is.na(table$crps), rows$is_low)

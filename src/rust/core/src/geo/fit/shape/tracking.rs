@@ -184,7 +184,7 @@ impl<'a> Tracker<'a> {
         let is_narrow = self.ascent.coordinates.problem.solver.size() > MANY_SITES
             && sizes.iter().all(|&size| size > NARROW);
         let probe = |number: usize| {
-            let far = if number % 2 == 0 { REACH } else { -REACH };
+            let far = if number.is_multiple_of(2) { REACH } else { -REACH };
             let share = |k: usize| {
                 if is_narrow {
                     (at.len() as f64).sqrt().recip()

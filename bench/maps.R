@@ -24,8 +24,9 @@ block_row <- function(count) {
   shapes <- parcels(count)
   time <- function(fit) figure(seconds(predict(fit, shapes, support = "block")), 2)
   krige <- function(...) {
-    gstat::krige(log(zinc) ~ 1, methods::as(sites, "Spatial"), methods::as(shapes, "Spatial"),
-                 model, debug.level = 0, ...)
+    kriging <- gstat::gstat(NULL, "var1", log(zinc) ~ 1, methods::as(sites, "Spatial"),
+                            model = model)
+    predict(kriging, methods::as(shapes, "Spatial"), debug.level = 0, ...)
   }
   peer_time <- seconds(peer <- krige())
   # In a large polygon gstat's usual 500 points leave an error of their own.

@@ -3,8 +3,7 @@
 
 # Gives the `leader` at the end, and all that were `tried`, named by their choices.
 run_search <- function(default, values, try_choices, folds) {
-  cli::cli_progress_bar("Choosing a model", total = sum(lengths(values) - 1) + 3)
-  frame <- environment()
+  advance <- search_progress(sum(lengths(values) - 1) + 2)
   search <- new.env()
   search$tried <- list()
   search$candidate <- function(choices, result = try_choices(choices)) {
@@ -15,8 +14,7 @@ run_search <- function(default, values, try_choices, folds) {
         result[c("losses", "failure")] <- list(scored$fit, scored$failure)
       }
       search$tried[[key]] <- c(result, list(choices = choices, key = key))
-      cli::cli_progress_update(set = min(length(search$tried), sum(lengths(values) - 1) + 2),
-                               .envir = frame)
+      advance(length(search$tried))
     }
     search$tried[[key]]
   }
@@ -37,6 +35,16 @@ run_search <- function(default, values, try_choices, folds) {
   }
   if (length(search$leader$choices) > 0) challenge(search, default, "the default", folds$block)
   search
+}
+
+# A function that moves the caller's bar. The bars of its fits would use up every turn to redraw.
+search_progress <- function(steps, frame = parent.frame()) {
+  force(frame)
+  cli::cli_progress_bar("Choosing a model", total = steps + 1, .envir = frame)
+  due <- Sys.time() + getOption("cli.progress_show_after", 2)
+  function(done) {
+    cli::cli_progress_update(set = min(done, steps), force = Sys.time() > due, .envir = frame)
+  }
 }
 
 # The leader starts with as many of the first values as the data allow. A refusal takes no time.
@@ -68,7 +76,8 @@ robust_obstacle <- function(leader) {
         max(abs(scores)) < stats::qnorm(1 - 0.005 / length(scores))) {
     "The held-out errors have no heavy tails."
   } else if (nobs(leader$fit) > search_limits$robust) {
-    paste("They are slow above", format_count(search_limits$robust), "rows.")
+    paste("The held-out errors have heavy tails, but a robust fit is slow above",
+          format_count(search_limits$robust), "rows. To have one, give errors = \"robust\".")
   }
 }
 

@@ -27,7 +27,7 @@
 #' that flatters the flexible ones by a few percent, so report [geo_cv()] of the result, and not the
 #' scores of the search. Above 500 rows the candidates are fitted with 12
 #' [neighbours][approx_vecchia], and the winner is then fitted in full. Robust errors are tried on
-#' up to 20,000 rows.
+#' up to 5,000 rows.
 #'
 #' @inheritParams geo_bayes
 #' @param ... Other arguments of [geo_bayes()], for every candidate. One of those in the table is
@@ -85,8 +85,8 @@ geo_auto <- function(formula, data, coords = NULL, ..., newdata = NULL) {
 search_limits <- list(
   # Past these rows an exact fit takes seconds, and its parameters are sure enough to approximate.
   full = 500,
-  # A robust fit costs as much as all the other candidates together.
-  robust = 2e4
+  # Past these rows a robust fit takes minutes, and more than all the other candidates together.
+  robust = 5000
 )
 
 # A third of the time of 30 neighbours, for nearly the same parameters.

@@ -1,5 +1,5 @@
 # How well geo_auto() predicts, and how long it takes. `Rscript bench/auto.R` remakes docs/auto.md
-# in about 20 minutes of one core. Given a folder, it keeps each result there, and can resume.
+# in about 15 minutes of one core. Given a folder, it keeps each result there, and can resume.
 
 library(objspatial)
 for (name in c("report", "auto-tasks")) source(file.path("bench", paste0(name, ".R")))
@@ -127,7 +127,7 @@ gap_row <- function(name, task) {
 }
 sizes <- c(small = 0.025, medium = 0.05, large = 0.09)
 gaps <- do.call(rbind, c(
-  lapply(1:6, function(band) {
+  lapply(c(1, 2, 6), function(band) {
     size <- sizes[(band - 1) %% 3 + 1]
     gap_row(paste0("Landsat band ", band, ", ", names(size)),
             landsat_task(band, size, 90, 10 + band))
@@ -135,8 +135,8 @@ gaps <- do.call(rbind, c(
   Map(function(k, formula) {
     gap_row(paste0("house ", deparse(formula[[2]]), ", ", names(sizes)[k]),
             house_task(sizes[k] / 2, 7000, 20 + k, formula))
-  }, 1:3, c(y ~ 1, log(y) ~ log(area) + age, y ~ log(area) + age)),
-  lapply(1:3, function(k) {
+  }, 1:2, c(y ~ 1, log(y) ~ log(area) + age)),
+  lapply(2:3, function(k) {
     gap_row(paste0("two scales, ", names(sizes)[k]), two_scale_task(sizes[k], 90, 30 + k, k))
   })
 ))

@@ -62,7 +62,7 @@ To save time a candidate keeps its covariance parameters when rows are held out.
 that flatters the flexible ones by a few percent, so report \code{\link[=geo_cv]{geo_cv()}} of the result, and not the
 scores of the search. Above 500 rows the candidates are fitted with 12
 \link[=approx_vecchia]{neighbours}, and the winner is then fitted in full. Robust errors are tried on
-up to 20,000 rows.
+up to 5,000 rows.
 }
 \examples{
 fit <- geo_auto(calcium ~ area, soil_calcium[seq(1, 178, 3), ], ~ east + north,

@@ -136,9 +136,7 @@ gaps <- do.call(rbind, c(
     gap_row(paste0("house ", deparse(formula[[2]]), ", ", names(sizes)[k]),
             house_task(sizes[k] / 2, 7000, 20 + k, formula))
   }, 1:2, c(y ~ 1, log(y) ~ log(area) + age)),
-  lapply(2:3, function(k) {
-    gap_row(paste0("two scales, ", names(sizes)[k]), two_scale_task(sizes[k], 90, 30 + k, k))
-  })
+  list(gap_row("two scales, large", two_scale_task(sizes[3], 90, 33, 3)))
 ))
 
 # A process of its own, so that its peak memory is its own.
@@ -178,7 +176,7 @@ write_page(
   markdown_table(simulated),
   "## Gaps", "",
   paragraph("Clouds of three sizes hide a fifth of the rows: of parts of the Landsat image in stars,
-             of house sales in spData, and of simulated fields with a short and a long scale. The
+             of house sales in spData, and of a simulated field with a short and a long scale. The
              single candidates are the default, each part of the shape learned alone, and all of
              them together. The best is picked with hindsight, on the hidden rows."),
   markdown_table(with(gaps, data.frame(

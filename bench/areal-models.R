@@ -46,7 +46,7 @@ sparse_table <- compare(house, list(
 ))
 
 set.seed(1)
-n <- 1000
+n <- 500
 data <- data.frame(u = runif(n), v = runif(n), x = rnorm(n), z = rnorm(n))
 near <- unname(1 / (as.matrix(dist(data[1:2])) + diag(Inf, n))^2)
 data$y <- solve(diag(n) - 0.5 * near / rowSums(near), data$x + rnorm(n))
@@ -70,7 +70,7 @@ write_page(
              uses its method `Matrix`, which is the [fastest](areal.md)."),
   sparse_table,
   "## Dense weights", "",
-  paragraph("1,000 areas, each linked to all the others by its inverse squared distance,
+  paragraph("500 areas, each linked to all the others by its inverse squared distance,
              row-standardised. The peer uses its default, the eigenvalues."),
   dense_table,
   paragraph("An SLX fit is one least squares fit in either package, so most of its time goes to

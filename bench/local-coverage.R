@@ -16,7 +16,7 @@ seeded_means <- function(count, run) {
 
 noises <- list(`5% outliers` = c(0.05, Inf), `t with 4 df` = c(0, 4), Gaussian = c(0, Inf))
 coverage_row <- function(errors, df, multiscale) {
-  means <- seeded_means(if (multiscale) 25 else 100, function() {
+  means <- seeded_means(if (multiscale) 10 else 100, function() {
     data <- surface_data(500, noises[[errors]][1], noises[[errors]][2])
     fit <- gw_t(y ~ x, data, ~ u + v, df, multiscale = multiscale)
     truth <- as.matrix(data[c("b0", "b1")])
@@ -61,14 +61,14 @@ write_page(
   "## One bandwidth", "",
   paragraph("Each row is the mean of 100 seeded data sets of 500 sites in the unit square, at GCV's
              bandwidth. The intercept is `1+2*u*v`, the slope is `sinpi(u)+cospi(v)`, and the noise
-             has scale 0.5. An outlier is shifted by 5 to 15, either way. `df = Inf` is ordinary GWR.
-             The error is the root mean square over both surfaces. The other columns are the
+             has scale 0.5. An outlier is shifted by 5 to 15, either way. `df = Inf` is ordinary
+             GWR. The error is the root mean square over both surfaces. The other columns are the
              percentage of local 95% intervals that hold the truth, without `debias = TRUE` and with
              it."),
   coverage_table(rep(names(noises), each = 2), c(Inf, 4), FALSE),
   "## A bandwidth for each coefficient", "",
-  paragraph("The first 25 of the same data sets, with `multiscale = TRUE`."),
-  coverage_table(names(noises), c(4, 4, Inf), TRUE),
+  paragraph("The first 10 of the same data sets, with `multiscale = TRUE`."),
+  coverage_table(names(noises)[c(1, 3)], c(4, Inf), TRUE),
   "## Tests", "",
   paragraph("The percentage of 200 seeded data sets of 200 sites that are rejected at 5%, with the
              defaults. Beside the slope are a covariate with a constant effect and one with none.

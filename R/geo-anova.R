@@ -38,7 +38,8 @@ are_nested <- function(first, second) {
   holds <- function(large, small) {
     inner <- cbind(small$model$x, small$design$offset - large$design$offset)
     ratio <- large$model$nugget_ratio
-    spans_columns(large$model$x, inner) && holds_shape(large$model, small$model) &&
+    identical(large$model$readings, small$model$readings) &&
+      spans_columns(large$model$x, inner) && holds_shape(large$model, small$model) &&
       holds_parts(large, small) &&
       (is.null(ratio) || identical(ratio, small$model$nugget_ratio))
   }

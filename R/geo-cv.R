@@ -291,7 +291,7 @@ loo.geo_bayes <- function(x, ...) { # nolint: object_name_linter.
 
 #' @export
 print.geo_loo <- function(x, digits = 1, ...) {
-  cat("Exact leave-one-out cross-validation of", nrow(x$pointwise), "rows\n\n")
+  cat("Leave-one-out cross-validation of", nrow(x$pointwise), "rows\n\n")
   print(round(x$estimates, digits))
   invisible(x)
 }

@@ -118,7 +118,15 @@ check_law_suits <- function(design, nugget_ratio, transform) {
           x = if (!is.null(errors)) "Only an {.arg error_sd} above 0 in every row can replace it.",
           i = "Set {.code nugget = TRUE}, or fix a small {.arg nugget_ratio}.")
   }
+  check_weights_matter(design, nugget_ratio)
   if (is_robust(design)) check_ties(design)
+}
+
+check_weights_matter <- function(design, nugget_ratio) {
+  if (!is.null(design$readings$weights) && identical(nugget_ratio, 0)) {
+    abort("{.arg weights} divide the nugget, so without one they would change nothing.",
+          i = "Set {.code nugget = TRUE}, or give each row's error as {.arg error_sd}.")
+  }
 }
 
 # A t with 2 degrees of freedom takes the other third for outliers, and its scale falls to 0.

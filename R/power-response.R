@@ -65,17 +65,6 @@ observed_share <- function(model) {
   model$y / (model$trials %||% 1)
 }
 
-# Where the likelihood has no maximum, Newton's method keeps moving however long it has run.
 is_separated <- function(model) {
-  if (model$family == "beta" || ncol(model$x) == 0) {
-    return(FALSE)
-  }
-  newton <- function(start, steps) {
-    suppressWarnings(stats::glm.fit(model$x, observed_share(model), model$trials, start,
-                                    family = stats::binomial(),
-                                    control = list(epsilon = steps[1], maxit = steps[2])))
-  }
-  settled <- newton(NULL, c(1e-8, 25))
-  further <- newton(replace(settled$coefficients, is.na(settled$coefficients), 0), c(1e-14, 2))
-  !settled$converged || max(abs(further$linear.predictors - settled$linear.predictors)) > 0.5
+  model$family != "beta" && length(separated_terms(model$x, model$y, model$trials)) > 0
 }

@@ -89,6 +89,13 @@ test_that("weights equal those of nlme", {
   }
 })
 
+test_that("fits with other weights are not nested", {
+  plain <- geo_ml(z ~ 1, old, ~ x + y)
+  weighted <- geo_ml(z ~ w, old, ~ x + y, weights = size)
+  expect_true(are_nested(update(plain, weights = size), weighted))
+  expect_false(are_nested(plain, weighted))
+})
+
 test_that("the unit of the weights moves only tau2", {
   for (approx in c("exact", "vecchia")) {
     fit <- function(unit) {
@@ -211,4 +218,5 @@ test_that("what is not built, or cannot be fitted, is refused", {
   expect_refusal(geo_compare(fits$robust, fits$censored))
   expect_wording(expect_message(fit(as.numeric(is_present) ~ w)))
   expect_wording(expect_message(fit(weights = replace(size, 4, NA))))
+  expect_refusal(fit(weights = size, nugget = FALSE))
 })

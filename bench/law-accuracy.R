@@ -24,18 +24,26 @@ over_seeds <- function(count, study) {
   }))
 }
 
-coverage_row <- function(name) {
+# A field from the default prior of counts, under which honest intervals cover exactly.
+prior_field_truth <- function(sites) {
+  far <- max(stats::dist(sites[1:60, c("x", "y")]))
+  c(sigma2 = stats::rexp(1, -log(0.05) / 2)^2, phi = far / 50 / stats::rexp(1))
+}
+
+coverage_row <- function(name, is_from_prior = FALSE) {
   law <- observation_laws[[name]]
   truth <- c(`(Intercept)` = 0, w = 0.5, sigma2 = 1, phi = 0.15, law$truth)
   results <- over_seeds(500, function() {
-    case <- law_case(law, scattered(90), 60)
+    sites <- scattered(90)
+    if (is_from_prior) truth[c("sigma2", "phi")] <- prior_field_truth(sites)
+    case <- law_case(law, sites, 60, truth[["phi"]], truth[["sigma2"]])
     fit <- law$fit(case$old, draws = 1)
     ends <- confint(fit, names(truth))
     c(signal = holds(predict_signal(fit, case$new), case$new$signal),
       truth >= ends[, 1] & truth <= ends[, 2])
   })
   shares <- percent(colMeans(results))
-  data.frame(law = name, signal = shares[1],
+  data.frame(law = paste0(name, if (is_from_prior) ", from the prior"), signal = shares[1],
              error = percent(stats::sd(results[, 1]) / sqrt(nrow(results))), intercept = shares[2],
              slope = shares[3], sigma2 = shares[4], phi = shares[5],
              tau2 = if ("tau2" %in% names(truth)) shares[6] else NA,
@@ -63,8 +71,17 @@ outliers <- colMeans(over_seeds(60, function() {
 }))
 
 # The response is exp(z), so half the limit lies log(2) below it.
-censoring <- colMeans(over_seeds(60, function() {
-  case <- law_case(observation_laws$censored, scattered(200), 100)
+censoring_rows <- function(n) {
+  means <- colMeans(over_seeds(60, function() censoring_errors(n)))
+  data.frame(rows = n, fit = c("`censored()`", "half the limit"),
+             `bias of signal` = sprintf("%.3f", means[c(1, 5)]),
+             `bias of slope` = sprintf("%.3f", means[c(2, 6)]),
+             RMSE = sprintf("%.3f", sqrt(means[c(3, 7)])), coverage = percent(means[c(4, 8)]),
+             check.names = FALSE)
+}
+
+censoring_errors <- function(n) {
+  case <- law_case(observation_laws$censored, scattered(n + 100), n)
   fits <- list(observation_laws$censored$fit(case$old),
                fit_gaussian(case$old, I(z - log(2) * below) ~ w))
   unlist(lapply(fits, function(fit) {
@@ -72,7 +89,7 @@ censoring <- colMeans(over_seeds(60, function() {
     c(mean(law$estimate - case$new$signal), coef(fit)[["w"]] - 0.5,
       mean((law$estimate - case$new$signal)^2), holds(law, case$new$signal))
   }))
-}))
+}
 
 layouts <- list(
   scattered = scattered,
@@ -115,7 +132,11 @@ write_page(
   paragraph("Each law has 500 data sets of 60 rows. The table has the percentage of 95% intervals
              that hold the truth: for the signal at 30 new sites, with the standard error of that
              figure, and for each parameter. The last two columns count fits."),
-  markdown_table(do.call(rbind, lapply(names(observation_laws), coverage_row))),
+  markdown_table(rbind(do.call(rbind, lapply(names(observation_laws), coverage_row)),
+                       coverage_row("binary", is_from_prior = TRUE))),
+  paragraph("So few rows say little of nu, of alpha or of a binary field, whose intervals then mostly
+             reflect their priors. The prior of nu has 2% of its mass below 4. In the last line each
+             data set draws its own sigma2 and phi from the prior."),
   "## Outliers", "",
   paragraph("Over 60 Gaussian data sets of 100 rows, the robust fit's held-out CRPS is",
             sprintf("%.3f", outliers[["crps1"]] / outliers[["crps2"]]), "times the Gaussian fit's.
@@ -124,14 +145,8 @@ write_page(
              Gaussian fit without those rows. A Gaussian fit with them has",
             sprintf("%.2f", sqrt(outliers[["gaussian"]] / outliers[["told"]])), "times."),
   "## Censoring", "",
-  paragraph("Over 60 lognormal data sets of 100 rows, with 40% below the limit, on the log scale:"),
-  markdown_table(data.frame(
-    fit = c("`censored()`", "half the limit"),
-    `bias of signal` = sprintf("%.3f", censoring[c(1, 5)]),
-    `bias of slope` = sprintf("%.3f", censoring[c(2, 6)]),
-    RMSE = sprintf("%.3f", sqrt(censoring[c(3, 7)])), coverage = percent(censoring[c(4, 8)]),
-    check.names = FALSE
-  )),
+  paragraph("Over 60 lognormal data sets of each size, with 40% below the limit, on the log scale:"),
+  markdown_table(rbind(censoring_rows(100), censoring_rows(300))),
   "## Vecchia's approximation", "",
   paragraph("Each line has 600 rows and 300 new sites, against the exact path. `mean` is the root
              mean square gap of the signal, in its sds, and `sd` the ratio of those. `medians` is

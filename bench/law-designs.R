@@ -51,20 +51,20 @@ scattered <- function(n) {
   data.frame(x = stats::runif(n), y = stats::runif(n), w = stats::rnorm(n))
 }
 
-# Adds the `signal`: a slope of one half and an exponential field of variance 1.
-with_signal <- function(data, phi = 0.15) {
+# Adds the `signal`: a slope of one half and an exponential field.
+with_signal <- function(data, phi = 0.15, sigma2 = 1) {
   field <- if (nrow(data) > 3000) {
     geo_simulate(data[c("x", "y")], phi = phi)$sim_1
   } else {
     correlation <- exp(-as.matrix(stats::dist(data[c("x", "y")])) / phi)
     drop(stats::rnorm(nrow(data)) %*% chol(correlation + diag(1e-10, nrow(data))))
   }
-  cbind(data, signal = 0.5 * data$w + field)
+  cbind(data, signal = 0.5 * data$w + sqrt(sigma2) * field)
 }
 
 # `old` rows to fit, and `new` ones to predict.
-law_case <- function(law, sites, n, phi = 0.15) {
-  data <- with_signal(sites, phi)
+law_case <- function(law, sites, n, ...) {
+  data <- with_signal(sites, ...)
   data <- law$draw(data, data$signal)
   list(old = data[seq_len(n), ], new = data[-seq_len(n), ])
 }

@@ -38,7 +38,7 @@ errors_student <- function(df = NULL, lower = NULL, upper = Inf) {
 #' `augment()` gives each row's `.weight`, the posterior mean of the factor on its precision. It is
 #' near 1 for an ordinary row and near 0 for an outlier. The summary names the rows below 0.3, and
 #' `plot(fit, "outliers")` maps them. `tau2` is a squared scale: the noise has the variance
-#' `tau2 * nu / (nu - 2)`.
+#' `tau2 * nu / (nu - 2)`. With 100 rows or fewer and no wild ones, `nu` mostly reflects its prior.
 #'
 #' @param df `NULL` to learn `nu`, with `nu - 2` gamma of shape 2 and rate 0.1. Or a number above 2
 #'   and at most 200 that fixes it.

@@ -1,5 +1,5 @@
 # The observation laws by simulation: coverage, outliers, censoring, and Vecchia's approximation.
-# `Rscript bench/law-accuracy.R` remakes docs/law-accuracy.md, in about 12 minutes of one core.
+# `Rscript bench/law-accuracy.R` remakes docs/law-accuracy.md, in about 15 minutes of one core.
 
 library(objspatial)
 for (name in c("report", "law-designs")) source(file.path("bench", paste0(name, ".R")))
@@ -24,7 +24,7 @@ over_seeds <- function(count, study) {
   }))
 }
 
-# A field from the default prior of counts, under which honest intervals cover exactly.
+# A field from the default prior of counts.
 prior_field_truth <- function(sites) {
   far <- max(stats::dist(sites[1:60, c("x", "y")]))
   c(sigma2 = stats::rexp(1, -log(0.05) / 2)^2, phi = far / 50 / stats::rexp(1))
@@ -134,9 +134,9 @@ write_page(
              figure, and for each parameter. The last two columns count fits."),
   markdown_table(rbind(do.call(rbind, lapply(names(observation_laws), coverage_row)),
                        coverage_row("binary", is_from_prior = TRUE))),
-  paragraph("So few rows say little of nu, of alpha or of a binary field, whose intervals then mostly
-             reflect their priors. The prior of nu has 2% of its mass below 4. In the last line each
-             data set draws its own sigma2 and phi from the prior."),
+  paragraph("So few rows say little of nu, of alpha or of a binary field, whose intervals then
+             mostly reflect their priors. The prior of nu has 2% of its mass below 4. In the last
+             line each data set draws its own sigma2 and phi from the prior."),
   "## Outliers", "",
   paragraph("Over 60 Gaussian data sets of 100 rows, the robust fit's held-out CRPS is",
             sprintf("%.3f", outliers[["crps1"]] / outliers[["crps2"]]), "times the Gaussian fit's.

@@ -22,7 +22,7 @@ freedom. A wild value is then taken for noise, and barely moves the map. Unlike
 \code{augment()} gives each row's \code{.weight}, the posterior mean of the factor on its precision. It is
 near 1 for an ordinary row and near 0 for an outlier. The summary names the rows below 0.3, and
 \code{plot(fit, "outliers")} maps them. \code{tau2} is a squared scale: the noise has the variance
-\code{tau2 * nu / (nu - 2)}.
+\code{tau2 * nu / (nu - 2)}. With 100 rows or fewer and no wild ones, \code{nu} mostly reflects its prior.
 }
 \examples{
 soil <- soil_calcium[1:60, ]

@@ -12,9 +12,11 @@
 #' * Numbers strictly between 0 and 1: beta, with mean `F(eta)^alpha` and shapes that sum to
 #'   `precision`. The log precision has a normal prior, with mean `log(10)` and sd 2.5.
 #'
-#' The sampler is NUTS, with a chain on each thread. The fit warns by itself when R-hat is above
+#' The sampler is NUTS, with a chain on each thread, and steps that shorten where the posterior
+#' falls steeply, as it does for nearly separated data. The fit warns by itself when R-hat is above
 #' 1.01, an effective sample size is below 400, or a transition diverged or hit the maximum depth.
-#' An intercept is only weakly identified with `alpha`, since both shift the curve.
+#' An intercept is only weakly identified with `alpha`, since both shift the curve. A message and
+#' the summary say when the data tell less of `alpha` than its prior does.
 #'
 #' @inheritParams geo_bayes
 #' @param formula A formula, as for [glm()].
@@ -68,6 +70,11 @@ power_glm <- function(formula, data, link = "logit", prior = "pc", ..., reversed
   sample <- function(sds) sample_power(model, link, prior, sds, schedule)
   trace <- if (missing(beta_sd)) sample_widened(sample, model, sds) else sample(sds)
   colnames(trace$draws) <- terms
+  if (is.null(alpha)) {
+    vague <- alpha_note(trace$draws[, ncol(model$x) + 1], prior, link)
+    for (note in vague) inform(note, i = "Try another {.arg prior}, or fix {.code alpha = 1}.")
+    notes <- c(notes, vague)
+  }
   warn_about_chains(new_fit(
     "power_glm", match.call(), design, model, link = link, prior = prior,
     beta_sd = trace$beta_sd %||% sds, draws = trace$draws, chains = schedule$chains,

@@ -84,6 +84,21 @@ alpha_prior_density <- function(alpha, prior, link) {
          log_uniform = stats::dunif(log(alpha), -prior$value, prior$value) / alpha)
 }
 
+alpha_prior_cdf <- function(alpha, prior, link) {
+  switch(prior$name,
+         pc = pc_law("below", alpha, prior$value, link),
+         half_normal = 2 * stats::pnorm(alpha, sd = prior$value) - 1,
+         log_uniform = stats::punif(log(alpha), -prior$value, prior$value))
+}
+
+# On the scale where the prior is uniform, its variance is 1 / 12. Data that do not halve that say
+# less of alpha than the prior does.
+alpha_note <- function(alpha, prior, link) {
+  if (12 * stats::var(alpha_prior_cdf(alpha, prior, link)) > 0.5) {
+    "The data say little about alpha: its posterior is nearly as wide as its prior."
+  }
+}
+
 #' @export
 format.power_prior <- function(x, ...) {
   value <- format(x$value, digits = 4)

@@ -32,11 +32,19 @@ is_pulled <- function(draws, sds, model) {
   if (any(is_felt)) is_felt & !is_separated(model) else is_felt
 }
 
+# Nearly separated data bound a coefficient only from below, and a wider prior would just push it
+# up. The sign is an estimate within 4 sds of 0, under a prior that already lets the column move a
+# row by 15, to a probability of 3e-7.
+is_unbounded <- function(draws, sds, x) {
+  draws <- draws[, seq_len(ncol(x)), drop = FALSE]
+  sds > 15 * unit_coefficients(x) & abs(colMeans(draws)) < 4 * apply(draws, 2, stats::sd)
+}
+
 # `sample(sds)` runs the chains. They run again if the draws show that the prior still pulls.
 sample_widened <- function(sample, model, beta_sd) {
   sds <- starting_sds(model$x, beta_sd)
   trace <- sample(sds)
-  pulled <- which(is_pulled(trace$draws, sds, model))
+  pulled <- which(is_pulled(trace$draws, sds, model) & !is_unbounded(trace$draws, sds, model$x))
   if (length(pulled) > 0) {
     # Ten times its own size is a prior that a coefficient does not feel.
     sizes <- sqrt(colMeans(trace$draws[, pulled, drop = FALSE]^2))

@@ -65,3 +65,7 @@ local_problem <- function(n) {
 least_effective_size <- function(draws) {
   min(posterior::summarise_draws(posterior::as_draws_array(draws), "ess_bulk")$ess_bulk)
 }
+
+cpu_time <- function(code) {
+  sum(system.time(code)[1:2])
+}

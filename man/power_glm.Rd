@@ -79,9 +79,11 @@ The response decides the likelihood:
 \code{precision}. The log precision has a normal prior, with mean \code{log(10)} and sd 2.5.
 }
 
-The sampler is NUTS, with a chain on each thread. The fit warns by itself when R-hat is above
+The sampler is NUTS, with a chain on each thread, and steps that shorten where the posterior
+falls steeply, as it does for nearly separated data. The fit warns by itself when R-hat is above
 1.01, an effective sample size is below 400, or a transition diverged or hit the maximum depth.
-An intercept is only weakly identified with \code{alpha}, since both shift the curve.
+An intercept is only weakly identified with \code{alpha}, since both shift the curve. A message and
+the summary say when the data tell less of \code{alpha} than its prior does.
 }
 \examples{
 mice <- transform(bladder_tumours, x = dose / 100)

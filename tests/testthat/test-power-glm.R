@@ -144,12 +144,52 @@ test_that("fits say what needs care", {
 test_that("hits of the maximum depth are counted and reported", {
   withr::local_seed(1)
   expect_equal(fit$diagnostics$max_depth, 0)
-  # So many trials leave the intercept and alpha on a thin curved ridge.
+  # A long line of areas with one count is a field that only tiny steps can cross.
+  line <- 1 * (abs(outer(1:400, 1:400, `-`)) == 1)
   expect_warning(suppressMessages(
-    deep <- power_glm(cbind(yes, no) ~ 1, data.frame(yes = 4e7, no = 9e7), draws = 100, chains = 1,
-                      acceptance = 0.99, beta_sd = 10)
+    deep <- areal_bayes(y ~ 1, data.frame(y = c(5, rep(NA, 399))), line, draws = 20, chains = 1,
+                        warmup = 100, thin = 1, acceptance = 0.99)
   ), "maximum depth")
   expect_gt(deep$diagnostics$max_depth, 0)
+})
+
+test_that("on a bent ridge and in a cone, the chains give the posterior of a grid", {
+  withr::local_seed(3)
+  x <- rnorm(50)
+  shares <- (1:60 - 0.5) / 60
+  check <- function(formula, y, columns, values) {
+    fit <- suppressMessages(power_glm(formula, data.frame(x, y), "probit", beta_sd = 10))
+    expect_equal(fit$diagnostics$divergences, 0)
+    expect_gt(fit$diagnostics$ess, 800)
+    logs <- pnorm(tcrossprod(values, columns), log.p = TRUE)
+    weights <- sapply(qpc_alpha(shares, link = "probit"), function(alpha) {
+      exp(rowSums(alpha * logs[, y == 1]) + rowSums(log(-expm1(alpha * logs[, y == 0]))) -
+            rowSums(values^2) / 200)
+    })
+    draws <- cbind(fit$draws[, 1], ppc_alpha(fit$draws[, "alpha"], link = "probit"))
+    wanted <- c(sum(values[, 1] * weights), sum(weights %*% shares)) / sum(weights)
+    expect_close(colMeans(draws), wanted, 0.12, apply(draws, 2, sd))
+  }
+  check(y ~ 1, rep(0:1, c(35, 15)), matrix(1, 50), cbind(seq(-30, 10, by = 0.02)))
+  check(y ~ 0 + x, 1 * (x > 0.03), cbind(x), cbind(seq(0.1, 50, by = 0.1)))
+})
+
+test_that("a fit says when the data do not inform alpha", {
+  withr::local_seed(1)
+  for (prior in c("pc", "log_uniform")) {
+    expect_message(vague <- power_glm(am ~ 1, mtcars, "probit", prior, beta_sd = 10),
+                   "little about alpha") |>
+      expect_message("intercept")
+    expect_output(print(summary(vague)), "little about alpha")
+  }
+  expect_length(fit$notes, 0)
+})
+
+test_that("nearly separated data do not widen a prior that suits their scale", {
+  table <- data.frame(x = c(-2, -1, -0.5, -0.05, 0.05, 0.5, 1, 2), y = c(0, 0, 0, 1, 0, 1, 1, 1))
+  near <- withr::with_seed(1, power_glm(y ~ 0 + x, table, alpha = 1))
+  expect_equal(near$beta_sd, 10)
+  expect_output(print(near), "The prior pulls x")
 })
 
 test_that("every picture draws", {

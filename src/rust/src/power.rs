@@ -60,7 +60,8 @@ fn rust_power_sample(arguments: Robj) -> Robj {
                     rate: value,
                 })
             });
-            let trace = sample(&Posterior::new(&rows, skewness, beta_sd)?, schedule, monitor)?;
+            let trace =
+                sample(&Posterior::new(&rows, skewness, beta_sd, monitor)?, schedule, monitor)?;
             Ok(record!(diagnostics: report(&trace), draws: trace.draws))
         }))
     })

@@ -9,7 +9,7 @@ use diagnostics::{worst, Mixing};
 use faer::Mat;
 use nuts_rs::{
     Chain, CpuLogpFunc, CpuMath, CpuMathError, DiagNutsSettings, HasDims, LogpError,
-    LowRankNutsSettings, Settings,
+    LowRankNutsSettings, Settings, WalnutsOptions,
 };
 use rayon::prelude::*;
 use std::collections::HashMap;
@@ -22,6 +22,10 @@ pub trait Density: Sync {
     /// Whether the sampler should learn correlations as well as scales, which pays in few
     /// dimensions.
     const IS_CORRELATED: bool;
+
+    /// Whether the density can fall far more steeply at its edges than it varies within them. The
+    /// sampler then shortens its steps where it must (Bou-Rabee and others, 2025).
+    const HAS_WALLS: bool = false;
 
     fn dimension(&self) -> usize;
 
@@ -105,8 +109,9 @@ impl<D: Density> CpuLogpFunc for Adapter<'_, D> {
     fn logp(&mut self, position: &[f64], gradient: &mut [f64]) -> std::result::Result<f64, Stop> {
         self.monitor.check().map_err(|_| Stop { is_cancelled: true })?;
         let value = self.density.at(position, gradient);
-        (value + gradient.iter().sum::<f64>())
-            .is_finite()
+        gradient
+            .iter()
+            .fold(value.is_finite(), |all, slope| all & slope.is_finite())
             .then_some(value)
             .ok_or(Stop { is_cancelled: false })
     }
@@ -149,7 +154,7 @@ fn run_chain(
     for iteration in 1..=schedule.iterations() {
         let (position, progress) = sampler.draw().ok()?;
         monitor.step().ok()?;
-        run.gradients += progress.num_steps;
+        run.gradients += progress.num_gradients;
         if iteration > schedule.warmup {
             run.divergences += usize::from(progress.diverging);
             run.depth_hits += usize::from(progress.num_steps + 1 >= 1 << MAX_DEPTH);
@@ -164,15 +169,21 @@ fn run_chain(
 pub fn sample<D: Density>(density: &D, schedule: Schedule, monitor: &Monitor) -> Result<Trace> {
     monitor.expect_steps(schedule.chains * schedule.iterations());
     let num_tune = schedule.warmup as u64;
+    // A step is halved until its energy error is below 1, which a smooth density seldom needs.
+    let walnuts = D::HAS_WALLS.then(|| WalnutsOptions { max_error: 1.0, ..Default::default() });
     let run = |chain: usize| {
         if D::IS_CORRELATED {
-            let mut settings =
-                LowRankNutsSettings { num_tune, maxdepth: MAX_DEPTH, ..Default::default() };
+            let mut settings = LowRankNutsSettings {
+                num_tune,
+                maxdepth: MAX_DEPTH,
+                walnuts,
+                ..Default::default()
+            };
             settings.adapt_options.step_size_settings.target_accept = schedule.target_acceptance;
             run_chain(density, settings, schedule, chain, monitor)
         } else {
             let mut settings =
-                DiagNutsSettings { num_tune, maxdepth: MAX_DEPTH, ..Default::default() };
+                DiagNutsSettings { num_tune, maxdepth: MAX_DEPTH, walnuts, ..Default::default() };
             settings.adapt_options.step_size_settings.target_accept = schedule.target_acceptance;
             run_chain(density, settings, schedule, chain, monitor)
         }

@@ -29,6 +29,13 @@ impl Spline {
         [self.start, self.start + self.step * (self.values.len() - 1) as f64]
     }
 
+    /// The value and the slope, continued by straight lines beyond the ends.
+    pub fn continued(&self, x: f64) -> [f64; 2] {
+        let [low, high] = self.ends();
+        let [value, slope, _] = self.at(x.clamp(low, high));
+        [value + slope * (x - x.clamp(low, high)), slope]
+    }
+
     /// The value and its first two derivatives.
     pub fn at(&self, x: f64) -> [f64; 3] {
         let position = (x - self.start) / self.step;

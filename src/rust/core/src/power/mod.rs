@@ -4,6 +4,7 @@ mod complexity;
 mod divergence;
 mod link;
 mod posterior;
+mod ridge;
 pub mod rows;
 
 pub use complexity::{Complexity, Distance};

@@ -1,17 +1,22 @@
 //! The posterior of a power regression, in variables that suit the sampler.
 //!
 //! A position holds the whitened coefficients, then alpha's variable unless it is fixed, and then
-//! the log precision of a proportion.
+//! the log precision of a proportion. With a free alpha, the coefficients are measured from its
+//! `ridge`.
 
 use super::complexity::Complexity;
+use super::ridge::{Conditional, Ridge};
 use super::rows::{Outcome, Rows};
 use crate::linalg::{add_product, cholesky, dot, product, solve_lower_transposed, times};
 use crate::mcmc::Density;
-use crate::{Error, Result};
+use crate::{Error, Monitor, Result};
 use faer::Mat;
 
 /// The mean and sd of the normal prior on the log precision of a proportion.
 const LOG_PRECISION: [f64; 2] = [std::f64::consts::LN_10, 2.5];
+
+/// The size of log alpha from which its variable grows only as its log.
+const TAIL: f64 = 1.5;
 
 #[derive(Clone, Copy)]
 pub enum Skewness<'a> {
@@ -27,8 +32,14 @@ impl Skewness<'_> {
         match self {
             Self::Fixed(alpha) => [(alpha.ln(), 0.0), (0.0, 0.0)],
             Self::Complexity(prior) => {
-                let alpha = prior.distance.alpha_of(x);
-                [(alpha.ln(), 1.0 - prior.distance.floor / alpha), prior.log_density(x)]
+                // The prior has heavy tails even in log alpha, which a sinh draws in.
+                let (wide, rate) = (TAIL * (x / TAIL).sinh(), (x / TAIL).cosh());
+                let (alpha, (value, slope)) =
+                    (prior.distance.alpha_of(wide), prior.log_density(wide));
+                [
+                    (alpha.ln(), rate * (1.0 - prior.distance.floor / alpha)),
+                    (value + rate.ln(), rate * slope + wide / (TAIL * TAIL * rate)),
+                ]
             }
             Self::HalfNormal { scale } => {
                 let square = (x.exp() / scale).powi(2);
@@ -52,11 +63,17 @@ pub struct Posterior<'a> {
     /// The whitened model matrix and the prior's whitened precision, a row to each column.
     x: Mat<f64>,
     precision: Mat<f64>,
+    ridge: Option<Ridge>,
 }
 
 impl<'a> Posterior<'a> {
     /// The coefficients have independent normal priors with mean 0.
-    pub fn new(rows: &'a Rows, skewness: Skewness<'a>, beta_sd: f64) -> Result<Self> {
+    pub fn new(
+        rows: &'a Rows,
+        skewness: Skewness<'a>,
+        beta_sd: f64,
+        monitor: &Monitor,
+    ) -> Result<Self> {
         let (n, p) = rows.x.shape();
         let mut gram = Mat::<f64>::identity(p, p) / (beta_sd * beta_sd * n as f64);
         add_product(gram.as_mut(), 1.0 / n as f64, rows.x.transpose(), rows.x.as_ref());
@@ -64,7 +81,11 @@ impl<'a> Posterior<'a> {
         solve_lower_transposed(cholesky(gram).ok_or(Error::Singular)?.as_ref(), to_beta.as_mut());
         let x = product(to_beta.transpose(), rows.x.transpose());
         let precision = product(to_beta.transpose(), to_beta.as_ref()) / (beta_sd * beta_sd);
-        Ok(Self { rows, skewness, to_beta, x, precision })
+        let conditional = Conditional { rows, x: &x, precision: &precision };
+        let ridge = (p > 0 && !matches!(skewness, Skewness::Fixed(_)))
+            .then(|| Ridge::new(&conditional, |x| skewness.at(x).map(|pair| pair.0), monitor))
+            .transpose()?;
+        Ok(Self { rows, skewness, to_beta, x, precision, ridge })
     }
 
     fn has_alpha(&self) -> bool {
@@ -75,7 +96,7 @@ impl<'a> Posterior<'a> {
         matches!(self.rows.outcomes[0], Outcome::Share(_))
     }
 
-    /// The whitened coefficients, alpha's variable and the log precision.
+    /// The coefficients' variables, alpha's variable and the log precision.
     fn split<'b>(&self, position: &'b [f64]) -> (&'b [f64], f64, f64) {
         let (coefficients, rest) = position.split_at(self.x.nrows());
         (
@@ -88,13 +109,17 @@ impl<'a> Posterior<'a> {
 
 impl Density for Posterior<'_> {
     const IS_CORRELATED: bool = true;
+    // Nearly separated data leave a flat cone, whose sides are the rows on the boundary.
+    const HAS_WALLS: bool = true;
 
     fn dimension(&self) -> usize {
         self.x.nrows() + usize::from(self.has_alpha()) + usize::from(self.has_precision())
     }
 
     fn at(&self, position: &[f64], gradient: &mut [f64]) -> f64 {
-        let (coefficients, x, log_precision) = self.split(position);
+        let (z, x, log_precision) = self.split(position);
+        let placed = self.ridge.as_ref().map(|ridge| ridge.place(z, x));
+        let coefficients = placed.as_ref().map_or(z, |placed| &placed.0);
         let [(log_alpha, alpha_rate), (mut value, prior_slope)] = self.skewness.at(x);
         let (of_coefficients, of_rest) = gradient.split_at_mut(coefficients.len());
         for (j, slope) in of_coefficients.iter_mut().enumerate() {
@@ -120,6 +145,12 @@ impl Density for Posterior<'_> {
         if self.has_alpha() {
             of_rest[0] = prior_slope + alpha_rate * by_log_alpha;
         }
+        if let Some((_, rates, [log_width, rate])) = &placed {
+            of_rest[0] += dot(of_coefficients, rates) + z.len() as f64 * rate;
+            value += z.len() as f64 * log_width;
+            let width = log_width.exp();
+            of_coefficients.iter_mut().for_each(|slope| *slope *= width);
+        }
         if self.has_precision() {
             let z = (log_precision - LOG_PRECISION[0]) / LOG_PRECISION[1];
             of_rest[of_rest.len() - 1] = by_log_precision - z / LOG_PRECISION[1];
@@ -129,12 +160,13 @@ impl Density for Posterior<'_> {
     }
 
     fn parameters(&self, position: &[f64]) -> Vec<f64> {
-        let (coefficients, x, log_precision) = self.split(position);
+        let (z, x, log_precision) = self.split(position);
+        let coefficients = self.ridge.as_ref().map_or(z.to_vec(), |ridge| ridge.place(z, x).0);
         let logs = [
             self.has_alpha().then(|| self.skewness.at(x)[0].0),
             self.has_precision().then_some(log_precision),
         ];
-        times(self.to_beta.as_ref(), coefficients)
+        times(self.to_beta.as_ref(), &coefficients)
             .into_iter()
             .chain(logs.into_iter().flatten().map(f64::exp))
             .collect()
@@ -174,7 +206,7 @@ mod tests {
             for (skewness, start) in
                 priors.into_iter().flat_map(|prior| [-1.3, 0.8].map(|start| (prior, start)))
             {
-                let posterior = Posterior::new(&rows, skewness, 2.0)?;
+                let posterior = Posterior::new(&rows, skewness, 2.0, &Monitor::default())?;
                 let position: Vec<f64> =
                     (0..posterior.dimension()).map(|k| start * (1.0 + 0.4 * k as f64)).collect();
                 let (mut gradient, mut unused) = (position.clone(), position.clone());

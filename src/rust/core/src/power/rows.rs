@@ -23,6 +23,14 @@ pub(super) struct Term {
 }
 
 impl Outcome {
+    /// A proportion counts as ten trials, the median of the prior on its precision.
+    pub(super) fn as_counts(self) -> [f64; 2] {
+        match self {
+            Self::Counts(counts) => counts,
+            Self::Share(logs) => logs.map(|log| 10.0 * log.exp()),
+        }
+    }
+
     fn constant(self) -> f64 {
         match self {
             Self::Counts([yes, no]) => {

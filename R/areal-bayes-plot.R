@@ -8,7 +8,7 @@
 #'
 #' @param x A fit from [areal_bayes()].
 #' @param which `"risk"`, `"exceedance"`, `"paths"` or `"check"`.
-#' @param threshold A positive number.
+#' @param threshold A number, as in [areal_risk()].
 #' @param net `TRUE` for the risks net of the covariates, as in [areal_risk()], or `FALSE`.
 #' @param geometry `NULL` for the polygons that the data or the neighbours had. Otherwise an sf
 #'   object with the fit's `area` column, or with a row for each area in the fit's order.
@@ -23,6 +23,7 @@ plot.areal_bayes <- function(x, which = "risk", ..., threshold = 1, geometry = N
   check_dots(...)
   check_choice(which, c("risk", "exceedance", "paths", "check"))
   if (!is.null(geometry)) x$design$geometry <- read_area_geometry(geometry, check_fit(x)$design)
+  if (missing(threshold) && !has_log_link(check_fit(x))) threshold <- NULL
   switch(which, paths = plot_paths(check_fit(x)), check = plot_count_check(check_fit(x)),
          plot_risks(check_fit(x), which, threshold, check_flag(net)))
 }
@@ -33,23 +34,33 @@ read_area_geometry <- function(geometry, design) {
 }
 
 plot_risks <- function(fit, which, threshold, net) {
-  threshold <- check_number(threshold)
+  threshold <- risk_threshold(fit, threshold, net)
   if (which == "exceedance" && !net) report_rates(fit, threshold)
   table <- risk_table(fit, tails(0.95), threshold, net)
   if (!is.null(table$response)) table$response <- in_order(table$response)
-  noun <- if (net) "Net relative risk" else if (is_relative(fit)) "Relative risk" else "Rate"
-  label <- switch(which, risk = noun, paste("Probability of a", tolower(noun), "above", threshold))
+  noun <- risk_noun(fit, net)
+  label <- switch(which, risk = noun, paste(
+    "Probability of", if (grepl("^[EO]", noun)) "an" else "a", tolower(noun), "above",
+    signif(threshold, 4)
+  ))
   table$value <- table[[if (which == "risk") "estimate" else "exceedance"]]
   picture <- if (inherits(table, "sf")) {
-    area_map(table) + risk_scale(table$value, label, which == "risk", noun != "Rate")
+    area_map(table) + risk_scale(table$value, label, which == "risk", endsWith(noun, "risk") ||
+                                   noun == "Odds ratio")
   } else {
-    plot_ranked(table, which == "risk", label)
+    plot_ranked(table, which == "risk", label, family_name(fit) != "gaussian")
   }
   panels <- intersect(c("response", "time"), names(table))
   if (length(panels) == 2) {
     return(picture + ggplot2::facet_grid(time ~ response))
   }
   picture + if (length(panels) == 1) ggplot2::facet_wrap(panels, ncol = map_columns(table, panels))
+}
+
+risk_noun <- function(fit, net) {
+  switch(family_name(fit), binomial = if (net) "Odds ratio" else "Proportion",
+         gaussian = if (net) "Effect" else "Mean",
+         if (net) "Net relative risk" else if (is_relative(fit)) "Relative risk" else "Rate")
 }
 
 # Wide maps are stacked, and tall ones stand side by side.
@@ -75,13 +86,14 @@ risk_scale <- function(values, label, is_risk, is_relative) {
                                 oob = function(x, range) pmin(pmax(x, range[1]), range[2]))
 }
 
-plot_ranked <- function(table, is_risk, label) {
+plot_ranked <- function(table, is_risk, label, is_positive) {
   table$area <- stats::reorder(factor(table$area), table$value)
   band <- ggplot2::aes(xmin = .data$lower, xmax = .data$upper)
   ggplot2::ggplot(table, ggplot2::aes(.data$value, .data$area)) +
     (if (is_risk) ggplot2::geom_linerange(band, colour = ink$main, alpha = 0.5)) +
     ggplot2::geom_point(colour = ink$main) +
-    (if (is_risk) ggplot2::scale_x_log10(labels = plain_numbers) else ggplot2::xlim(0, 1)) +
+    (if (!is_risk) ggplot2::xlim(0, 1)) +
+    (if (is_risk && is_positive) ggplot2::scale_x_log10(labels = plain_numbers)) +
     ggplot2::scale_y_discrete(breaks = if (nlevels(table$area) <= 40) levels(table$area)) +
     ggplot2::labs(x = label, y = "Area") +
     theme_objspatial()
@@ -117,6 +129,7 @@ plot_paths <- function(fit) {
 plot_count_check <- function(fit) {
   replicates <- simulate(fit, 100)
   responses <- fit$design$responses
+  is_count <- family_name(fit) != "gaussian"
   table <- do.call(rbind, lapply(seq_along(responses), function(k) {
     is_seen <- !is.na(fit$model$y[, k])
     sets <- c(replicates[100 * (k - 1) + 1:100], list(fit$model$y[, k]))
@@ -131,7 +144,8 @@ plot_count_check <- function(fit) {
     ggplot2::geom_step(ggplot2::aes(group = .data$set), colour = ink$band, alpha = 0.5) +
     ggplot2::geom_step(data = table[table$set > 100, ], colour = ink$main, linewidth = 0.8) +
     ggplot2::facet_wrap("response", scales = "free_x") +
-    ggplot2::labs(x = "Count", y = "Share of counts up to that size",
+    ggplot2::labs(x = if (is_count) "Count" else "Response",
+                  y = paste("Share of", if (is_count) "counts" else "rows", "up to that size"),
                   caption = "Blue: the data. Grey: replicates from the fit.") +
     theme_objspatial()
 }

@@ -1,13 +1,14 @@
 # How well a disease map fits.
 
-# The rows that tell of response k: they have a count, and some cases were expected.
 counted_rows <- function(fit, k) {
-  which(!is.na(fit$model$y[, k]) & fit$model$offset[, k] > -Inf)
+  which(informative_rows(fit$model)[, k])
 }
 
-poisson_log_likelihood <- function(y, log_means) {
-  each <- length(log_means) / length(y)
-  rep(y, each = each) * log_means - exp(log_means) - rep(lgamma(y + 1), each = each)
+# `eta` has a row for each value of `noise`, and a column for each of the `rows`.
+map_log_likelihood <- function(fit, encoded, k, rows, eta, noise = noise_draws(fit, k)) {
+  each <- function(values) rep(values[rows], each = length(noise))
+  eta[] <- map_family(fit)$log_density(each(fit$model$y[, k]), eta, each(encoded$trials), noise)
+  eta
 }
 
 #' @rdname areal_bayes_methods
@@ -18,10 +19,10 @@ glance.areal_bayes <- function(x, ...) {
   terms <- do.call(rbind, lapply(seq_along(x$design$responses), function(k) {
     seen <- counted_rows(x, k)
     in_chunks(x, rep(1, length(seen)), function(chunk) {
-      y <- x$model$y[seen[chunk], k]
-      values <- log_means(x, encoded, k, seen[chunk])
-      cbind(summarise_draws(poisson_log_likelihood(y, values)),
-            at_mean = poisson_log_likelihood(y, colMeans(values)))
+      at <- function(...) map_log_likelihood(x, encoded, k, seen[chunk], ...)
+      eta <- predictor_draws(x, encoded, k, seen[chunk])
+      cbind(summarise_draws(at(eta)),
+            at_mean = at(colMeans(eta), exp(mean(log(noise_draws(x, k))))))
     })
   }))
   size <- 2 * sum(terms$at_mean - terms$estimate)
@@ -36,10 +37,9 @@ loo.areal_bayes <- function(x, ...) { # nolint: object_name_linter.
   check_loo_size(x, sum(!is.na(x$model$y)))
   values <- lapply(seq_along(x$design$responses), function(k) {
     seen <- counted_rows(x, k)
-    poisson_log_likelihood(x$model$y[seen, k], log_means(x, encoded, k, seen))
+    map_log_likelihood(x, encoded, k, seen, predictor_draws(x, encoded, k, seen))
   })
-  importance_loo(do.call(cbind, values), x$model$y[!is.na(x$model$y) & x$model$offset > -Inf],
-                 x$chains, ...)
+  importance_loo(do.call(cbind, values), x$model$y[informative_rows(x$model)], x$chains, ...)
 }
 
 #' Posterior predictive checks of a disease map
@@ -48,7 +48,7 @@ loo.areal_bayes <- function(x, ...) { # nolint: object_name_linter.
 #' statistics: the number of `zeros`, the `largest` count, the counts' `sd`, and `pearson`, the sum
 #' of squared Pearson residuals from the same draw's means. A probability near 0 or 1 shows
 #' something that the model cannot reproduce. The checks are lenient, since the field was fitted to
-#' the same counts.
+#' the same counts. A Gaussian fit has the `smallest` response in place of the zeros.
 #'
 #' @param fit A fit from [areal_bayes()].
 #' @param nsim A whole number, how many replicates to draw.
@@ -65,16 +65,17 @@ areal_check <- function(fit, nsim = 1000, level = 0.95) {
   levels <- tails(check_level(level))
   draws <- choose_draws(fit, check_count(nsim, min = 20, max = 1e6))
   responses <- fit$design$responses
-  statistics <- function(y, means) {
-    c(zeros = sum(y == 0), largest = max(y), sd = stats::sd(y),
-      pearson = sum((y - means)^2 / means))
+  family <- map_family(fit)
+  statistics <- function(y, laws) {
+    c(if (family_name(fit) == "gaussian") c(smallest = min(y)) else c(zeros = sum(y == 0)),
+      largest = max(y), sd = stats::sd(y),
+      pearson = sum((y - laws$trials * laws$mean)^2 / do.call(family$variance, laws)))
   }
   table <- do.call(rbind, lapply(seq_along(responses), function(k) {
     seen <- counted_rows(fit, k)
     values <- vapply(cli::cli_progress_along(draws, "Checking"), function(replicate) {
-      means <- exp(drop(log_means(fit, encoded, k, seen, draws[replicate])))
-      c(statistics(fit$model$y[seen, k], means),
-        statistics(stats::rpois(length(seen), means), means))
+      laws <- row_laws(fit, encoded, k, seen, draws[replicate])
+      c(statistics(fit$model$y[seen, k], laws), statistics(do.call(family$draw, laws), laws))
     }, numeric(8))
     observed <- values[1:4, ]
     replicated <- values[5:8, ]

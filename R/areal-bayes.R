@@ -1,7 +1,7 @@
 #' Disease mapping
 #'
-#' Smooths counts of cases into relative risks. A count is Poisson, and the log of its mean is the
-#' offset, plus the covariates' effects, plus a random effect for its area:
+#' Smooths counts of cases into relative risks. By default a count is Poisson, and the log of its
+#' mean is the offset, plus the covariates' effects, plus a random effect for its area:
 #'
 #' * `field = "iid"`: independent effects with variance `sigma2`. It needs no neighbours.
 #' * `"icar"`: an intrinsic CAR. Given its `m` neighbours, an effect has their mean, and variance
@@ -15,9 +15,34 @@
 #' group with no count has none. An island gets an independent effect with variance `sigma2`.
 #' Weights must be symmetric, or symmetric ones that were row-standardised.
 #'
+#' # Families
+#'
+#' | `family` | response | link | extra parameter |
+#' |---|---|---|---|
+#' | `"poisson"` | counts | log | |
+#' | `"binomial"` | `cbind(cases, people - cases)`, 0 and 1, or a factor | logit | |
+#' | `"negative_binomial"` | counts, with variance `mean + mean^2 / size` | log | `size` |
+#' | `"gaussian"` | numbers | identity | `tau2`, the variance of the noise |
+#'
+#' With one row for each area, the noise of the last two resembles an independent field, so they
+#' suit `"icar"` best. Only counts with a log link can have several responses.
+#'
+#' # A field that persists
+#'
+#' With `temporal = "ar1"`, each area's effect is an autoregression with the variance `sigma2` at
+#' every time, so that times borrow from one another. Across the shortest gap between times its
+#' correlation is `rho`, from 0 to 1, and across `g` such gaps `rho^g`. Several responses share it.
+#'
+#' The intercept then follows a random walk with the variance `walk[(Intercept)]`, and so do the
+#' levels of separate groups, with `walk[levels]`. Time may also be a covariate, which gives a
+#' trend. [predict()][areal_risk] and `simulate()` take later times. For a map of one, add its rows
+#' to the data with a response of `NA`.
+#'
 #' # Rows, times and diseases
 #'
 #' * With `area`, an area may have many rows, such as age groups, which share its effect.
+#' * `(1 | g)` in the formula adds a normal effect for each level of `g`, with variance `sigma2_g`.
+#'   `(1 | a:b)` and `(1 | a/b)` work too. Random slopes are refused.
 #' * With `time`, each time has its own intercept and its own field. The fields share `sigma2`.
 #' * The coefficients of `dynamic` follow a random walk. A step across the shortest gap between
 #'   times has the variance `walk`, and a longer one proportionally more.
@@ -48,6 +73,8 @@
 #' @param draws A whole number, how many draws to keep from all chains together. `NULL` is 4,000, or
 #'   as few as 1,000, with a message, where that keeps them within 256 MB.
 #' @param thin A whole number, the sampler's iterations for each draw.
+#' @param family `"poisson"`, `"binomial"`, `"negative_binomial"` or `"gaussian"`.
+#' @param temporal `"independent"` for a new field at each time, or `"ar1"` for one that persists.
 #' @returns A list of class `areal_bayes`, with [methods][areal_bayes_methods] and these fields:
 #'
 #'   * `draws`: a matrix with a column for each parameter, chain after chain.
@@ -68,45 +95,39 @@
 areal_bayes <- function(formula, data, neighbours = NULL, field = "icar", ..., area = NULL,
                         time = NULL, dynamic = NULL, prior = "pc", beta_sd = NULL, draws = NULL,
                         chains = 4, warmup = 500, acceptance = 0.9, thin = 4, style = NULL,
-                        subset = NULL, na.action = getOption("na.action", "na.omit")) {
+                        subset = NULL, na.action = getOption("na.action", "na.omit"),
+                        family = "poisson", temporal = "independent") {
   check_dots(...)
-  field <- check_choice(field, c("icar", "bym2", "iid"))
-  prior <- resolve_choice(prior, "areal_prior", list(pc = prior_areal))
-  design <- read_count_design(formula, data, neighbours, field, area, time, dynamic, style,
+  choices <- list(field = check_choice(field, c("icar", "bym2", "iid")),
+                  family = read_map_family(family),
+                  persists = check_choice(temporal, c("independent", "ar1")) == "ar1")
+  prior <- with_defaults(resolve_choice(prior, "areal_prior", list(pc = prior_areal)))
+  design <- read_count_design(formula, data, neighbours, choices, area, time, dynamic, style,
                               rlang::enquo(subset), na.action)
-  check_count_trend(design)
+  check_count_trend(design, choices$persists)
+  check_map_effects(design, choices)
   cells <- length(design$areas) * max(1, length(design$times)) * length(design$responses)
   schedule <- read_schedule(draws %||% count_draws(cells), chains, warmup, acceptance, thin)
   check_cells(schedule$draws * schedule$chains * cells, "The draws", "Lower {.arg draws}.")
 
-  model <- c(list(field = field, y = round(design$y), x = design$x, offset = design$offset,
-                  weights = if (field != "iid") for_core(design$weights)),
+  model <- c(choices, list(y = design$y, trials = design$trials, x = design$x,
+                           offset = design$offset,
+                           weights = if (field != "iid") for_core(design$weights)),
              coefficient_layout(design))
-  model$has_levels <- level_sd(prior) > 0 && needs_levels(design, model$weights)
-  is_slope <- design$assign != 0
-  is_empty <- model$offset == -Inf
-  trace <- run_rust(
-    rust_disease_sample, counts = replace(model$y, is_empty, NA), weights = model$weights,
-    offset = replace(model$offset, is_empty, 0),
-    x = model$x[, is_slope, drop = FALSE], has_intercepts = !all(is_slope),
-    dynamic = match(design$dynamic, which(is_slope)) - 1, areas = length(design$areas),
-    area_of_row = design$area_of_row - 1, time_of_row = design$time_of_row - 1, gaps = design$gaps,
-    priors = c(count_priors(design, prior, beta_sd),
-               level_sd = if (model$has_levels) level_sd(prior)),
-    mixing = if (field == "bym2") prior$mixing, schedule = schedule, seed = draw_seed(),
-    explain = explain_sampling
-  )
-  coefficients <- response_terms(design$responses, model$terms)
-  scales <- c("sigma2", if (field == "bym2") "mixing",
-              sprintf("walk[%s]", colnames(model$x)[design$dynamic]))
-  colnames(trace$draws) <- c(coefficients, response_terms(design$responses, scales),
-                             rownames(response_pairs(design$responses)))
-  design[c("weights", "y", "offset")] <- NULL
+  model$has_levels <- prior$groups > 0 && needs_levels(design, model$weights)
+  model$unit <- response_unit(design, model$family)
+  prior <- complete_areal_prior(prior, model)
+  priors <- count_priors(design, model, prior, beta_sd)
+  model$centre <- priors$centre
+  seed <- draw_seed()
+  trace <- sample_map(design, model, priors, schedule, seed)
+  design[c("weights", "y", "trials", "offset")] <- NULL
   warn_about_chains(new_fit(
     "areal_bayes", match.call(), design, model, prior = prior, beta_sd = beta_sd,
-    draws = trace$draws, field = trace$field, chains = schedule$chains,
-    covariance = stats::cov(trace$draws[, seq_along(coefficients), drop = FALSE]),
-    diagnostics = trace$diagnostics, gradients = trace$gradients
+    draws = trace$draws, field = trace$field, effects = trace$effects, chains = schedule$chains,
+    covariance = stats::cov(trace$draws[, seq_len(length(model$terms) * ncol(model$y)),
+                                        drop = FALSE]),
+    diagnostics = trace$diagnostics, gradients = trace$gradients, seed = seed
   ))
 }
 

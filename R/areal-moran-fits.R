@@ -127,8 +127,8 @@ count_subject <- function(fit, k) {
   total <- function(values) rowsum(values, encoded$cell[seen], reorder = FALSE)
   counts <- total(fit$model$y[seen, k])[, 1]
   pearson <- function(draws) {
-    means <- total(t(exp(log_means(fit, encoded, k, seen, draws))))
-    (counts - means) / sqrt(means)
+    laws <- row_laws(fit, encoded, k, seen, draws)
+    (counts - total(laws$trials * laws$mean)) / sqrt(total(do.call(map_family(fit)$variance, laws)))
   }
   # Without ids, an area is a row of the data.
   key <- design$keys$area

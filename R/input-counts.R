@@ -1,7 +1,8 @@
 # From a table of counts to a design whose rows each have an area and a time.
 
-read_count_design <- function(formula, data, neighbours, field, area, time, dynamic, style, subset,
-                              na_action) {
+# `choices` are the `field`, the `family`, and whether the field `persists` over time.
+read_count_design <- function(formula, data, neighbours, choices, area, time, dynamic, style,
+                              subset, na_action) {
   formula <- read_formula(formula, data)
   source <- read_table(data, "data")
   keys <- c(area = read_key(area, "area", source$columns),
@@ -10,17 +11,24 @@ read_count_design <- function(formula, data, neighbours, field, area, time, dyna
     abort("With {.arg time}, the rows need ids.",
           i = "Name their column, as in {.code area = ~ id}.")
   }
+  if (choices$persists && is.null(time)) {
+    abort("{.code temporal = \"ar1\"} needs {.arg time}.",
+          i = "Name its column, as in {.code time = ~ year}.")
+  }
   moving <- read_dynamic(dynamic, time)
+  parts <- split_groups(formula, source$columns)
+  formula <- parts$formula
   for (term in attr(moving, "term.labels")) formula[[3]] <- call("+", formula[[3]], str2lang(term))
-  design <- widen_design(read_design(formula, data, no_space, NULL, subset, na_action,
-                                     check_numeric_columns, unname(keys), keeps_gaps = TRUE))
-  check_counts(design)
-  report_binomial(design)
+  design <- read_design(formula, data, no_space, NULL, subset, na_action,
+                        outcome_check(choices$family), union(keys, parts$columns),
+                        keeps_gaps = TRUE)
+  design <- read_map_outcomes(design, choices$family)
   c(design,
-    list(keys = as.list(keys), dynamic = dynamic_columns(design, moving)),
-    read_count_areas(source, neighbours, field, area, style, read_subset(subset, source$columns),
-                     design$rows),
-    read_times(design, keys["time"], has_walk = !is.null(moving)))
+    list(keys = as.list(keys), dynamic = dynamic_columns(design, moving),
+         groups = read_groups(parts$groups, design, has_noise = choices$family == "gaussian")),
+    read_count_areas(source, neighbours, choices$field, area, style,
+                     read_subset(subset, source$columns), design$rows),
+    read_times(design, keys["time"], has_walk = !is.null(moving), choices$persists))
 }
 
 read_dynamic <- function(dynamic, time) {
@@ -45,44 +53,6 @@ dynamic_columns <- function(design, moving) {
     lapply(colnames(factors), function(term) sort(rownames(factors)[factors[, term] > 0]))
   }
   which(design$assign %in% match(sets(moving), sets(design$terms)))
-}
-
-check_counts <- function(design) {
-  for (k in seq_along(design$responses)) {
-    y <- design$y[, k]
-    name <- design$responses[k] # nolint: object_usage_linter.
-    bad <- which(y < 0 | abs(y - round(y)) > 1e-8 | y > 1e12)
-    if (length(bad) > 0) {
-      abort("{.field {name}} is not a count in {name_rows(design$rows[bad])}: it is {y[bad[1]]}.",
-            i = "Give whole numbers from 0 to 1e12, not rates, and NA for a count that is unknown.")
-    }
-    if (sum(y, na.rm = TRUE) == 0) {
-      abort("{.field {name}} has no case, so its risks cannot be compared.", i = "Check the data.")
-    }
-    is_empty <- design$offset[, k] == -Inf
-    if (any(y[is_empty] > 0, na.rm = TRUE)) {
-      abort("{.field {name}} has cases in {name_rows(design$rows[which(is_empty & y > 0)])}, where
-             none are expected: the offset is log(0).",
-            i = "Correct the population there, or set the count to NA.")
-    }
-    offset <- design$offset[!is.na(y) & !is_empty, k]
-    is_unlogged <- all(offset > 0) && abs(sum(offset) / sum(y, na.rm = TRUE) - 1) < 1e-6
-    if (is_unlogged || max(abs(design$offset[!is_empty, k])) > 50) {
-      abort("The offset looks like counts, but it must be their log.",
-            i = "Write it as {.code offset(log(expected))}.")
-    }
-  }
-  gaps <- design$rows[rowSums(is.na(design$y)) > 0]
-  if (length(gaps) > 0) inform("Counts are missing in {name_rows(gaps)}, and will be predicted.")
-}
-
-# Two diseases nearly always have expected counts of their own, and a binomial response has none.
-report_binomial <- function(design) {
-  if (length(design$responses) == 2 && all(design$offset[, 1] == design$offset[, 2])) {
-    inform("{.field {design$responses}} are mapped as two diseases with Poisson counts, not as the
-            successes and failures of a binomial.",
-           i = "For cases among people at risk, write {.code cases ~ offset(log(people))}.")
-  }
 }
 
 # The field covers the areas of the `chosen` rows, also where a row was then dropped. It gives
@@ -133,42 +103,49 @@ field_weights <- function(graph, areas, rows) {
 }
 
 # The `times` in order, the `gaps` between them in units of the least, and the time of each row.
-read_times <- function(design, column, has_walk) {
+read_times <- function(design, column, has_walk, persists) {
   if (is.null(column) || is.na(column)) {
     return(list(gaps = numeric(), time_of_row = rep(1L, length(design$rows))))
   }
   values <- design$variables[[column]]
   check_finite(values, column, design$rows)
   times <- sort(unique(values), method = "radix")
-  if (has_walk && is.character(values)) {
+  if (persists) check_ordered_times(times, column, "an autoregression", "temporal")
+  if (has_walk) check_ordered_times(times, column, "a random walk", "dynamic")
+  gaps <- diff(if (is.character(values)) seq_along(times) else as.numeric(times))
+  list(times = times, gaps = gaps / min(gaps, Inf), time_of_row = match(values, times))
+}
+
+check_ordered_times <- function(times, column, process, arg) {
+  if (is.character(times)) {
     abort("{.field {column}} is text, so the order of the times is unknown.",
           i = "Convert it to numbers or dates, or to a factor with its levels in order.")
   }
-  if (has_walk && length(times) < 2) {
-    abort("{.field {column}} has one value, and a random walk needs two.",
-          i = "Leave {.arg dynamic} out.")
+  if (length(times) < 2) {
+    abort("{.field {column}} has one value, and {process} needs two.",
+          i = "Leave {.arg {arg}} out.")
   }
-  gaps <- diff(if (is.character(values)) seq_along(times) else as.numeric(times))
-  list(times = times, gaps = gaps / min(gaps, Inf), time_of_row = match(values, times))
 }
 
 time_text <- function(times) {
   if (is.object(times)) as.character(times) else id_text(times)
 }
 
-# Each time has its own intercept, so only contrasts within a time tell of the coefficients.
-check_count_trend <- function(design) {
+# Unless the field `persists`, each time has a free intercept, so only contrasts within a time tell
+# of the coefficients.
+check_count_trend <- function(design, persists) {
   has_intercept <- design$assign == 0
   for (k in seq_along(design$responses)) {
-    is_seen <- !is.na(design$y[, k]) & design$offset[, k] > -Inf
+    is_seen <- informative_rows(design)[, k]
     x <- design$x[is_seen, , drop = FALSE]
     time <- design$time_of_row[is_seen]
     check_rank(x)
-    if (is.null(design$times) || !any(has_intercept)) next
+    if (is.null(design$times) || persists || !any(has_intercept)) next
     empty <- time_text(design$times)[setdiff(seq_along(design$times), time)]
     if (length(empty) > 0) {
       abort("{.field {design$responses[k]}} has no count at the time {.val {empty[1]}}, which has an
-             intercept of its own.", i = "Leave that time out.")
+             intercept of its own.",
+            i = "Leave that time out, or predict it with {.code temporal = \"ar1\"}.")
     }
     x <- x[, !has_intercept, drop = FALSE]
     within <- x - (rowsum(x, time) / tabulate(time))[time, , drop = FALSE]
@@ -178,5 +155,25 @@ check_count_trend <- function(design) {
             i = "Remove {cli::qty(aliased)}{?it/them} from the formula.")
     }
     check_rank(within)
+  }
+}
+
+# Effects on single cells, or on single rows, that the data cannot tell from one another.
+check_map_effects <- function(design, choices) {
+  cells <- design$area_of_row + length(design$areas) * design$time_of_row
+  if (choices$field == "icar" || choices$persists) {
+    return(invisible())
+  }
+  for (name in names(design$groups)) {
+    levels <- design$groups[[name]]$of_row
+    if (identical(match(levels, levels), match(cells, cells))) {
+      abort("{.code (1 | {name})} repeats the independent effects that the {choices$field} field
+             has.", i = "Remove it. To make those groups the areas, write {.code area = ~ {name}}.")
+    }
+  }
+  if (choices$family == "gaussian" && !anyDuplicated(cells[!is.na(design$y)])) {
+    inform("With one row for each effect, only the prior tells the noise from the independent part
+            of the field. Their sum is well estimated.",
+           i = "Use {.code field = \"icar\"} to leave that part to the noise.")
   }
 }

@@ -68,8 +68,7 @@ check_no_bars <- function(terms, table) {
   for (term in as.list(attr(terms, "variables"))[-(1:2)]) {
     if (is_bar(term, table)) {
       abort("{.code ({deparse1(term)})} is a random effect, which a formula cannot hold here.",
-            i = "In {.fn areal_bayes}, write {.code area = ~ {deparse1(term[[3]])}}. Elsewhere, add
-                 the groups as a factor.")
+            i = "Add the groups as a factor.")
     }
   }
 }

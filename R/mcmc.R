@@ -17,7 +17,7 @@ warn_about_chains <- function(fit) {
 # Among thousands of parameters the largest R-hat passes 1.01 by chance. For draws that are worth
 # half their number, R-hat less 1 is a chi-square divided by that number.
 rhat_limit <- function(fit) {
-  count <- ncol(fit$draws) + max(0, ncol(fit$field))
+  count <- ncol(fit$draws) + sum(rapply(list(fit$field, fit$effects), ncol, "matrix"))
   by_chance <- stats::qchisq(0.01 / count, 2 * fit$chains - 1, lower.tail = FALSE) / nrow(fit$draws)
   1 + max(0.01, if (count > 1000) min(by_chance, 0.05))
 }

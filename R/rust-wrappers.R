@@ -7,6 +7,7 @@ rust_areal_slices <- function(arguments) .Call(wrap__rust_areal_slices, argument
 rust_areal_markov <- function(arguments) .Call(wrap__rust_areal_markov, arguments)
 rust_disease_sample <- function(arguments) .Call(wrap__rust_disease_sample, arguments)
 rust_disease_summary <- function(arguments) .Call(wrap__rust_disease_summary, arguments)
+rust_disease_shocks <- function(arguments) .Call(wrap__rust_disease_shocks, arguments)
 rust_geo_scales <- function(arguments) .Call(wrap__rust_geo_scales, arguments)
 rust_geo_gamma <- function(arguments) .Call(wrap__rust_geo_gamma, arguments)
 rust_geo_groups <- function(arguments) .Call(wrap__rust_geo_groups, arguments)

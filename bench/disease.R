@@ -1,4 +1,4 @@
-# The calibration, mixing, speed and memory of `areal_bayes()`.
+# The calibration, mixing and speed of `areal_bayes()` for Poisson counts.
 # `Rscript bench/disease.R` remakes docs/disease-mapping.md. It needs rstan, and an idle machine.
 
 library(objspatial)
@@ -35,22 +35,6 @@ speed_table <- data.frame(
   check.names = FALSE
 )
 
-scaling_table <- do.call(rbind, Map(function(side, times, reach) {
-  line <- Matrix::bandSparse(side, k = 0:reach, symmetric = TRUE) * 1
-  neighbours <- kronecker(line, line) - Matrix::Diagonal(side^2)
-  data <- expand.grid(id = seq_len(side^2), year = seq_len(times))
-  data$y <- rpois(nrow(data), 10 * exp(sin(data$id %% side / 3) / 2))
-  seconds <- system.time(fit <- suppressWarnings(
-    areal_bayes(y ~ 1, data, Matrix::drop0(neighbours), area = ~ id, time = ~ year, draws = 50,
-                chains = 1, warmup = 150, thin = 1)
-  ))[["elapsed"]]
-  edges <- sum(neighbours) / 2
-  data.frame(areas = figure(side^2, 6), edges = figure(edges, 6), times,
-             `microseconds a gradient` = figure(1e6 * seconds / fit$gradients),
-             `ns per area and time` = figure(1e9 * seconds / fit$gradients / nrow(data)),
-             check.names = FALSE)
-}, c(30, 60, 120, 30, 30, 60, 60), c(1, 1, 1, 4, 16, 1, 1), c(1, 1, 1, 1, 1, 2, 4)))
-
 options(objspatial.threads = 2)
 table <- transform(nc$wide, rare = rbinom(100, SID74, 0.03))
 cases <- list(
@@ -72,23 +56,13 @@ mixing_table <- do.call(rbind, Map(function(name, arguments) {
              `longest (s)` = figure(max(fits$seconds), 2), check.names = FALSE)
 }, names(cases), cases))
 
-invisible(loadNamespace("sp"))
-counties <- expand.grid(id = 1:3107, year = 1:10)
-counties$x <- rnorm(31070)
-counties$e <- exp(rnorm(3107, 2, 1.3))
-queen <- structure(spData::e80_queen, region.id = 1:3107)
-field <- suppressMessages(areal_simulate(queen, "car", rho = 0.99, sigma2 = 0.05, style = "W",
-                                         nsim = 10))
-counties$y <- rpois(31070, counties$e * exp(0.02 * counties$year * counties$x + unlist(field)))
-problem <- list(formula = y ~ offset(log(e)), train = counties, neighbours = queen)
-large <- measure("disease", problem, area = ~ id, time = ~ year, dynamic = ~ x)
-
 options(objspatial.threads = 1)
 calibration_table <- sbc_table(1000)
 
 write_page(
   "docs/disease-mapping.md", "# Disease mapping: calibration, mixing and speed", "",
-  paragraph("`Rscript bench/disease.R` writes this page.", describe_machine()),
+  paragraph("`Rscript bench/disease.R` writes this page.", describe_machine(),
+            "[Other families and persistence](disease-models.md) have their own page."),
   "## Simulation-based calibration", "",
   paragraph("Each model has 1,000 seeded data sets from its prior, on 25 areas in two components and
              an island. The first two use gamma priors on the precisions, and the others the
@@ -108,16 +82,5 @@ write_page(
              effective size of any parameter or area, the time is the whole call without
              compilation, and each figure is the median of 5 runs. The program is
              `tests/testthat/fixtures/bym2.stan`, in Stan", paste0(rstan::stan_version(), ".")),
-  markdown_table(speed_table),
-  "## The cost of a gradient", "",
-  paragraph("An intrinsic CAR on square grids, on one thread. The time is that of the whole call
-             over its number of gradients, so it includes the sampler's own work."),
-  markdown_table(scaling_table),
-  "## 3,107 counties over 10 years", "",
-  paragraph("Simulated counts on the queen neighbours of `spData::elect80`, with an intrinsic CAR
-             for each year and a dynamic coefficient, at the defaults. On two threads the fit
-             takes", figure(large$seconds), "s. With `areal_risk()` after it, the process peaks at",
-            figure(large$megabytes), sprintf("MB. Among its 31,070 effects the largest R-hat is %.3f
-             and the least effective size %.0f, with %.0f divergences.", large$rhat, large$ess,
-                                             large$divergences))
+  markdown_table(speed_table)
 )

@@ -70,11 +70,11 @@ methods <- list(
     list(seconds = run$seconds, height = c(logLik(run$value)))
   },
   disease = function(problem, ...) {
-    run <- timed(function() {
-      suppressMessages(areal_bayes(problem$formula, problem$train, problem$neighbours, ...))
-    })
-    areal_risk(run$value)
-    c(run["seconds"], run$value$diagnostics)
+    seconds <- system.time(
+      fit <- suppressMessages(areal_bayes(problem$formula, problem$train, problem$neighbours, ...))
+    )
+    areal_risk(fit)
+    c(seconds = sum(seconds[1:2]), gradients = fit$gradients, fit$diagnostics)
   },
   local = function(problem, ...) {
     run <- timed(function() gw_t(problem$formula, problem$train, ~ x + y, ...))

@@ -22,7 +22,9 @@ areal_bayes(
   thin = 4,
   style = NULL,
   subset = NULL,
-  na.action = getOption("na.action", "na.omit")
+  na.action = getOption("na.action", "na.omit"),
+  family = "poisson",
+  temporal = "independent"
 )
 }
 \arguments{
@@ -63,6 +65,10 @@ as few as 1,000, with a message, where that keeps them within 256 MB.}
 
 \item{na.action}{\code{\link[=na.omit]{na.omit()}}, \code{\link[=na.exclude]{na.exclude()}} or \code{\link[=na.fail]{na.fail()}}, or its name. Rows that are dropped
 are counted in a message.}
+
+\item{family}{\code{"poisson"}, \code{"binomial"}, \code{"negative_binomial"} or \code{"gaussian"}.}
+
+\item{temporal}{\code{"independent"} for a new field at each time, or \code{"ar1"} for one that persists.}
 }
 \value{
 A list of class \code{areal_bayes}, with \link[=areal_bayes_methods]{methods} and these fields:
@@ -74,8 +80,8 @@ as \code{max_depth} the number of transitions that were cut short at 1,023 steps
 }
 }
 \description{
-Smooths counts of cases into relative risks. A count is Poisson, and the log of its mean is the
-offset, plus the covariates' effects, plus a random effect for its area:
+Smooths counts of cases into relative risks. By default a count is Poisson, and the log of its
+mean is the offset, plus the covariates' effects, plus a random effect for its area:
 }
 \details{
 \itemize{
@@ -92,9 +98,36 @@ also has a level of its own at each time, which its counts decide: see \code{gro
 group with no count has none. An island gets an independent effect with variance \code{sigma2}.
 Weights must be symmetric, or symmetric ones that were row-standardised.
 }
+\section{Families}{
+\tabular{llll}{
+   \code{family} \tab response \tab link \tab extra parameter \cr
+   \code{"poisson"} \tab counts \tab log \tab  \cr
+   \code{"binomial"} \tab \code{cbind(cases, people - cases)}, 0 and 1, or a factor \tab logit \tab  \cr
+   \code{"negative_binomial"} \tab counts, with variance \code{mean + mean^2 / size} \tab log \tab \code{size} \cr
+   \code{"gaussian"} \tab numbers \tab identity \tab \code{tau2}, the variance of the noise \cr
+}
+
+
+With one row for each area, the noise of the last two resembles an independent field, so they
+suit \code{"icar"} best. Only counts with a log link can have several responses.
+}
+
+\section{A field that persists}{
+With \code{temporal = "ar1"}, each area's effect is an autoregression with the variance \code{sigma2} at
+every time, so that times borrow from one another. Across the shortest gap between times its
+correlation is \code{rho}, from 0 to 1, and across \code{g} such gaps \code{rho^g}. Several responses share it.
+
+The intercept then follows a random walk with the variance \code{walk[(Intercept)]}, and so do the
+levels of separate groups, with \code{walk[levels]}. Time may also be a covariate, which gives a
+trend. \link[=areal_risk]{predict()} and \code{simulate()} take later times. For a map of one, add its rows
+to the data with a response of \code{NA}.
+}
+
 \section{Rows, times and diseases}{
 \itemize{
 \item With \code{area}, an area may have many rows, such as age groups, which share its effect.
+\item \code{(1 | g)} in the formula adds a normal effect for each level of \code{g}, with variance \code{sigma2_g}.
+\code{(1 | a:b)} and \code{(1 | a/b)} work too. Random slopes are refused.
 \item With \code{time}, each time has its own intercept and its own field. The fields share \code{sigma2}.
 \item The coefficients of \code{dynamic} follow a random walk. A step across the shortest gap between
 times has the variance \code{walk}, and a longer one proportionally more.

@@ -5,15 +5,25 @@
 \alias{areal_bayes_methods}
 \alias{tidy.areal_bayes}
 \alias{residuals.areal_bayes}
+\alias{ranef.areal_bayes}
 \alias{summary.areal_bayes}
 \alias{simulate.areal_bayes}
 \alias{glance.areal_bayes}
 \alias{loo.areal_bayes}
 \title{Methods for disease maps}
 \usage{
-\method{tidy}{areal_bayes}(x, conf.level = 0.95, conf.method = "quantile", ..., conf.int = TRUE)
+\method{tidy}{areal_bayes}(
+  x,
+  conf.level = 0.95,
+  conf.method = "quantile",
+  ...,
+  conf.int = TRUE,
+  exponentiate = FALSE
+)
 
 \method{residuals}{areal_bayes}(object, type = "response", ...)
+
+\method{ranef}{areal_bayes}(object, ...)
 
 \method{summary}{areal_bayes}(object, level = 0.95, ...)
 
@@ -32,10 +42,13 @@ loo.areal_bayes(x, ...)
 
 \item{conf.int}{\code{TRUE}, or \code{FALSE} to leave out the intervals.}
 
+\item{exponentiate}{\code{TRUE} gives the exponential of each coefficient and of the ends of its
+interval: rate ratios, or for a binomial fit odds ratios. Other parameters stay as they are.}
+
 \item{object, x}{A fit from \code{\link[=areal_bayes]{areal_bayes()}}.}
 
 \item{type}{\code{"response"} for the count less its fitted mean, or \code{"pearson"} for that divided by
-the root of the mean.}
+the family's standard deviation at that mean.}
 
 \item{level}{A probability, the level of the equal-tailed intervals.}
 
@@ -49,6 +62,7 @@ the root of the mean.}
 \itemize{
 \item \code{tidy()}: \code{term}, \code{estimate}, \code{conf.low} and \code{conf.high}. One that changes with time is named
 as in \code{x[2020]}. The areas' effects are left to \code{\link[=areal_risk]{areal_risk()}}.
+\item \code{ranef()}: for each \code{(1 | g)} term, a data frame of its levels' posterior mean effects.
 \item \code{fitted()}: the posterior mean of each row's mean count.
 \item \code{simulate()}: replicates from the posterior predictive law, a column for each.
 \item \code{glance()}: \code{nobs}, \code{field}, \code{DIC}, its effective number of parameters \code{pD}, \code{WAIC}, \code{rhat},
@@ -56,7 +70,7 @@ as in \code{x[2020]}. The areas' effects are left to \code{\link[=areal_risk]{ar
 \item \code{loo::loo()}: importance-sampling leave-one-out, a count at a time. An area's only count
 often decides its effect, and loo then warns of a high Pareto k.
 \item \code{posterior::as_draws()}: the parameters, and each effect as \code{field[area]} or
-\code{field[area,time]}.
+\code{field[area,time]}. Those of \code{(1 | g)} are \code{g[level]}.
 }
 }
 \description{

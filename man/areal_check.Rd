@@ -23,7 +23,7 @@ Draws replicates of the counts from the fitted model, and compares them with the
 statistics: the number of \code{zeros}, the \code{largest} count, the counts' \code{sd}, and \code{pearson}, the sum
 of squared Pearson residuals from the same draw's means. A probability near 0 or 1 shows
 something that the model cannot reproduce. The checks are lenient, since the field was fitted to
-the same counts.
+the same counts. A Gaussian fit has the \code{smallest} response in place of the zeros.
 }
 \examples{
 fit <- areal_bayes(count ~ 1, InsectSprays, field = "iid", area = ~ spray)

@@ -26,7 +26,7 @@ be \code{NULL}, one for each row, or a vector with one named for each response.}
 
 \item{net}{\code{TRUE} for the risk net of the intercept and the covariates, or \code{FALSE}.}
 
-\item{newdata}{Rows of areas and times that the fit has, or \code{NULL} for the data. Without an
+\item{newdata}{A data frame with rows of the fit's areas, or \code{NULL} for the data. Without an
 \code{area} column in the fit, the areas are found by row name, or else the rows must be
 those of the data in their order.}
 
@@ -38,7 +38,8 @@ those of the data in their order.}
 Both have \code{estimate} (the posterior mean), \code{sd}, \code{lower}, \code{upper} and \code{exceedance}.
 \itemize{
 \item \code{areal_risk()} has a row for each \code{area}, \code{time} and \code{response}, where there are several, and
-adds the \code{observed} and \code{expected} counts. It is an sf object if the fit has polygons.
+adds the \code{observed} and \code{expected} counts. A binomial fit has \code{trials} in place of \code{expected},
+and a Gaussian one only the \code{observed} mean. It is an sf object if the fit has polygons.
 \item \code{predict()} has a row for each row. With several responses it has columns for each, such as
 \code{estimate_y1}. sf in gives sf out.
 }
@@ -55,8 +56,14 @@ area's own effect: its risk relative to a typical area with the same covariates,
 With no offset, or the log of a population, a risk is a rate, and so is \code{threshold}. A message
 then gives the overall rate, if the threshold is far from it. A net risk is always relative.
 
-\code{predict()} works row by row. It gives the law of a new count, which is how a missing one is
-predicted, or the row's risk.
+A binomial risk is a probability, and its net risk an odds ratio. A Gaussian fit gives the
+mean, and as net its effect. Unless \code{threshold} is given, these are compared with the overall
+proportion or mean, and a net value with no effect.
+
+\code{predict()} works row by row. It gives the law of a new response, which is how a missing one is
+predicted, or the row's risk. A binomial count needs its trials: with \code{cbind(y, n - y)}, the
+column \code{n}. A new level of a \code{(1 | g)} term gets that term's variance. With \code{temporal = "ar1"}, a
+later time is forecast, with the uncertainty of the field and of every walk.
 }
 \examples{
 herds <- data.frame(herd = rep(1:6, each = 2), animals = 40,

@@ -2,16 +2,21 @@
 % Please edit documentation in R/areal-expected.R
 \name{expected_counts}
 \alias{expected_counts}
-\title{Expected counts, by internal standardisation}
+\title{Expected counts, by indirect standardisation}
 \usage{
-expected_counts(cases, population, by = NULL)
+expected_counts(cases, population, by = NULL, rates = NULL)
 }
 \arguments{
-\item{cases}{A vector of counts, or a matrix or data frame with a column for each disease.}
+\item{cases}{A vector of counts, or a matrix or data frame with a column for each disease. With
+\code{rates} it may be left out.}
 
 \item{population}{A vector with the people, births or person-years at risk in each row.}
 
 \item{by}{\code{NULL} for one stratum, a vector, or a list or data frame of vectors.}
+
+\item{rates}{\code{NULL} for the data's own. Otherwise one number, a number for each row, a vector
+named for the strata of \code{by}, or a data frame with the columns of \code{by} and one of rates. For
+several diseases, a matrix or that data frame has a column named for each.}
 }
 \value{
 A vector or matrix like \code{cases}. It is \code{NA} where the population or stratum is.
@@ -24,7 +29,12 @@ the stratum's cases, divided by the stratum's population. A relative risk is rel
 Stratify by time to compare each area with the whole map at that time, and by age or sex to
 remove their effects. A row whose count is missing takes no part in the rate, and still gets an
 expected count.
+
+With \code{rates}, the stratum's rate is that of an outside standard, such as the nation's, and risks
+are relative to that. A rate is for one unit of \code{population}: divide one per 100,000 by 1e5.
 }
 \examples{
 expected_counts(c(1, 4, 10, 35), c(100, 400, 100, 400), by = c("young", "young", "old", "old"))
+expected_counts(population = c(100, 400), by = c("young", "old"),
+                rates = c(old = 0.08, young = 0.01))
 }

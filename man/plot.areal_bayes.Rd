@@ -13,7 +13,7 @@
 
 \item{...}{Must be empty.}
 
-\item{threshold}{A positive number.}
+\item{threshold}{A number, as in \code{\link[=areal_risk]{areal_risk()}}.}
 
 \item{geometry}{\code{NULL} for the polygons that the data or the neighbours had. Otherwise an sf
 object with the fit's \code{area} column, or with a row for each area in the fit's order.}

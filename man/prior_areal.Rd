@@ -9,7 +9,10 @@ prior_areal(
   walk = c(upper = 0.5, prob = 0.05),
   mixing = c(upper = 0.5, prob = 1/3),
   correlation = 2,
-  groups = 2.5
+  groups = 2.5,
+  rho = c(upper = 0.5, prob = 0.8),
+  noise = c(upper = 1, prob = 0.05),
+  random = c(upper = 1, prob = 0.05)
 )
 }
 \arguments{
@@ -23,12 +26,20 @@ diseases. 1 is uniform, and more favours 0.}
 
 \item{groups}{A number of at least 0: the sd of the normal prior on the log risk of each separate
 group of areas. With 0, every group has the same level.}
+
+\item{rho}{\code{c(upper = , prob = )}: the correlation over time exceeds \code{upper} with probability
+\code{prob}.}
+
+\item{noise, random}{Two named numbers, as for \code{field}: for \code{tau2} or \code{1 / size}, and for the
+variance of each \code{(1 | g)} term.}
 }
 \value{
 An object for the \code{prior} argument of \code{\link[=areal_bayes]{areal_bayes()}}.
 }
 \description{
-The defaults are weakly informative on the scale of log risks.
+The defaults are weakly informative on the scale of log risks or log odds. For a Gaussian
+response, each default sd or \code{upper} is multiplied by three times the sd that least squares
+leaves. A prior that you give is in the response's own units.
 }
 \details{
 A variance takes either of two priors:
@@ -44,11 +55,15 @@ The mixing of BYM2 has the penalised-complexity prior of Riebler and others (201
 from an independent field is measured on the contrasts between connected areas, where it is
 bounded, and the rate is whichever makes the statement hold exactly.
 
+\code{rho} has the penalised-complexity prior of Sørbye and Rue (2017) that shrinks to a field that
+never changes, cut off at 0: \code{sqrt(1 - rho)} is a truncated exponential.
+
 Coefficients have normal priors, which \code{beta_sd} in \code{\link[=areal_bayes]{areal_bayes()}} can set. By default the log
 risk at the mean covariates is centred on the crude one, with sd 2.5. The effect of one standard
 deviation of a covariate has sd 2.5 too, and more if it is collinear with others. So the units
 of covariates and offsets change nothing. A walk takes one step from the coefficient that has
-this prior to that of the first time.
+this prior to that of the first time. For a Gaussian response, 2.5 is in units of its sd. With
+\code{temporal = "ar1"}, the intercept and the levels have their priors at the first time.
 }
 \examples{
 prior_areal(field = c(shape = 0.5, rate = 0.0005))

@@ -18,7 +18,7 @@ carolina <- function() {
            dimnames = list(wide$id, wide$id))
   }
   side <- cut(found$nc.sids$east, c(-Inf, 150, 350, Inf))
-  list(wide = wide, long = long, nb = adjacency(found$ncCR85.nb),
+  list(wide = wide, long = long, births = births[[1]], nb = adjacency(found$ncCR85.nb),
        broken = adjacency(found$ncCC89.nb) * outer(side, side, `==`))
 }
 
@@ -62,4 +62,45 @@ fit_reference_map <- function(model, ...) {
     bym2 = areal_bayes(SID74 ~ x + offset(log(e74)), nc$wide, nc$nb, "bym2", area = ~ id,
                        beta_sd = 2, ...)
   ))
+}
+
+# Poisson counts on North Carolina, with a fifth of its deaths at each of several times. Their
+# `risk` is an intrinsic CAR with the correlation `rho` from one time to the next.
+carolina_panel <- function(rho, times) {
+  nc <- carolina()
+  root <- icar_root(nc$nb)
+  # The square root of the covariance does not depend on the signs of eigenvectors.
+  root <- root %*% (t(root) / sqrt(colSums(root^2)))
+  field <- 0.5 * root %*% matrix(stats::rnorm(100 * times), 100)
+  for (t in 2:times) field[, t] <- rho * field[, t - 1] + sqrt(1 - rho^2) * field[, t]
+  table <- data.frame(nc$wide[c("id", "x")], year = rep(seq_len(times), each = 100),
+                      e = nc$wide$e74 / 5, risk = exp(c(field)), row.names = NULL)
+  cbind(table, y = stats::rpois(100 * times, table$e * table$risk))
+}
+
+# The arguments of the fits whose answers from Stan are in fixtures/families.csv.
+family_cases <- function() {
+  nc <- carolina()
+  wide <- data.frame(nc$wide[c("id", "x")], y = nc$wide$SID74, e = nc$wide$e74, n = nc$births,
+                     g = rep(1:10, each = 10))
+  wide$z <- sqrt(1000 * (wide$y + 0.5) / wide$n)
+  counts <- y ~ x + offset(log(e))
+  cases <- list(
+    binomial = list(cbind(y, n - y) ~ x, wide, family = "binomial"),
+    negative_binomial = list(counts, wide, family = "negative_binomial"),
+    gaussian = list(z ~ x, wide, family = "gaussian"),
+    groups = list(y ~ x + offset(log(e)) + (1 | g), wide, family = "poisson"),
+    ar1 = list(counts, withr::with_seed(1, carolina_panel(0.8, 4)), family = "poisson",
+               time = ~ year, temporal = "ar1")
+  )
+  lapply(cases, c, list(neighbours = nc$nb, area = ~ id))
+}
+
+# `peer` has three quantiles of each term, and their Monte Carlo errors.
+expect_like_peer <- function(fit, peer) {
+  draws <- unclass(posterior::as_draws(fit))[, , peer$term]
+  levels <- c(0.05, 0.5, 0.95)
+  errors <- t(apply(draws, 3, posterior::mcse_quantile, levels))
+  expect_close(t(apply(draws, 3, stats::quantile, levels)), as.matrix(peer[3:5]), 4,
+               sqrt(errors^2 + as.matrix(peer[6:8])^2))
 }

@@ -81,6 +81,6 @@ test_that("an area with no people stays in the map, as one with no count does", 
 
 test_that("habits from other models are named", {
   expect_message(short(cbind(y, 80 - y) ~ 1, neighbours = NULL, field = "iid"), "binomial")
-  expect_refusal(short(y ~ (1 | id) + offset(log(e))))
+  expect_refusal(short(y ~ (e | id) + offset(log(e))))
   expect_refusal(areal_ml(y ~ (e | id), areas, w))
 })

@@ -8,11 +8,7 @@ quick <- function(formula = SID74 ~ offset(log(e74)), data = nc$wide, neighbours
 test_that("each model agrees with JAGS or Stan, within Monte Carlo error", {
   skip_if_not_installed("MASS")
   for (peer in split(read.csv(test_path("fixtures", "disease.csv")), ~ model)) {
-    draws <- unclass(posterior::as_draws(fit_reference_map(peer$model[1])))[, , peer$term]
-    levels <- c(0.05, 0.5, 0.95)
-    errors <- t(apply(draws, 3, posterior::mcse_quantile, levels))
-    expect_close(t(apply(draws, 3, quantile, levels)), as.matrix(peer[3:5]), 4,
-                 sqrt(errors^2 + as.matrix(peer[6:8])^2))
+    expect_like_peer(fit_reference_map(peer$model[1]), peer)
   }
 })
 
@@ -116,4 +112,27 @@ test_that("expected counts follow each stratum's rate", {
   expect_refusal(expected_counts(c(1.5, 2), c(5, 5)))
   expect_refusal(expected_counts(c(1, 2), c(0, 5)))
   expect_refusal(expected_counts(c(1, 2), 5))
+})
+
+test_that("expected counts follow an outside standard", {
+  people <- c(100, 400, 200, 50)
+  strata <- data.frame(age = c("old", "young", "old", NA), sex = c("f", "f", "m", "m"))
+  rates <- c(young = 0.01, old = 0.1)
+  expected <- function(...) expected_counts(population = people, ...)
+  expect_equal(expected(by = strata$age, rates = rates), c(10, 4, 20, NA))
+  expect_equal(expected(by = strata$age, rates = data.frame(age = names(rates), rates)),
+               c(10, 4, 20, NA))
+  expect_equal(expected(rates = 0.1), people / 10)
+  expect_equal(expected(rates = 1:4 / 100), c(1, 8, 6, 2))
+  standard <- data.frame(sex = c("m", "f", "f"), age = c("old", "old", "young"), a = 1:3 / 10,
+                         b = 0.01)
+  expect_equal(expected_counts(cbind(b = 1:4, a = 30), people, strata, standard),
+               cbind(b = c(1, 4, 2, NA), a = c(20, 120, 20, NA)))
+  expect_warning(expected_counts(1:4, people, strata$age, 1e5 * rates), "100,000")
+  expect_refusal(expected(by = strata$age, rates = unname(rates)))
+  expect_refusal(expected(by = strata$age, rates = rates[1]))
+  expect_refusal(expected(by = strata["age"], rates = standard))
+  expect_refusal(expected(by = strata, rates = rates))
+  expect_refusal(expected(rates = -1))
+  expect_refusal(expected_counts(cbind(a = 1:4, c = 1:4), people, strata, standard))
 })

@@ -6,7 +6,7 @@ call_every_binding <- function() {
   bayes <- fit_calcium(errors = "student", draws = 10)
   shaped <- fit_calcium(transform = "boxcox", draws = 10)
   local <- gw_t(calcium ~ 1, rows, ~ east + north)
-  counts <- areal_bayes(calcium ~ 1, rows, line, draws = 20, chains = 1, warmup = 100)
+  counts <- areal_bayes(calcium ~ (1 | area), rows, line, draws = 20, chains = 1, warmup = 100)
   power <- power_glm(calcium > 50 ~ 0 + scale(altitude), rows, draws = 20, chains = 1)
   grouped <- geo_ml(calcium ~ (1 | third), cbind(rows, third = 1:3), ~ east + north)
   package <- asNamespace("objspatial")
@@ -20,7 +20,8 @@ call_every_binding <- function() {
     ggplot2::layer_data(plot(bayes, "variogram")), tidy(areal_ml(calcium ~ 1, rows, line, "car")),
     areal_impacts(areal_ml(calcium ~ altitude, rows, line, "lag")),
     areal_simulate(line, "gaussian", interaction = 0.5), areal_simulate(line, "ising"),
-    areal_risk(counts), coef(mvt_lm(calcium ~ 1, rows)), predict(local, held),
+    areal_risk(counts), predict(counts, transform(rows, area = "new")),
+    coef(mvt_lm(calcium ~ 1, rows)), predict(local, held),
     predict(update(local, multiscale = TRUE), held), gw_diagnostics(local),
     residuals(local, "loo"), predict(power), dpc_alpha(2),
     coef(fit_calcium(correlation = "matern", approx = "vecchia", fitter = geo_ml)),

@@ -24,6 +24,30 @@ pub fn decay(x: f64) -> (f64, f64) {
     (power + rest, (1.0 - power) - rest)
 }
 
+/// `ln(x)` for a positive normal x, likewise with no branch or call.
+#[inline(always)]
+pub fn logarithm(x: f64) -> f64 {
+    const ROOT_HALF: u64 = std::f64::consts::FRAC_1_SQRT_2.to_bits();
+    const TWO_TO_52: f64 = 4_503_599_627_370_496.0;
+    // x is 2^power times a number within a factor of sqrt(2) of 1.
+    let bits = x.to_bits().wrapping_add(1.0_f64.to_bits() - ROOT_HALF);
+    let power = f64::from_bits(bits >> 52 | TWO_TO_52.to_bits()) - (TWO_TO_52 + 1023.0);
+    let near = f64::from_bits((bits & ((1 << 52) - 1)) + ROOT_HALF);
+    let ratio = (near - 1.0) / (near + 1.0);
+    let mut series = 2.0 / 21.0_f64;
+    for k in (0..10).rev() {
+        series = series.mul_add(ratio * ratio, 2.0 / f64::from(2 * k + 1));
+    }
+    power.mul_add(std::f64::consts::LN_2, ratio * series)
+}
+
+/// `ln(1 + x)` for x of at least 0, to full relative accuracy.
+#[inline(always)]
+pub fn logarithm_1p(x: f64) -> f64 {
+    let sum = 1.0 + x;
+    logarithm(sum) + (x - (sum - 1.0)) / sum
+}
+
 /// The sum of `x^(j - FIRST) / j!` for j from `FIRST` to `LAST`.
 #[inline(always)]
 pub fn exponential_tail<const FIRST: usize, const LAST: usize>(x: f64) -> f64 {
@@ -99,6 +123,17 @@ impl Lanes {
         pulp::bytemuck::cast_slice_mut(values)
     }
 
+    pub fn flat(values: &[Self]) -> &[f64] {
+        pulp::bytemuck::cast_slice(values)
+    }
+
+    /// Fills the last one with zeros.
+    pub fn padded(values: &[f64]) -> Vec<Self> {
+        let mut lanes = vec![Self::ZERO; values.len().div_ceil(LANES)];
+        Self::flatten(&mut lanes)[..values.len()].copy_from_slice(values);
+        lanes
+    }
+
     pub fn sum(self) -> f64 {
         self.0.iter().sum()
     }
@@ -134,5 +169,13 @@ mod tests {
             assert!((lost / -(-x).exp_m1() - 1.0).abs() < 5e-16, "expm1 at {x}");
         }
         assert_eq!(decay(0.0), (1.0, 0.0));
+    }
+
+    #[test]
+    fn logarithms_match_the_standard_library() {
+        for x in (-7000..7000).map(|step| (0.1 * f64::from(step) + 0.013).exp()) {
+            assert!((logarithm(x) / x.ln() - 1.0).abs() < 1e-15, "ln at {x}");
+            assert!((logarithm_1p(x) / x.ln_1p() - 1.0).abs() < 1e-15, "ln_1p at {x}");
+        }
     }
 }

@@ -1,47 +1,164 @@
 //! A rough Gaussian form of the likelihood, which only shapes the sampler's variables.
 
-/// Each row's likelihood as a Gaussian in its log rate. A missing count has no information.
+use super::Model;
+use std::collections::HashMap;
+
+/// Each row's likelihood as a Gaussian in its predictor. A missing row has no information.
 pub struct Guess {
-    pub log_rates: Vec<f64>,
+    pub predictors: Vec<f64>,
     pub information: Vec<f64>,
-    /// The share that the field leaves of the information about the row's cell.
-    pub shares: Vec<f64>,
-    /// Of the field, taken for a gamma effect in each cell.
-    pub variance: f64,
+    /// The variance of the rows' noise, or 0 for a family without any.
+    pub noise: f64,
+    /// Stand-ins for the random effects: the groups, any times and areas, and the cells.
+    effects: Vec<Effect>,
+    /// Where the effects that stand for the field begin.
+    field: usize,
+}
+
+/// Independent normal effects on sets of rows.
+pub struct Effect {
+    pub sets: Vec<usize>,
+    variance: f64,
+    /// The information about each set.
+    totals: Vec<f64>,
+}
+
+impl Effect {
+    fn new(sets: &[usize]) -> Self {
+        let totals = vec![0.0; sets.iter().max().map_or(0, |last| last + 1)];
+        Self { sets: sets.to_vec(), variance: 1.0, totals }
+    }
+
+    /// The share that the effect leaves of the information about a row's set.
+    pub fn share(&self, row: usize) -> f64 {
+        (1.0 + self.variance * self.totals[self.sets[row]]).recip()
+    }
+
+    fn sums(&self, score: impl Fn(usize) -> [f64; 2]) -> Vec<[f64; 2]> {
+        let mut sums = vec![[0.0; 2]; self.totals.len()];
+        for (row, &set) in self.sets.iter().enumerate() {
+            let [slope, information] = score(row);
+            sums[set] = [sums[set][0] + slope, sums[set][1] + information];
+        }
+        sums
+    }
+
+    /// Improves the variance by weighted moments, and adds the effects' modes to `eta`.
+    fn fit(&mut self, eta: &mut [f64], score: impl Fn(usize, f64) -> [f64; 2]) {
+        let mut sums = self.sums(|row| score(row, eta[row]));
+        let [excess, scale] =
+            sums.iter().fold([0.0, 1e-100], |[excess, scale], &[slope, known]| {
+                let weight = (1.0 + self.variance * known).powi(-2);
+                [excess + weight * (slope * slope - known), scale + weight * known * known]
+            });
+        self.variance = (excess / scale).clamp(1e-4, 2.0);
+        let (mut modes, precision) = (vec![0.0; sums.len()], self.variance.recip());
+        for _ in 0..30 {
+            let mut largest: f64 = 0.0;
+            for (mode, [slope, known]) in modes.iter_mut().zip(&sums) {
+                // Newton's method overshoots on an exponential.
+                let step = ((slope - precision * *mode) / (known + precision)).clamp(-1.0, 1.0);
+                (*mode, largest) = (*mode + step, largest.max(step.abs()));
+            }
+            sums = self.sums(|row| score(row, eta[row] + modes[self.sets[row]]));
+            if largest < 0.1 {
+                break;
+            }
+        }
+        self.totals = sums.iter().map(|sum| sum[1]).collect();
+        eta.iter_mut().zip(&self.sets).for_each(|(eta, &set)| *eta += modes[set]);
+    }
+}
+
+fn score(model: &Model, response: usize, noise: f64) -> impl Fn(usize, f64) -> [f64; 2] + '_ {
+    move |row, eta| match model.y[(row, response)] {
+        y if y.is_nan() => [0.0; 2],
+        y => model.family.score(y, model.trials[row], eta, noise),
+    }
 }
 
 impl Guess {
-    /// Improves the `variance` by weighted moments, and shrinks the counts towards their `means`.
-    pub fn new(counts: &[f64], means: &[f64], cells: &[usize], variance: Option<f64>) -> Self {
-        let seen = || (0..counts.len()).filter(|&row| !counts[row].is_nan());
-        let mut totals = vec![[0.0; 2]; cells.iter().max().map_or(0, |last| last + 1)];
-        for row in seen() {
-            totals[cells[row]][0] += counts[row];
-            totals[cells[row]][1] += means[row];
+    /// Fits each row by itself.
+    pub fn new(model: &Model, response: usize) -> Self {
+        let mut effects: Vec<Effect> = model.groups.iter().map(|sets| Effect::new(sets)).collect();
+        if model.persists() {
+            effects.extend([&model.time_of_row, &model.area_of_row].map(|sets| Effect::new(sets)));
         }
-        let variance = variance.map_or(1.0, |variance| dispersion(&totals, variance));
-        let [mut log_rates, mut information, mut shares] =
-            std::array::from_fn(|_| vec![0.0; counts.len()]);
-        for row in seen() {
-            let [count, mean] = totals[cells[row]];
-            let risk = (1.0 + variance * count) / (1.0 + variance * mean);
-            information[row] = (means[row] * risk).max(1e-100);
-            log_rates[row] =
-                information[row].ln() + (counts[row] / information[row] - 1.0).min(1e3);
-            shares[row] = (1.0 + variance * mean * risk).recip();
+        effects.push(Effect::new(&model.cells()));
+        // A Gaussian response has a variance of about 1, and noise and field start with half each.
+        let noise = match model.family {
+            super::Family::Gaussian => 0.5,
+            super::Family::NegativeBinomial => 0.1,
+            _ => 0.0,
+        };
+        let start = |(&y, &trials): (&f64, &f64)| model.family.start(y, trials);
+        let eta: Vec<f64> =
+            model.y.col_as_slice(response).iter().zip(&model.trials).map(start).collect();
+        let score = score(model, response, noise);
+        for effect in &mut effects {
+            effect.totals =
+                effect.sums(|row| score(row, eta[row])).iter().map(|sum| sum[1]).collect();
         }
-        Self { log_rates, information, shares, variance }
+        let field = effects.len() - 1 - usize::from(model.persists());
+        let mut guess =
+            Self { predictors: Vec::new(), information: Vec::new(), noise, effects, field };
+        guess.linearise(&eta, score);
+        guess
     }
 
-    pub fn net_information(&self, row: usize) -> f64 {
-        self.information[row] * self.shares[row]
+    fn linearise(&mut self, eta: &[f64], score: impl Fn(usize, f64) -> [f64; 2]) {
+        let at = |(row, &eta): (usize, &f64)| match score(row, eta) {
+            [slope, known] if known > 0.0 => (eta + (slope / known).clamp(-1e3, 1e3), known),
+            _ => (0.0, 0.0),
+        };
+        (self.predictors, self.information) = eta.iter().enumerate().map(at).unzip();
     }
-}
 
-fn dispersion(totals: &[[f64; 2]], variance: f64) -> f64 {
-    let [excess, scale] = totals.iter().fold([0.0, 1e-100], |[excess, scale], &[count, mean]| {
-        let weight = (1.0 + variance * mean).powi(-2);
-        [excess + weight * ((count - mean).powi(2) - count), scale + weight * mean * mean]
-    });
-    (excess / scale).clamp(1e-4, 2.0)
+    /// Fits the effects about the trend `eta`, and then the noise as Fellner (1986) does.
+    pub fn refine(&mut self, model: &Model, response: usize, mut eta: Vec<f64>) {
+        let before = score(model, response, self.noise);
+        self.effects.iter_mut().for_each(|effect| effect.fit(&mut eta, &before));
+        if model.family.has_noise() {
+            let (mut squares, mut freedom) = (0.0, 1e-100);
+            for (row, &eta) in eta.iter().enumerate() {
+                let [slope, known] = before(row, eta);
+                let left = |effect: &Effect| 1.0 - known * effect.variance * effect.share(row);
+                squares += slope * slope;
+                freedom += known * self.effects.iter().map(left).product::<f64>();
+            }
+            self.noise = (self.noise * squares / freedom).clamp(1e-8, 10.0);
+        }
+        self.linearise(&eta, score(model, response, self.noise));
+    }
+
+    /// The effect that takes most of what covariates could explain.
+    pub fn main_effect(&self) -> &Effect {
+        &self.effects[self.field]
+    }
+
+    /// The share of each row's information that the field leaves to an effect on these `levels`.
+    /// It takes only what the rows of one of its sets have in common.
+    pub fn shares(&self, levels: &[usize]) -> Vec<f64> {
+        let mut shares = vec![1.0; levels.len()];
+        for effect in &self.effects[self.field..] {
+            let mut totals = HashMap::new();
+            for (pair, known) in effect.sets.iter().zip(levels).zip(&self.information) {
+                *totals.entry(pair).or_insert(0.0) += known;
+            }
+            for (row, pair) in effect.sets.iter().zip(levels).enumerate() {
+                let others = (effect.totals[*pair.0] - totals[&pair]).max(0.0);
+                shares[row] *= ((1.0 + effect.variance * others) * effect.share(row)).min(1.0);
+            }
+        }
+        shares
+    }
+
+    /// The information itself that is left.
+    pub fn net_information(&self, levels: &[usize]) -> Vec<f64> {
+        self.shares(levels)
+            .iter()
+            .zip(&self.information)
+            .map(|(share, known)| share * known)
+            .collect()
+    }
 }

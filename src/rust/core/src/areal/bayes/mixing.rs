@@ -4,6 +4,7 @@
 //! so it is bounded. The prior is exponential in u, the distance as a share of that bound, and
 //! the sampler moves in logit u.
 
+use super::bounded::BoundedPrior;
 use super::structure::{Spectrum, Structure};
 use crate::areal::pencil::Pencil;
 use crate::laws::special::logistic;
@@ -20,14 +21,7 @@ const STEP: f64 = 0.25;
 pub struct MixingPrior {
     /// From logit u to logit share.
     logits: Spline,
-    rate: f64,
-}
-
-/// The value and slope of a spline that is continued by straight lines.
-fn continued(spline: &Spline, x: f64) -> [f64; 2] {
-    let [low, high] = spline.ends();
-    let [value, slope, _] = spline.at(x.clamp(low, high));
-    [value + slope * (x - x.clamp(low, high)), slope]
+    pub distance: BoundedPrior,
 }
 
 impl MixingPrior {
@@ -54,24 +48,15 @@ impl MixingPrior {
         let forward = Spline::new(-REACH, STEP, table);
         let inverse =
             |k: usize| turning_point(REACH, 50, |t| forward.at(t)[0] < start + step * k as f64);
-        let u = logistic(continued(&forward, (upper / (1.0 - upper)).ln())[0]);
-        let below =
-            |rate: f64| if rate == 0.0 { u } else { (-rate * u).exp_m1() / (-rate).exp_m1() };
+        let u = logistic(forward.continued((upper / (1.0 - upper)).ln())[0]);
         Ok(Self {
             logits: Spline::new(start, step, (0..=last).map(inverse).collect()),
-            rate: turning_point(20.0, 50, |x| below(x.sinh().max(-700.0)) < 1.0 - probability)
-                .sinh(),
+            distance: BoundedPrior::new(u, 1.0 - probability),
         })
     }
 
     /// Logit share at x = logit u, and its slope.
     pub fn logit(&self, x: f64) -> [f64; 2] {
-        continued(&self.logits, x)
-    }
-
-    /// The log density of x up to a constant, and its slope.
-    pub fn log_density(&self, x: f64) -> [f64; 2] {
-        let (u, rest) = (logistic(x), logistic(-x));
-        [(u * rest).ln() - self.rate * u, rest - u - self.rate * u * rest]
+        self.logits.continued(x)
     }
 }

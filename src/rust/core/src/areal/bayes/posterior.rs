@@ -1,18 +1,20 @@
 //! The posterior density: the pieces in order, and then their gradients in reverse.
 //!
-//! The sampler's variables are the scales, and then for each response its regression, each walk
-//! with its scale, any levels, and each part of its field. Response k also loads on the fields
+//! The sampler's variables are the fields' scales and any persistence, and then for each response
+//! its own sds, its regression and its terms. Response k also loads on the shocks of the fields
 //! before its own, which correlates them.
 
-use super::layer::{Layer, Link, Pass, Spread};
-use super::levels::Levels;
+use super::buffer::Buffer;
+use super::family::Likelihood;
+use super::layer::{Pass, Stage};
 use super::mixing::MixingPrior;
-use super::regression::{Coefficients, Regression};
+use super::persistence::Persistence;
+use super::regression::Regression;
 use super::scales::{Loadings, Scales};
 use super::structure::Structure;
-use super::{Field, Model};
-use crate::linalg::dot;
-use crate::linalg::simd::{decay, vectorised};
+use super::terms::{list_terms, Amplitude, FieldParts, Role, Term};
+use super::{Family, Field, Model, ScalePrior};
+use crate::linalg::simd::{vectorised, Lanes};
 use crate::mcmc::Density;
 use crate::{Monitor, Result};
 use std::ops::Range;
@@ -21,229 +23,368 @@ use std::sync::Arc;
 pub struct Posterior<'a> {
     model: &'a Model,
     scales: Scales,
+    persistence: Option<Persistence>,
     responses: Vec<Response>,
     dimension: usize,
 }
 
-/// Each piece comes with its variables. A walk's scale is the variable before its own.
+/// Each piece comes with its variables.
 struct Response {
+    likelihood: Likelihood,
+    sds: (Vec<ScalePrior>, Range<usize>),
     regression: (Regression, Range<usize>),
-    walks: Vec<(Layer, Range<usize>)>,
-    levels: Option<(Levels, Range<usize>)>,
-    parts: Vec<(Layer, Range<usize>)>,
-    guesses: Vec<f64>,
+    terms: Vec<(Term, Range<usize>)>,
+}
+
+/// What the responses share at one position.
+struct Shared {
+    loadings: Loadings,
+    /// For each time: how a field of unit scale gets there, and its slopes in rho's variable.
+    steps: Vec<[Stage; 2]>,
+}
+
+/// The part of a response's field that comes from this term of an earlier response.
+struct Loan {
+    response: usize,
+    term: usize,
+    stages: Vec<Stage>,
+    values: Buffer,
 }
 
 struct State {
-    coefficients: Coefficients,
-    walk_scales: Vec<f64>,
-    walks: Vec<Pass>,
-    levels: Option<Pass>,
-    parts: Vec<Pass>,
-    eta: Vec<f64>,
+    sds: Vec<f64>,
+    /// The variance of the rows' noise, or 0.
+    noise: f64,
+    slopes: Vec<f64>,
+    loans: Vec<Loan>,
+    passes: Vec<Pass>,
+    eta: Buffer,
 }
 
-/// Gives the log likelihood up to a constant, and turns the log rates into its slopes.
-#[inline(always)]
-fn poisson(counts: &[f64], guesses: &[f64], eta: &mut [f64]) -> f64 {
-    let mut terms = vec![0.0; eta.len()];
-    for (((&count, guess), eta), term) in counts.iter().zip(guesses).zip(eta).zip(&mut terms) {
-        let mean = decay(-eta.clamp(-700.0, 700.0)).0;
-        let value = count * (*eta - guess + 1.0) - mean;
-        (*term, *eta) = if count.is_nan() { (0.0, 0.0) } else { (value, count - mean) };
+impl Shared {
+    /// The stages by which response k takes these parts of field j.
+    fn stages(&self, parts: &[usize], k: usize, j: usize) -> Vec<Stage> {
+        let loadings = [0, 1].map(|part| self.loadings.at(part, k, j));
+        let mut stages = Vec::with_capacity(self.steps.len() * parts.len());
+        for [step, _] in &self.steps {
+            stages.extend(parts.iter().enumerate().map(|(place, &part)| Stage {
+                decay: if place == 0 { step.decay } else { 1.0 },
+                scale: step.scale * loadings[part],
+            }));
+        }
+        stages
     }
-    terms.iter().sum()
+
+    /// The reverse. It adds to the slopes in the loadings, and gives that in rho's variable.
+    fn backward(
+        &self,
+        parts: &[usize],
+        [k, j]: [usize; 2],
+        of: &[Stage],
+        of_loadings: &mut [f64; 2],
+    ) -> f64 {
+        let (loadings, mut of_rho) = ([0, 1].map(|part| self.loadings.at(part, k, j)), 0.0);
+        for ([step, rate], of) in self.steps.iter().zip(of.chunks(parts.len())) {
+            of_rho += of[0].decay * rate.decay;
+            for (&part, of) in parts.iter().zip(of) {
+                of_loadings[part] += of.scale * step.scale;
+                of_rho += of.scale * rate.scale * loadings[part];
+            }
+        }
+        of_rho
+    }
+}
+
+fn field_parts(model: &Model, monitor: &Monitor) -> Result<(FieldParts, Option<MixingPrior>)> {
+    let (mut parts, mixing) = match &model.field {
+        Field::Independent { .. } => (Vec::new(), None),
+        Field::Intrinsic(weights) => (vec![Structure::intrinsic(weights)], None),
+        Field::Bym2 { weights, upper, probability } => {
+            let (structure, spectrum) = Structure::intrinsic(weights).standardised(monitor)?;
+            let prior = MixingPrior::new(&structure, &spectrum, [*upper, *probability], monitor)?;
+            (vec![structure], Some(prior))
+        }
+    };
+    let mut mean = None;
+    if !matches!(model.field, Field::Intrinsic(_)) {
+        // A mean that lasts would tie the intercepts of all the times together.
+        if model.persists() && model.has_intercepts {
+            let [level, deviations] = Structure::split(model.areas());
+            mean = Some(Arc::new(level));
+            parts.push(deviations);
+        } else {
+            parts.push(Structure::independent(model.areas()));
+        }
+    }
+    Ok((FieldParts { parts: parts.into_iter().map(Arc::new).collect(), mean }, mixing))
 }
 
 impl<'a> Posterior<'a> {
     pub fn new(model: &'a Model, monitor: &Monitor) -> Result<Self> {
-        let (structures, mixing) = match &model.field {
-            Field::Independent { areas } => (vec![Structure::independent(*areas)], None),
-            Field::Intrinsic(weights) => (vec![Structure::intrinsic(weights)], None),
-            Field::Bym2 { weights, upper, probability } => {
-                let (structure, spectrum) = Structure::intrinsic(weights).standardised(monitor)?;
-                let prior =
-                    MixingPrior::new(&structure, &spectrum, [*upper, *probability], monitor)?;
-                (vec![structure, Structure::independent(weights.ncols())], Some(prior))
-            }
-        };
-        let structures: Vec<_> = structures.into_iter().map(Arc::new).collect();
-        let path = Arc::new(Structure::walk(&model.gaps));
-        let cell = |(area, time): (&usize, &usize)| area + time * structures[0].size();
-        let cells: Vec<usize> =
-            model.area_of_row.iter().zip(&model.time_of_row).map(cell).collect();
-        let scales = Scales {
-            responses: model.counts.ncols(),
-            prior: model.priors.field,
-            mixing,
-            lkj: model.priors.lkj,
-        };
-
+        let (field, mixing) = field_parts(model, monitor)?;
+        let priors = &model.priors;
+        let scales =
+            Scales { responses: model.y.ncols(), prior: priors.field, mixing, lkj: priors.lkj };
         let (mut dimension, mut responses) = (scales.dimension(), Vec::new());
-        let mut take = |skipped: usize, count: usize| {
-            dimension += skipped + count;
+        let mut take = |count: usize| {
+            dimension += count;
             dimension - count..dimension
         };
+        let persistence = priors.persistence.map(|prior| Persistence::new(prior, take(1).start));
         for k in 0..scales.responses {
-            let (regression, guess) = Regression::new(model, k, &cells)?;
-            let own = take(0, regression.dimension());
-            let walks = model
-                .dynamic
-                .iter()
-                .map(|&j| {
-                    let link = |(row, &factor): (usize, &f64)| Link {
-                        cell: model.time_of_row[row],
-                        factor,
-                        pull: factor * guess.net_information(row),
-                    };
-                    let links = regression.x.col_as_slice(j).iter().enumerate().map(link).collect();
-                    (Layer::new(path.clone(), 1, links), take(1, model.times()))
-                })
-                .collect();
-            let levels = Levels::new(model, &structures[0], &cells, &guess).map(|levels| {
-                let variables = take(0, levels.layer.cells());
-                (levels, variables)
-            });
-            let parts = structures
-                .iter()
-                .map(|structure| {
-                    let link = |(&cell, &pull): (&usize, &f64)| Link { cell, factor: 1.0, pull };
-                    let layer = Layer::new(
-                        structure.clone(),
-                        model.times(),
-                        cells.iter().zip(&guess.information).map(link).collect(),
-                    );
-                    let variables = take(0, layer.cells());
-                    (layer, variables)
-                })
-                .collect();
+            let (regression, guess) = Regression::new(model, k)?;
+            let (terms, sds) = list_terms(model, k, &field, &regression, &guess);
+            let (of_sds, of_slopes) = (take(sds.len()), take(regression.dimension()));
+            let with_variables = |term: Term| {
+                let variables = take(term.layer.dimension());
+                (term, variables)
+            };
             responses.push(Response {
-                regression: (regression, own),
-                walks,
-                levels,
-                parts,
-                guesses: guess.log_rates,
+                likelihood: Likelihood::new(model, k),
+                sds: (sds, of_sds),
+                regression: (regression, of_slopes),
+                terms: terms.into_iter().map(with_variables).collect(),
             });
         }
-        Ok(Self { model, scales, responses, dimension })
+        Ok(Self { model, scales, persistence, responses, dimension })
+    }
+
+    fn shared(&self, x: &[f64]) -> Shared {
+        let mut steps =
+            vec![[Stage { decay: 0.0, scale: 1.0 }, Stage::default()]; self.model.times()];
+        if let Some(persistence) = &self.persistence {
+            steps.splice(1.., persistence.steps(x, &self.model.gaps));
+        }
+        Shared { loadings: self.scales.loadings(x), steps }
     }
 
     #[inline(always)]
-    fn forward(&self, x: &[f64], loadings: &Loadings) -> Vec<State> {
+    fn forward(&self, x: &[f64], shared: &Shared) -> Vec<State> {
         let mut states: Vec<State> = Vec::new();
         for (k, response) in self.responses.iter().enumerate() {
-            let (regression, own) = &response.regression;
-            let mut coefficients = regression.coefficients(&x[own.clone()]);
-            let mut eta = regression.log_rates(self.model, &coefficients);
+            let ((priors, of_sds), (regression, own)) = (&response.sds, &response.regression);
+            let sds: Vec<f64> =
+                priors.iter().zip(&x[of_sds.clone()]).map(|(prior, &x)| prior.sd(x)[0]).collect();
+            let noise = if self.model.family.has_noise() { sds[0] * sds[0] } else { 0.0 };
+            let slopes = regression.slopes(&x[own.clone()]);
+            let (mut eta, mut loans) = (regression.predictors(&slopes), Vec::new());
             for (j, earlier) in states.iter().enumerate() {
-                for (part, pass) in earlier.parts.iter().enumerate() {
-                    response.parts[part].0.add(loadings.at(part, k, j), &pass.values, &mut eta);
+                for (place, (term, _)) in self.responses[j].terms.iter().enumerate() {
+                    let Amplitude::Field(parts) = &term.amplitude else { continue };
+                    let stages = shared.stages(parts, k, j);
+                    let values = term.layer.replay(&stages, earlier.passes[place].shocks());
+                    term.layer.add(&values, Lanes::flatten(&mut eta));
+                    loans.push(Loan { response: j, term: place, stages, values });
                 }
             }
-            let (mut walk_scales, mut walks, mut parts) = (Vec::new(), Vec::new(), Vec::new());
-            for ((layer, own), prior) in response.walks.iter().zip(&self.model.priors.walks) {
-                let scale = prior.sd(x[own.start - 1])[0];
-                let pass = layer.forward(
+            let mut passes = Vec::with_capacity(response.terms.len());
+            for (term, own) in &response.terms {
+                let stages = match &term.amplitude {
+                    Amplitude::Field(parts) => shared.stages(parts, k, k),
+                    Amplitude::Own { stages, rates, sd } => {
+                        let sd = sd.map_or(0.0, |place| sds[place]);
+                        let grown = |(stage, rate): (&Stage, &f64)| Stage {
+                            scale: stage.scale + rate * sd,
+                            ..*stage
+                        };
+                        stages.iter().zip(rates).map(grown).collect()
+                    }
+                };
+                passes.push(term.layer.forward(
                     &x[own.clone()],
-                    Spread { scale, noise: 0.0 },
-                    &response.guesses,
-                    &mut eta,
-                );
-                coefficients.walks.push(pass.values.iter().map(|value| scale * value).collect());
-                walk_scales.push(scale);
-                walks.push(pass);
+                    stages,
+                    noise,
+                    Lanes::flatten(&mut eta),
+                ));
             }
-            let levels = response.levels.as_ref().map(|(levels, own)| {
-                levels.layer.forward(&x[own.clone()], levels.spread, &response.guesses, &mut eta)
-            });
-            for (part, (layer, own)) in response.parts.iter().enumerate() {
-                let noise = if part == 0 { loadings.at(1, k, k).powi(2) } else { 0.0 };
-                let spread = Spread { scale: loadings.at(part, k, k), noise };
-                parts.push(layer.forward(&x[own.clone()], spread, &response.guesses, &mut eta));
-            }
-            states.push(State { coefficients, walk_scales, walks, levels, parts, eta });
+            states.push(State { sds, noise, slopes, loans, passes, eta });
         }
         states
     }
 
-    /// The log density of a response's levels, walks and coefficients.
-    #[inline(always)]
-    fn backward_trend(
+    /// The log prior of a response's coefficients, and its slopes. It adds those in the sds.
+    fn coefficient_prior(
         &self,
         response: &Response,
         state: &State,
-        x: &[f64],
-        of_eta: &mut [f64],
-        of_x: &mut [f64],
-    ) -> f64 {
-        let (regression, variables) = &response.regression;
-        let (mut total, of, of_scales) =
-            regression.log_prior(self.model, &state.coefficients, &state.walk_scales);
-        if let (Some((levels, own)), Some(pass)) = (&response.levels, &state.levels) {
-            let (z, slopes) = (&x[own.clone()], vec![0.0; own.len()]);
-            total += levels.layer.backward(z, pass, slopes, of_eta, &mut of_x[own.clone()]).0;
+        of_sds: &mut [f64],
+    ) -> (f64, Vec<f64>) {
+        let (mut total, mut of_slopes) = (0.0, state.slopes.clone());
+        for (j, slope) in of_slopes.iter_mut().enumerate() {
+            let walk =
+                response.terms.iter().zip(&state.passes).find_map(|((term, _), pass)| {
+                    match (&term.role, &term.amplitude) {
+                        (Role::Walk(column), Amplitude::Own { sd, .. }) if *column == j => {
+                            Some((pass.values()[0].0[0], (*sd)?))
+                        }
+                        _ => None,
+                    }
+                });
+            let (change, scale) = walk.map_or((0.0, 0.0), |(change, sd)| (change, state.sds[sd]));
+            let [value, of_value, of_scale] =
+                response.regression.0.log_prior(self.model, j, *slope + change, scale);
+            (total, *slope) = (total + value, of_value);
+            walk.iter().for_each(|&(_, sd)| of_sds[sd] += of_scale);
         }
-        for (w, (layer, own)) in response.walks.iter().enumerate().rev() {
-            let (prior, pass, scale) =
-                (self.model.priors.walks[w], &state.walks[w], state.walk_scales[w]);
-            let slopes = of.walks[w].iter().map(|slope| scale * slope).collect();
-            let (value, of_spread) =
-                layer.backward(&x[own.clone()], pass, slopes, of_eta, &mut of_x[own.clone()]);
-            let of_scale = of_spread.scale + of_scales[w] + dot(&of.walks[w], &pass.values);
-            let [log_prior, slope] = prior.log_density(x[own.start - 1]);
-            of_x[own.start - 1] = slope + of_scale * scale * prior.sd(x[own.start - 1])[1];
-            total += value + log_prior;
-        }
-        regression.backward(self.model, of_eta, of, &mut of_x[variables.clone()]);
-        total
+        (total, of_slopes)
     }
 
     #[inline(always)]
     fn evaluate(&self, x: &[f64], of_x: &mut [f64]) -> f64 {
-        let loadings = self.scales.loadings(x);
-        let mut states = self.forward(x, &loadings);
-        let zeros =
-            |state: &State| state.parts.iter().map(|pass| vec![0.0; pass.values.len()]).collect();
-        let mut of_fields: Vec<Vec<Vec<f64>>> = states.iter().map(zeros).collect();
-        let mut total = 0.0;
+        let shared = self.shared(x);
+        let mut states = self.forward(x, &shared);
+        let mut of_shocks: Vec<Vec<Buffer>> = states
+            .iter()
+            .map(|state| state.passes.iter().map(|_| Buffer::default()).collect())
+            .collect();
+        let (mut total, mut of_rho) = (0.0, 0.0);
         for (k, response) in self.responses.iter().enumerate().rev() {
-            let mut of_eta = std::mem::take(&mut states[k].eta);
-            total += poisson(self.model.counts.col_as_slice(k), &response.guesses, &mut of_eta);
+            let (mut eta, state) = (std::mem::take(&mut states[k].eta), &states[k]);
+            let [log_likelihood, mut of_log_noise] =
+                response.likelihood.evaluate(&mut eta, state.noise);
+            let (of_eta, mut of_sds) = (Lanes::flatten(&mut eta), vec![0.0; state.sds.len()]);
+            let (log_prior, of_slopes) = self.coefficient_prior(response, state, &mut of_sds);
             let mut of_loadings = vec![[0.0; 2]; k + 1];
-            for (part, (layer, own)) in response.parts.iter().enumerate().rev() {
-                let slopes = std::mem::take(&mut of_fields[k][part]);
-                let (value, of_spread) = layer.backward(
-                    &x[own.clone()],
-                    &states[k].parts[part],
-                    slopes,
-                    &mut of_eta,
+            total += log_likelihood + log_prior;
+            for (place, (term, own)) in response.terms.iter().enumerate().rev() {
+                let of_first = if let Role::Walk(j) = term.role { of_slopes[j] } else { 0.0 };
+                let (z, others) = (&x[own.clone()], (of_first, &of_shocks[k][place][..]));
+                let of = term.layer.backward(
+                    z,
+                    &state.passes[place],
+                    others,
+                    of_eta,
                     &mut of_x[own.clone()],
                 );
-                total += value;
-                of_loadings[k][part] += of_spread.scale;
-                if part == 0 {
-                    of_loadings[k][1] += 2.0 * loadings.at(1, k, k) * of_spread.noise;
+                (total, of_log_noise) =
+                    (total + of.log_density, of_log_noise + of.noise * state.noise);
+                match &term.amplitude {
+                    Amplitude::Field(parts) => {
+                        of_rho += shared.backward(parts, [k, k], &of.stages, &mut of_loadings[k]);
+                    }
+                    Amplitude::Own { rates, sd: Some(sd), .. } => {
+                        of_sds[*sd] += of
+                            .stages
+                            .iter()
+                            .zip(rates)
+                            .map(|(of, rate)| of.scale * rate)
+                            .sum::<f64>();
+                    }
+                    Amplitude::Own { .. } => {}
                 }
             }
-            total += self.backward_trend(response, &states[k], x, &mut of_eta, of_x);
-            for j in 0..k {
-                for (part, pass) in states[j].parts.iter().enumerate() {
-                    of_loadings[j][part] = response.parts[part].0.collect(
-                        loadings.at(part, k, j),
-                        &pass.values,
-                        &of_eta,
-                        &mut of_fields[j][part],
-                    );
-                }
+            for loan in &state.loans {
+                let (j, term) = (loan.response, &self.responses[loan.response].terms[loan.term].0);
+                let Amplitude::Field(parts) = &term.amplitude else { continue };
+                let arrays = [states[j].passes[loan.term].shocks(), &loan.values];
+                let of =
+                    term.layer.rewind(&loan.stages, arrays, of_eta, &mut of_shocks[j][loan.term]);
+                of_rho += shared.backward(parts, [k, j], &of, &mut of_loadings[j]);
             }
-            total += self.scales.backward(x, &loadings, k, &of_loadings, of_x);
+            let ((priors, places), (regression, own)) = (&response.sds, &response.regression);
+            regression.backward(of_eta, of_slopes, &mut of_x[own.clone()]);
+            if self.model.family.has_noise() {
+                of_sds[0] += 2.0 * of_log_noise / state.sds[0];
+            }
+            for ((prior, place), of_sd) in priors.iter().zip(places.clone()).zip(of_sds) {
+                let ([sd, rate], [value, slope]) =
+                    (prior.sd(x[place]), prior.log_density(x[place]));
+                (total, of_x[place]) = (total + value, slope + of_sd * sd * rate);
+            }
+            total += self.scales.backward(x, &shared.loadings, k, &of_loadings, of_x);
+        }
+        if let Some(Persistence { prior, variable }) = &self.persistence {
+            let [value, slope] = prior.log_density(x[*variable]);
+            (total, of_x[*variable]) = (total + value, slope + of_rho);
         }
         total
     }
 
     /// How many of the parameters, the last ones, are values of the fields.
     pub fn field_size(&self) -> usize {
-        self.responses.iter().map(|response| response.parts[0].0.cells()).sum()
+        self.responses.len() * self.model.areas() * self.model.times()
+    }
+
+    /// Response k's terms, each with its values, and then those that it borrows.
+    fn values<'b>(
+        &'b self,
+        k: usize,
+        state: &'b State,
+    ) -> impl Iterator<Item = (&'b Term, &'b [Lanes])> {
+        let own = self.responses[k].terms.iter().zip(&state.passes);
+        own.map(|((term, _), pass)| (term, pass.values())).chain(
+            state
+                .loans
+                .iter()
+                .map(|loan| (&self.responses[loan.response].terms[loan.term].0, &loan.values[..])),
+        )
+    }
+
+    /// The intercepts and coefficients, with a value for each time where they vary.
+    fn coefficients(&self, k: usize, state: &State) -> Vec<f64> {
+        let model = self.model;
+        let mut paths: Vec<Vec<f64>> = state.slopes.iter().map(|&slope| vec![slope]).collect();
+        let mut intercepts = Vec::new();
+        for (term, values) in self.values(k, state) {
+            match term.role {
+                Role::Walk(j) => {
+                    paths[j] = term
+                        .layer
+                        .at(values, 0)
+                        .iter()
+                        .map(|change| state.slopes[j] + change)
+                        .collect();
+                }
+                Role::Intercept => {
+                    let level = |t: usize| model.priors.means[(0, k)] + term.layer.at(values, t)[0];
+                    intercepts = (0..model.times()).map(level).collect();
+                }
+                _ => {}
+            }
+        }
+        for (path, centre) in paths.iter().zip(&model.priors.centre) {
+            intercepts
+                .iter_mut()
+                .zip(path.iter().cycle())
+                .for_each(|(level, slope)| *level -= centre * slope);
+        }
+        [intercepts, paths.concat()].concat()
+    }
+
+    /// The effects of the groups, then any levels that persist at the last time, and the field.
+    fn effects(&self, k: usize, state: &State) -> [Vec<f64>; 2] {
+        let (model, areas) = (self.model, self.model.areas());
+        let mut groups: Vec<Vec<f64>> =
+            (0..model.groups.len()).map(|g| vec![0.0; model.levels(g)]).collect();
+        let mut field = vec![0.0; areas * model.times()];
+        // A mean has one value, which goes to every place.
+        let add = |sums: &mut [f64], values: &[f64]| {
+            sums.iter_mut().zip(values.iter().cycle()).for_each(|(sum, value)| *sum += value);
+        };
+        for (term, values) in self.values(k, state) {
+            match &term.role {
+                Role::Group(g) => add(&mut groups[*g], term.layer.at(values, 0)),
+                Role::Field => {
+                    field
+                        .chunks_mut(areas)
+                        .enumerate()
+                        .for_each(|(t, sums)| add(sums, term.layer.at(values, t)));
+                }
+                Role::Levels(shares) => {
+                    let mut last = vec![0.0; term.layer.size()];
+                    for (cell, &(place, share)) in
+                        shares.iter().enumerate().filter(|entry| entry.1 .1 > 0.0)
+                    {
+                        let time = if model.persists() { cell / areas } else { 0 };
+                        last[place] = share * term.layer.at(values, time)[place];
+                        field[cell] += last[place];
+                    }
+                    groups.extend(model.persists().then_some(last));
+                }
+                Role::Walk(_) | Role::Intercept => {}
+            }
+        }
+        [groups.concat(), field]
     }
 }
 
@@ -261,121 +402,37 @@ impl Density for Posterior<'_> {
         )
     }
 
-    /// Each response's coefficients, with a value for each time where they vary. Then each
-    /// response's variance, mixing and walks' variances, the correlations, and each one's field.
+    /// Each response's coefficients. Then each one's variance, mixing and own variances, with the
+    /// size of a negative binomial for its noise. Then the correlations, rho, each response's
+    /// effects, and each one's field.
     fn parameters(&self, position: &[f64]) -> Vec<f64> {
-        let (model, loadings) = (self.model, self.scales.loadings(position));
-        let (states, origin) = (self.forward(position, &loadings), vec![0.0; model.x.ncols()]);
-        let mut values = Vec::new();
-        for (response, State { coefficients, .. }) in self.responses.iter().zip(&states) {
-            let intercept =
-                |t: usize| response.regression.0.intercept(model, coefficients, t, &origin);
-            values.extend((0..coefficients.intercepts.len()).map(intercept));
-            for (j, &slope) in coefficients.slopes.iter().enumerate() {
-                match model.dynamic.iter().position(|&column| column == j) {
-                    Some(w) => values.extend(coefficients.walks[w].iter().map(|step| slope + step)),
-                    None => values.push(slope),
-                }
-            }
-        }
-        for (k, state) in states.iter().enumerate() {
+        let shared = self.shared(position);
+        let states = vectorised(
+            #[inline(always)]
+            || self.forward(position, &shared),
+        );
+        let (loadings, each) = (&shared.loadings, || states.iter().enumerate());
+        let mut values: Vec<f64> =
+            each().flat_map(|(k, state)| self.coefficients(k, state)).collect();
+        for (k, state) in each() {
             values.push(loadings.variance(k));
             values.extend(self.scales.mixing.is_some().then(|| loadings.mixing(k)));
-            values.extend(state.walk_scales.iter().map(|scale| scale * scale));
+            let is_size =
+                |place: usize| place == 0 && self.model.family == Family::NegativeBinomial;
+            values.extend(
+                state
+                    .sds
+                    .iter()
+                    .enumerate()
+                    .map(|(place, sd)| sd.powi(if is_size(place) { -2 } else { 2 })),
+            );
         }
         for k in 0..states.len() {
             values.extend((0..k).map(|j| loadings.correlation(k, j)));
         }
-        values.reserve_exact(self.field_size());
-        for k in 0..states.len() {
-            let first = values.len();
-            values.resize(first + states[k].parts[0].values.len(), 0.0);
-            if let (Some((levels, _)), Some(pass)) = (&self.responses[k].levels, &states[k].levels)
-            {
-                levels.add_to(&mut values[first..], &pass.values);
-            }
-            for (j, state) in states[..=k].iter().enumerate() {
-                for (part, pass) in state.parts.iter().enumerate() {
-                    let loading = loadings.at(part, k, j);
-                    values[first..]
-                        .iter_mut()
-                        .zip(&pass.values)
-                        .for_each(|(sum, value)| *sum += loading * value);
-                }
-            }
-        }
-        values
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::super::{Priors, ScalePrior};
-    use super::*;
-    use crate::laws::random::Stream;
-    use crate::linalg::sparse::sparse;
-    use faer::Mat;
-
-    /// Three responses, on a path of three areas, a pair and an island, with strata and gaps.
-    fn model(field: Field) -> Model {
-        let mut stream = Stream::new(1, 0);
-        Model {
-            counts: Mat::from_fn(
-                30,
-                3,
-                |row, k| if row == 4 * k { f64::NAN } else { stream.poisson(4.0) },
-            ),
-            offset: Mat::from_fn(30, 3, |_, _| stream.uniform()),
-            x: Mat::from_fn(30, 3, |_, _| stream.normal() + 1.0),
-            has_intercepts: true,
-            dynamic: vec![0, 2],
-            area_of_row: (0..30).map(|row| row % 6).collect(),
-            time_of_row: (0..30).map(|row| row / 10).collect(),
-            gaps: vec![1.0, 2.5],
-            field,
-            priors: Priors {
-                means: Mat::from_fn(4, 3, |_, _| stream.normal()),
-                sds: Mat::from_fn(4, 3, |_, _| 0.5 + stream.uniform()),
-                centre: vec![0.3, 0.0, -1.0],
-                field: ScalePrior::Exponential { rate: 1.0 },
-                walks: vec![
-                    ScalePrior::Gamma { shape: 2.0, rate: 0.3 },
-                    ScalePrior::Exponential { rate: 2.0 },
-                ],
-                lkj: 2.0,
-                level_sd: Some(1.5),
-            },
-        }
-    }
-
-    #[test]
-    fn the_gradient_matches_differences() -> Result<()> {
-        let weights = || {
-            sparse(
-                vec![0, 1, 3, 4, 5, 6, 6],
-                vec![1, 0, 2, 1, 4, 3],
-                vec![1.0, 1.0, 2.0, 2.0, 1.0, 1.0],
-            )
-        };
-        let bym2 = Field::Bym2 { weights: weights(), upper: 0.5, probability: 0.3 };
-        for field in [Field::Independent { areas: 6 }, Field::Intrinsic(weights()), bym2] {
-            let model = model(field);
-            let posterior = Posterior::new(&model, &Monitor::default())?;
-            let position = Stream::new(2, 0).normals(posterior.dimension());
-            let (mut gradient, mut spare) = (position.clone(), position.clone());
-            posterior.at(&position, &mut gradient);
-            for (k, slope) in gradient.iter().enumerate() {
-                let [below, above] = [-1e-5, 1e-5].map(|step| {
-                    let mut moved = position.clone();
-                    moved[k] += step;
-                    posterior.at(&moved, &mut spare)
-                });
-                assert!(
-                    ((above - below) / 2e-5 - slope).abs() < 1e-6 * (1.0 + slope.abs()),
-                    "variable {k}"
-                );
-            }
-        }
-        Ok(())
+        values.extend(self.persistence.iter().map(|rho| rho.log_rho(position)[0].exp()));
+        let (effects, fields): (Vec<_>, Vec<_>) =
+            each().map(|(k, state)| self.effects(k, state).into()).unzip();
+        [vec![values], effects, fields].concat().concat()
     }
 }

@@ -128,7 +128,7 @@ impl Scales {
         of_x[k] = slope + (of_log_parts[0] + of_log_parts[1]) * self.prior.sd(x[k])[1];
         if let Some(prior) = &self.mixing {
             let (place, [share, rest]) = (self.responses + k, loadings.shares[k]);
-            let [value, slope] = prior.log_density(x[place]);
+            let [value, slope] = prior.distance.log_density(x[place]);
             log_prior += value;
             of_x[place] = slope
                 + 0.5

@@ -157,7 +157,7 @@ text_cure <- function(values, example) {
   decimal <- "^[-+]?[0-9. ]*,[0-9]+$"
   if (any(has("^[<>]"))) {
     "For values beyond a detection limit, wrap the response in {.fn censored} and fit it with
-     {.fn geo_bayes}. Any other column must be numbers."
+     {.fn geo_bayes}. Elsewhere, set them to NA or to numbers."
   } else if (has(grouped, trimws(example)) && !any(has(decimal) & !has(grouped))) {
     paste("If the marks separate thousands, remove them with {.fn gsub}, and convert the column to
            numbers.", if (all(has(decimal))) "If they are decimal commas, use {.fn read.csv2}.")

@@ -145,7 +145,7 @@ write_page(
              Gaussian fit without those rows. A Gaussian fit with them has",
             sprintf("%.2f", sqrt(outliers[["gaussian"]] / outliers[["told"]])), "times."),
   "## Censoring", "",
-  paragraph("Over 60 lognormal data sets of each size, with 40% below the limit, on the log scale:"),
+  paragraph("Over 60 lognormal data sets of each size, with 40% below the limit, in logs:"),
   markdown_table(rbind(censoring_rows(100), censoring_rows(300))),
   "## Vecchia's approximation", "",
   paragraph("Each line has 600 rows and 300 new sites, against the exact path. `mean` is the root

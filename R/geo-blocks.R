@@ -92,7 +92,8 @@ plan_blocks <- function(fits, outlines, rows, covariates, request) {
   count <- ifelse(is_drawn, pmin((4 + 1.5 * width)^2, block_limits$drawn),
                   pmin((4 + 2.5 * width)^2, block_limits$kriged))
   # Each point has a site's offset of its own, and these must average out.
-  if (any(vapply(fits, function(fit) is_learned(fit$model, "site"), TRUE))) count <- pmax(count, 400)
+  has_offsets <- any(vapply(fits, function(fit) is_learned(fit$model, "site"), TRUE))
+  count <- pmax(count, 400 * has_offsets)
   fine <- 0
   if (!is.null(covariates)) {
     cells <- side_of(point_coordinates(pilot, covariates$space))^2 / prod(covariates$size)

@@ -80,9 +80,9 @@ geo_cv <- function(fit, folds = "loo", ..., blocks = 10, level = 0.95, newdata =
   if (is_loo) {
     return(new_cv(predictions, "Leave-one-out", level, design, is_plug_in = !is_bayesian(fit)))
   }
-  method <- paste0(length(unique(fold)), "-fold", if (!refit) " (covariance kept)")
+  method <- paste0(length(unique(fold)), "-fold")
   new_cv(predictions, method, level, design,
-         folds = folds$description, distances = distance_table(fit, folds),
+         is_plug_in = !refit, folds = folds$description, distances = distance_table(fit, folds),
          unit = design$space$unit)
 }
 
@@ -253,12 +253,14 @@ print.geo_cv <- function(x, digits = 4, ...) {
 }
 
 describe_folds <- function(cv) {
+  kept <- "The covariance parameters are those of the full fit."
   if (is.null(cv[["folds"]])) {
-    return(if (isTRUE(cv$is_plug_in)) "The covariance parameters are those of the full fit.")
+    return(if (isTRUE(cv$is_plug_in)) kept)
   }
   sizes <- unique(range(tabulate(match(cv$predictions$fold, unique(cv$predictions$fold)))))
   c(paste0("Folds: ", cv$folds, ", with ", paste(format_count(sizes), collapse = " to "),
-           if (max(sizes) == 1) " row" else " rows", " each. The model is refitted for each."),
+           if (max(sizes) == 1) " row" else " rows", " each. ",
+           if (isTRUE(cv$is_plug_in)) kept else "The model is refitted for each."),
     describe_distances(cv$distances, cv$unit))
 }
 

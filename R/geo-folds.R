@@ -53,7 +53,8 @@ folds_of_columns <- function(folds, fit) {
     })
   })
   if (any(lengths(values) != nrow(table))) {
-    abort("Each term of {.arg folds} must have a value for each row.", i = "Use columns of the data.")
+    abort("Each term of {.arg folds} must have a value for each row.",
+          i = "Use columns of the data.")
   }
   if (length(values) == 1) {
     return(values[[1]])

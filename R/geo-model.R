@@ -28,7 +28,7 @@ new_model <- function(design, correlation, nugget_ratio, approx, is_proper = FAL
                 correlation = correlation, nugget_ratio = nugget_ratio, neighbours = neighbours)
   model$predictors <- if (!is.null(neighbours)) "cells"
   model$learned <- learned
-  model <- with_lasting_neighbours(c(model, tag_fields(design, learned)), approx)
+  model <- with_tagged_neighbours(c(model, tag_fields(design, learned)), approx)
   model$law <- design[["law"]]
   model$readings <- design$readings
   check_law_suits(design, nugget_ratio, transform)

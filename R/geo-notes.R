@@ -32,10 +32,14 @@ approximation_note <- function(fit) {
                     ratios = matrix(model$extent[2] / sqrt(count) / typical("phi")))$gamma
   noise <- fit$rule$pseudo[[1]]$eta %||% (typical("eta") / mean(model$readings$weights %||% 1))
   if (count > 2 * model$neighbours && noise > gamma) {
-    check <- if (nobs(fit) <= limits$exact) "approx = \"exact\"" else "twice the neighbours"
-    paste0("The field is smooth and noisy, so the Vecchia approximation may move predictions of ",
-           "the signal by a tenth of their sd or more. To check, fit again with ", check, ".")
+    paste("The field is smooth and noisy, so the Vecchia", approximation_advice(fit))
   }
+}
+
+approximation_advice <- function(fit) {
+  check <- if (nobs(fit) <= limits$exact) "approx = \"exact\"" else "twice the neighbours"
+  paste0("approximation may move predictions of the signal by a tenth of their sd or more. ",
+         "To check, fit again with ", check, ".")
 }
 
 # As the core decides whether it can approximate the field itself.

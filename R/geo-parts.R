@@ -33,16 +33,22 @@
 #' noise. Rows are at one site when their coordinates are equal. If a station's coordinates waver,
 #' add `(1 | station)`. There is no seasonal part: put the season in the trend.
 #'
+#' A stars grid with a dimension of times, or a terra raster whose layers have times, gives the same
+#' back. The `times` of [predict.geo_fit()] repeat any other `newdata` at each of them.
+#' [plot()][plot.geo_prediction] then draws a map for each time, or the series of a few places, and
+#' `plot(fit, "series")` fills the gaps of some stations. `geo_cv(fit, folds = ~ station)` leaves
+#' whole stations out, and [geo_variogram()] takes `time` too.
+#'
 #' @section Groups:
-#' `(1 | a)`, `(1 | a:b)` and `(1 | a/b)` are built, up to six in all. Random slopes are not. A group
-#' in `newdata` that the data lack gets the variance of its grouping.
+#' `(1 | a)`, `(1 | a:b)` and `(1 | a/b)` are built, up to six in all. Random slopes are not.
+#' A group in `newdata` that the data lack gets the variance of its grouping.
 #'
 #' @param object A fit from [geo_bayes()], [geo_ml()] or [geo_glm()].
 #' @param ... Must be empty.
-#' @returns `ranef()` gives a list with a data frame for each grouping. Its row names are the levels,
-#'   and its column `(Intercept)` their fitted effects: posterior means, or best linear unbiased
-#'   predictions. With a `transform` they are on that scale. The sites' own offsets are the element
-#'   `site`, beside their coordinates.
+#' @returns `ranef()` gives a list with a data frame for each grouping. Its row names are the
+#'   levels, and its column `(Intercept)` their fitted effects: posterior means, or best linear
+#'   unbiased predictions. With a `transform` they are on that scale. The sites' own offsets are the
+#'   element `site`, beside their coordinates.
 #' @examples
 #' set.seed(1)
 #' stations <- data.frame(x = runif(10), y = runif(10), offset = rnorm(10))
@@ -52,6 +58,7 @@
 #' summary(fit)
 #' predict(fit, data.frame(x = 0.5, y = 0.5, date = as.Date("2024-03-11")))
 #' ranef(fit)
+#' plot(fit, "series")
 #' @name time_and_groups
 NULL
 
@@ -124,21 +131,25 @@ has_uncarried <- function(model) {
   !all(unlist(model$carried)) || (is_learned(model, "time") && !is_learned(model, "site"))
 }
 
-# Such a model gets twice the default neighbours, up to the rows at which that takes minutes.
-with_lasting_neighbours <- function(model, approx) {
-  if (is.character(approx) && !is.null(model$neighbours) && has_uncarried(model) &&
-        length(model$y) <= 20000) {
-    model$first_neighbours <- model$neighbours
-    model$neighbours <- 2 * model$neighbours
+# The default neighbours. Such a model gets twice as many, up to the rows at which that takes
+# minutes. Very many readings of stations decide the parameters with half as many, in a third of
+# the time.
+with_tagged_neighbours <- function(model, approx) {
+  if (!is.character(approx) || is.null(model$neighbours) || !has_parts(model)) {
+    return(model)
   }
+  rows <- length(model$y)
+  multiple <- if (has_uncarried(model)) 1 + (rows <= 2e4) else
+    1 - (is_learned(model, "time") && rows > 5e4) / 2
+  model$first_neighbours <- model$neighbours
+  model$neighbours <- multiple * model$neighbours
   model
 }
 
 uncarried_note <- function(fit) {
   if (!is.null(fit$model$neighbours) && has_uncarried(fit$model)) {
     paste("There are too many sites or groups to carry their effects exactly, so the Vecchia",
-          "approximation may move predictions of the signal by a tenth of their sd or more. To check,",
-          "fit again with", if (nobs(fit) <= limits$exact) "approx = \"exact\"." else "more neighbours.")
+          approximation_advice(fit))
   }
 }
 

@@ -9,6 +9,9 @@
 #' A prediction may be sorted or filtered first. If the places of a plain table's rows can then no
 #' longer be told, that is an error.
 #'
+#' A prediction at several [times][time_and_groups] has maps for up to six of them. One at a few
+#' places is drawn as their series instead, with any readings.
+#'
 #' @param x The result of [predict.geo_fit()].
 #' @param which Names of the columns to map, or `NULL` for `estimate`, `sd` and `exceedance`.
 #' @param ... Empty, or for an sf or stars result the arguments of that package's `plot()`, such as
@@ -40,14 +43,21 @@ plot_prediction <- function(x, map, which, columns, sites) {
   table <- data.frame(x = places[[1]], y = places[[min(2, ncol(places))]],
                       row = seq_len(nrow(places)), lapply(unclass(x)[columns], as.vector),
                       check.names = FALSE)
+  when <- if (!is.null(map$timed)) prediction_times(x, map)
+  table[names(when)] <- when
   table <- table[stats::complete.cases(table), ]
   if (nrow(table) == 0) abort("There is no prediction to draw.", i = "Check {.arg newdata}.")
+  if (is_series(when, map$timed)) {
+    return(plot_series(table, map))
+  }
+  table <- with_time_slices(table)
   map$is_lonlat <- attr(places, "lonlat") %||% isTRUE(map$space$lonlat)
   axes <- map_axes(names(places), map$is_lonlat, attr(places, "unit") %||% map$space$unit)
   if (ncol(places) == 1) {
     return(plot_transect(table, axes, map, sites))
   }
   if (ncol(places) == 3) {
+    if (!is.null(table$slice)) refuse_solid_times()
     slice <- slicer(places[[3]][table$row], names(places)[3])
     table$slice <- slice(places[[3]][table$row])
     if (!is.null(sites)) sites$slice <- slice(sites$z)
@@ -113,7 +123,7 @@ plot_transect <- function(table, axes, map, sites) {
     ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$lower, ymax = .data$upper), fill = ink$main,
                          alpha = 0.2) +
     ggplot2::geom_line(colour = ink$main) +
-    list(marks) +
+    list(marks, if (!is.null(table$slice)) ggplot2::facet_wrap("slice")) +
     plain_axes() +
     ggplot2::labs(x = axes[1], y = map$response) +
     theme_objspatial()
@@ -183,7 +193,8 @@ map_shapes <- function(x, table) {
     return(list(geom = ggplot2::GeomPolygon, paints = "fill",
                 mapping = ggplot2::aes(group = .data$row, subgroup = .data$ring),
                 table = data.frame(x = vertices[, 1], y = vertices[, 2], ring = ring,
-                                   row = rep(table$row, lengths(rings))[ring]),
+                                   table[rep(seq_along(rings), lengths(rings))[ring], -(1:2),
+                                         drop = FALSE], row.names = NULL),
                 params = list(colour = if (length(rings) <= 200) "white" else NA, linewidth = 0.1)))
   }
   cell <- cell_size(table$x, table$y)

@@ -50,6 +50,9 @@
 #' @param filename `NULL`, or the path of a GeoTIFF to write, if `newdata` is a terra raster or a
 #'   stars grid. The result then reads from that file.
 #' @param overwrite `TRUE` to replace an existing file.
+#' @param times For a fit with [time][time_and_groups]: `NULL`, or times of the same class as the
+#'   data's, at each of which to predict all of `newdata`. A table gains rows and the column of
+#'   times, a stars grid a dimension, and a raster a layer for each result and time.
 #' @returns One row for each row of `newdata`, in its order, with the columns `estimate` (the mean),
 #'   `sd`, `lower` and `upper`, and `exceedance` if there is a threshold. Several give a column
 #'   each, such as `exceedance_50`. A fit with a `transform`
@@ -67,10 +70,17 @@
 #' @export
 predict.geo_fit <- function(object, newdata = NULL, level = 0.95, type = "response",
                             threshold = NULL, ..., support = "point", covariates = NULL,
-                            draws = 2000, filename = NULL, overwrite = FALSE) {
+                            draws = 2000, filename = NULL, overwrite = FALSE, times = NULL) {
   check_dots(...)
-  predict_average(list(check_fit(object)), 1, newdata, level, type, threshold,
-                  read_support(support, covariates, draws), read_filename(filename, overwrite))
+  design <- check_fit(object)$design
+  if (!is.null(times)) newdata <- at_times(newdata, times, design)
+  result <- predict_average(list(object), 1, newdata, level, type, threshold,
+                            read_support(support, covariates, draws),
+                            read_filename(filename, overwrite))
+  if (!is.null(times) && is.data.frame(result)) {
+    result[[design$space$time]] <- newdata[[design$space$time]]
+  }
+  result
 }
 
 # `blocks` and `file` are NULL for points, and for a result in memory.
@@ -96,13 +106,15 @@ predict_average <- function(fits, weights, newdata, level, type, threshold, bloc
     result
   }
   if (!is.null(file)) {
+    check_file_has_one_time(newdata, design$space)
     return(predict_to_file(newdata, file, shown, threshold, predict_columns))
   }
   places <- read_places(newdata %||% design$variables, design$space)
   thresholds <- read_threshold_set(threshold, nrow(places$columns), shown)
   result <- predict_columns(places, thresholds)
   new_prediction(places$wrap(result$columns), result$coordinates, design, thresholds,
-                 is_average = !is.null(blocks))
+                 is_average = !is.null(blocks)) |>
+    with_series(places$columns, result, shown)
 }
 
 # A link is one too.

@@ -84,8 +84,8 @@ resolve_prior <- function(prior) {
 
 prior_label <- function(prior) {
   switch(prior$name, jeffreys = "Jeffreys-rule", jeffreys_independent = "independence Jeffreys",
-         ordonez = "Ordonez", shares = "uniform shares of the variance, penalised-complexity ranges",
-         prior$name)
+         ordonez = "Ordonez",
+         shares = "uniform shares of the variance, penalised-complexity ranges", prior$name)
 }
 
 # The prior with every default filled in from the model, and the bounds of nu.
@@ -94,7 +94,7 @@ complete_prior <- function(prior, errors, model, unit = NULL) {
   prior$measured_phi <- NULL
   prior$a <- prior[["a"]] %||% if (prior$name == "jeffreys") 1 + ncol(model$x) / 2 else 1
   check_prior_suits_law(prior, errors, model)
-  if (has_parts(model)) prior <- prior_of_parts(prior)
+  if (has_parts(model) && !is_of_counts(model)) prior <- prior_of_parts(prior)
   check_prior_suits_shape(prior, model)
   prior$by_row <- if (has_own_law(model)) TRUE
   prior$phi <- prior$phi %||% default_phi_bounds(model)

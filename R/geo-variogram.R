@@ -47,7 +47,8 @@ geo_variogram <- function(formula, data, coords = NULL, ..., breaks = 15, cutoff
     abort("A cloud has no bins, so it takes neither {.arg estimator} nor {.arg envelope}.",
           i = "Leave them out, or set {.code cloud = FALSE}.")
   }
-  design <- read_variogram_design(formula, data, coords, lonlat, rlang::enquo(subset), na.action, time)
+  design <- read_variogram_design(formula, data, coords, lonlat, rlang::enquo(subset), na.action,
+                                  time)
   pairs <- c(list(sites = design$sites, values = check_trend(design, spare_rows = 1),
                   breaks = read_breaks(breaks, cutoff, design$sites, design$space$unit)),
              read_directions(directions, tolerance, design))

@@ -32,10 +32,12 @@ read_places <- function(places, space, arg = "newdata") {
 read_stars <- function(grid, space, arg) {
   need_package("stars", "to read stars objects")
   if (inherits(grid, "stars_proxy")) grid <- stars::st_as_stars(grid)
-  axes <- stars_axes(grid, arg)
+  time_axis <- stars_time_axis(grid, space)
+  axes <- stars_axes(grid, arg, time_axis)
   centres <- as.matrix(sf::st_coordinates(grid, center = TRUE)[axes])
   layers <- lapply(unclass(grid), function(layer) structure(layer, dim = NULL))
   source <- grid_source(layers, centres, sf::st_crs(grid)$wkt, space, arg)
+  if (!is.null(time_axis)) source$columns[[space$time]] <- stars_cell_times(grid, time_axis)
   if (identical(stars::st_raster_type(grid), "regular")) {
     source$cells$size <- abs(vapply(stars::st_dimensions(grid)[axes], `[[`, 1, "delta"))
   }
@@ -45,9 +47,9 @@ read_stars <- function(grid, space, arg) {
   source
 }
 
-stars_axes <- function(grid, arg) {
+stars_axes <- function(grid, arg, time_axis = NULL) {
   axes <- attr(stars::st_dimensions(grid), "raster")$dimensions
-  if (anyNA(axes) || prod(dim(grid)) != prod(dim(grid)[axes])) {
+  if (anyNA(axes) || prod(dim(grid)) != prod(dim(grid)[c(axes, time_axis)])) {
     abort("{.arg {arg}} must be a grid with just two dimensions, x and y.",
           i = "Turn bands into attributes with {.fn split}.")
   }
@@ -56,6 +58,9 @@ stars_axes <- function(grid, arg) {
 
 read_raster <- function(grid, space, arg) {
   need_package("terra", "to read terra rasters")
+  if (has_layer_times(grid, space)) {
+    return(read_timed_raster(grid, space, arg))
+  }
   layers <- if (terra::hasValues(grid)) terra::values(grid, dataframe = TRUE) else list()
   centres <- terra::xyFromCell(grid, seq_len(terra::ncell(grid)))
   source <- grid_source(as.list(layers), centres, terra::crs(grid), space, arg)

@@ -38,12 +38,13 @@ on_clock <- function(times, clock) {
 
 check_time_column <- function(column, name) {
   if (is_text(column)) {
-    shown <- as.character(column[!is.na(column)][1])
+    shown <- as.character(column[!is.na(column)][1]) # nolint: object_usage_linter.
     abort("{.field {name}} is text, such as {.val {shown}}, so it has no lags.",
           i = "Convert it, as with {.code {conversion_of(shown, name)}}.")
   }
   if (!typeof(column) %in% c("double", "integer") || !is.null(dim(column))) {
-    abort("{.field {name}} must be a Date, a POSIXct or a number, not {.obj_type_friendly {column}}.",
+    abort("{.field {name}} must be a Date, a POSIXct or a number, not
+           {.obj_type_friendly {column}}.",
           i = "Convert it with {.fn as.Date} or {.fn as.POSIXct}.")
   }
 }

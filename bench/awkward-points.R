@@ -146,8 +146,9 @@ if (length(chosen) == 0) {
     paragraph("Each seeded design has about 40 or 80 rows, or 120 to 320 for Vecchia. Its sites have
                a layout of [the Vecchia study](vecchia.md), or lie on a line, on three islands or
                with one far from the rest, or have 1 or 3 coordinates. Its family is exponential,
-               Gaussian, spherical, Cauchy or Matern. Its trend may have a covariate, a factor,
-               their interaction, or no intercept."),
+               Gaussian, spherical, Cauchy or Matern. With so few rows the second pass of a smooth
+               family is exact, unless it pools nearly all the sites. Its trend may have a
+               covariate, a factor, their interaction, or no intercept."),
     paragraph("Our fits get awkward scales, and the peers get standard ones. Coordinates are scaled
                by 0.001 to 10,000, the covariate by 1e-6 to 10,000 and the response by 1e-9 to 1e9.
                They may lie 500, 2,000 and 100,000 of those units from zero."),

@@ -28,7 +28,8 @@ tagged_designs <- list(
   `stations on a grid, smooth, with groups` = tagged_design(function() {
     rows <- with_gaps(expand.grid(x = 1:7 / 7, y = 1:7 / 7, t = 1:34))
     cbind(rows, a = sample(12, nrow(rows), TRUE))
-  }, replace(true_parts[1:9], "phi", 0.2), z ~ w + (1 | a), "matern", function(u) (1 + u) * exp(-u)),
+  }, replace(true_parts[1:9], "phi", 0.2), z ~ w + (1 | a), "matern",
+  function(u) (1 + u) * exp(-u)),
   `no time, 30 farms and 8 laboratories` = tagged_design(function() {
     farm <- sample(30, 1500, TRUE)
     cbind(scattered_rows(30)[farm, ] + stats::rnorm(3000, sd = 0.03), a = farm,
@@ -67,5 +68,5 @@ read_pm10 <- function() {
   sites <- unname(sp::coordinates(all@sp))[all@index[, 1], ] / 1000
   data.frame(x = sites[, 1], y = sites[, 2], station = all@index[, 1],
              date = as.Date("2004-12-31") + all@index[, 2], week = (all@index[, 2] - 1) %/% 7,
-             pm10 = all@data$PM10)
+             altitude = all@sp$station_altitude[all@index[, 1]], pm10 = all@data$PM10)
 }

@@ -7,7 +7,7 @@
 \usage{
 \method{plot}{geo_cv}(x, ...)
 
-\method{plot}{geo_fit}(x, which = NULL, ...)
+\method{plot}{geo_fit}(x, which = NULL, ..., rows = NULL)
 }
 \arguments{
 \item{x}{A fit from \code{\link[=geo_bayes]{geo_bayes()}} or \code{\link[=geo_ml]{geo_ml()}}, or the result of \code{\link[=geo_cv]{geo_cv()}}.}
@@ -15,6 +15,9 @@
 \item{...}{Must be empty.}
 
 \item{which}{One of the names above, or \code{NULL} for the default.}
+
+\item{rows}{For \code{"series"}: numbers of rows of the data, whose sites to draw. \code{NULL} takes the
+sites with the fewest readings and the most, and one between.}
 }
 \value{
 A ggplot.
@@ -33,6 +36,8 @@ curve. With an anisotropy it is drawn along both axes. The default for a likelih
 a flat PIT histogram. Grey bands hold 95\% of what chance gives, and the worst outliers carry
 their row numbers. The result of \code{\link[=geo_cv]{geo_cv()}} is drawn in the same way.
 \item \code{"search"}: the scores of the candidates that \code{\link[=geo_auto]{geo_auto()}} tried.
+\item \code{"series"}: for a fit with \link[=time_and_groups]{time}, the readings of a few stations, with the
+prediction and its 95\% band through their gaps.
 }
 }
 \examples{

@@ -29,6 +29,9 @@ terra raster has terra's own \code{plot()}.
 \details{
 A prediction may be sorted or filtered first. If the places of a plain table's rows can then no
 longer be told, that is an error.
+
+A prediction at several \link[=time_and_groups]{times} has maps for up to six of them. One at a few
+places is drawn as their series instead, with any readings.
 }
 \examples{
 fit <- geo_bayes(calcium ~ 1, soil_calcium, ~ east + north)

@@ -15,7 +15,8 @@
   covariates = NULL,
   draws = 2000,
   filename = NULL,
-  overwrite = FALSE
+  overwrite = FALSE,
+  times = NULL
 )
 }
 \arguments{
@@ -52,6 +53,10 @@ or sp grid, or a data frame or sf points on a regular grid.}
 stars grid. The result then reads from that file.}
 
 \item{overwrite}{\code{TRUE} to replace an existing file.}
+
+\item{times}{For a fit with \link[=time_and_groups]{time}: \code{NULL}, or times of the same class as the
+data's, at each of which to predict all of \code{newdata}. A table gains rows and the column of
+times, a stars grid a dimension, and a raster a layer for each result and time.}
 }
 \value{
 One row for each row of \code{newdata}, in its order, with the columns \code{estimate} (the mean),

@@ -53,6 +53,12 @@ instant, so its zone and daylight saving change no lag. Text and missing times a
 \code{newdata} may name any place and time, past or future. \code{type = "signal"} leaves out only the
 noise. Rows are at one site when their coordinates are equal. If a station's coordinates waver,
 add \code{(1 | station)}. There is no seasonal part: put the season in the trend.
+
+A stars grid with a dimension of times, or a terra raster whose layers have times, gives the same
+back. The \code{times} of \code{\link[=predict.geo_fit]{predict.geo_fit()}} repeat any other \code{newdata} at each of them.
+\link[=plot.geo_prediction]{plot()} then draws a map for each time, or the series of a few places, and
+\code{plot(fit, "series")} fills the gaps of some stations. \code{geo_cv(fit, folds = ~ station)} leaves
+whole stations out, and \code{\link[=geo_variogram]{geo_variogram()}} takes \code{time} too.
 }
 
 \section{Groups}{
@@ -70,4 +76,5 @@ fit <- geo_bayes(z ~ 1, readings, ~ x + y, time = ~ date)
 summary(fit)
 predict(fit, data.frame(x = 0.5, y = 0.5, date = as.Date("2024-03-11")))
 ranef(fit)
+plot(fit, "series")
 }

@@ -3,7 +3,9 @@
 # The covariance of the signal between the rows of two tables. `v` names the parameters.
 plain_signal <- function(first, second, v, rho = function(u) exp(-u)) {
   value <- function(name, otherwise = 0) if (name %in% names(v)) v[[name]] else otherwise
-  pairs <- function(name, how) if (is.null(first[[name]])) 0 else outer(first[[name]], second[[name]], how)
+  pairs <- function(name, how) {
+    if (is.null(first[[name]])) 0 else outer(first[[name]], second[[name]], how)
+  }
   apart <- sqrt(pairs("x", `-`)^2 + pairs("y", `-`)^2)
   in_space <- rho(apart / v[["phi"]])
   in_time <- exp(-abs(pairs("t", `-`)) / value("phi_time", Inf))

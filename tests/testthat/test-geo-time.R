@@ -145,7 +145,8 @@ test_that("the posterior is that of the stated prior", {
   medians <- estimates_of(fit)[colnames(points)]
   below <- vapply(names(medians), function(k) weighted.mean(points[, k] < medians[k], weights), 1)
   expect_close(below, rep(0.5, 8), 0.07, 1)
-  expect_close(summary(fit)$shares[colnames(shares)], colSums(weights * shares) / sum(weights), 0.02, 1)
+  expect_close(summary(fit)$shares[colnames(shares)], colSums(weights * shares) / sum(weights),
+               0.02, 1)
 })
 
 test_that("units, time zones, daylight saving and the order of rows change nothing", {

@@ -79,6 +79,7 @@ fn the_posterior_and_its_predictions_equal_a_plain_grid() -> Result<()> {
         rule: posterior.rule,
         weight: 1.0,
         sites: vec![site],
+        tags: Vec::new(),
         supports: Vec::new(),
         x,
         offset: vec![0.0],

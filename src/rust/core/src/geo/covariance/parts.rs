@@ -154,3 +154,22 @@ impl Blend {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn mixing_gives_the_sum_of_the_parts() {
+        let mut parts = Parts { phi_time: 2.0, ..Parts::default() };
+        parts.ratios[..=GROUP].copy_from_slice(&[0.6, 0.5, 0.2, 0.3, 0.4]);
+        let other = Tag { time: -3.0, groups: [1; MOST_GROUPS] };
+        let (mut gammas, tags) = ([0.0, 0.0, 0.25], [Tag::default(), other, other]);
+        parts.mix(&mut gammas, &Tag::default(), &tags);
+        parts.unshare(&mut gammas);
+        let kept = (-1.5_f64).exp();
+        let expected =
+            [3.0, (1.0 + 0.5 + 0.2) * kept + 0.6 + 0.3, 0.75 * (kept + 0.6) + 0.5 * kept];
+        assert!(gammas.iter().zip(expected).all(|(gamma, r)| (1.0 - gamma - r).abs() < 1e-14));
+    }
+}

@@ -1,7 +1,7 @@
 //! Both solvers against plain dense formulas. With every neighbour, Vecchia's is exact.
 
 use super::*;
-use crate::geo::covariance::{Correlation, Family, Kernel, Nugget};
+use crate::geo::covariance::{Correlation, Family, Guide, Kernel, Nugget, Parts, Tag, GROUP, SITE};
 use crate::geo::plain::{assert_close, Plain};
 use crate::linalg::{product, times};
 use crate::Error;
@@ -202,5 +202,32 @@ fn the_latent_likelihood_keeps_the_variance_of_the_trend_under_heavy_noise() -> 
     assert!(
         (gls.log_det + gls.log_det_of_variance() + gls.rss - parts.log_det - parts.rss).abs() < 0.5
     );
+    Ok(())
+}
+
+#[test]
+fn carried_parts_and_chosen_neighbours_give_the_exact_fit() -> Result<()> {
+    let (plain, monitor) = (Plain::new(26, 8, true, true), Monitor::default());
+    let mut parts = Parts { phi_time: 2.0, ..Parts::default() };
+    parts.ratios[..=GROUP].copy_from_slice(&[0.6, 0.5, 0.2, 0.3, 0.4]);
+    let tag = |row: u32| Tag { time: f64::from(row % 2), groups: [row % 3, 0, 0, 0, 0, 0] };
+    let guide = Guide { kernel: Kernel { parts, ..kernel() }, eta: ETA };
+    let fit = |approx: Approx, part: usize| {
+        let design = Design {
+            tags: (0..plain.sites.len() as u32).map(tag).collect(),
+            guide: Some(guide.clone()),
+            carried: std::array::from_fn(|k| k == part),
+            ..Design::new(plain.sites.clone(), plain.x.as_ref(), &plain.noise)
+        };
+        let solver = approx.solver(design, &monitor)?;
+        let gls = solver.system(&plain.y).gls(&guide.kernel, ETA);
+        gls.ok_or(Error::Singular)
+    };
+    let exact = fit(Approx::Exact, SITE)?;
+    for part in [SITE, GROUP] {
+        let near = fit(Approx::Vecchia { neighbours: 40, predictors: Predictors::Cells }, part)?;
+        assert_close(near.log_det, exact.log_det, 1e-9);
+        assert_close(near.rss, exact.rss, 1e-9);
+    }
     Ok(())
 }

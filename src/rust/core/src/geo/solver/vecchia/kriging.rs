@@ -73,8 +73,7 @@ impl<'a> LocalKriging<'a> {
     fn krige(
         &self,
         task: &Task,
-        sites: &[Point],
-        tags: &[Tag],
+        (sites, tags): (&[Point], &[Tag]),
         supports: &[Support],
         around: &Chosen,
         rows: &Mat<f64>,
@@ -176,8 +175,7 @@ impl<'a> LocalKriging<'a> {
                 rows.iter().filter_map(|&row| design.tags.get(row)).copied().collect();
             self.krige(
                 task,
-                &sites,
-                &tags,
+                (&sites, &tags),
                 &[],
                 &Chosen { width: own.width, sources },
                 &basis,
@@ -297,7 +295,7 @@ impl Kriging for LocalKriging<'_> {
         let rows = pool.design.trend.express(x);
         self.tasks
             .iter()
-            .flat_map(|task| self.krige(task, sites, tags, supports, &around, &rows, with_cross))
+            .flat_map(|task| self.krige(task, (sites, tags), supports, &around, &rows, with_cross))
             .collect()
     }
 

@@ -42,6 +42,8 @@ const MOST_OWN_SOURCES: usize = 60;
 
 /// Past this ratio of the noise to gamma between neighbours, 60 sources err by a tenth of an sd.
 const NOISY_EVENTS: f64 = 6.0;
+/// A likelihood may take fewer neighbours than these to save time, but predictions need not.
+const LEAST_EVENT_UNIT: usize = 30;
 
 enum Search {
     Sites(Grid, Vec<SearchTree>),
@@ -196,7 +198,8 @@ impl Sources {
         if let Search::Events(events) = &self.search {
             let guide = Guide { kernel: pool.approximated(kernel), eta };
             let most = MOST_SOURCES.max(2 * pool.graph.width).min(pool.sites.len());
-            let width = (multiple_among_events(pool, events, &guide) * pool.graph.width).min(most);
+            let unit = pool.graph.width.max(LEAST_EVENT_UNIT);
+            let width = (multiple_among_events(pool, events, &guide) * unit).min(most);
             return events.around(&guide, sites, tags, width);
         }
         // A prediction is not repeated at many nodes as the likelihood is, so it can afford more.

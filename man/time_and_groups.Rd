@@ -13,10 +13,10 @@
 \item{...}{Must be empty.}
 }
 \value{
-\code{ranef()} gives a list with a data frame for each grouping. Its row names are the levels,
-and its column \code{(Intercept)} their fitted effects: posterior means, or best linear unbiased
-predictions. With a \code{transform} they are on that scale. The sites' own offsets are the element
-\code{site}, beside their coordinates.
+\code{ranef()} gives a list with a data frame for each grouping. Its row names are the
+levels, and its column \code{(Intercept)} their fitted effects: posterior means, or best linear
+unbiased predictions. With a \code{transform} they are on that scale. The sites' own offsets are the
+element \code{site}, beside their coordinates.
 }
 \description{
 \code{time = ~ column} lets the field change, for stations that are read again and again, or for any
@@ -63,8 +63,8 @@ whole stations out, and \code{\link[=geo_variogram]{geo_variogram()}} takes \cod
 
 \section{Groups}{
 
-\code{(1 | a)}, \code{(1 | a:b)} and \code{(1 | a/b)} are built, up to six in all. Random slopes are not. A group
-in \code{newdata} that the data lack gets the variance of its grouping.
+\code{(1 | a)}, \code{(1 | a:b)} and \code{(1 | a/b)} are built, up to six in all. Random slopes are not.
+A group in \code{newdata} that the data lack gets the variance of its grouping.
 }
 
 \examples{

@@ -12,7 +12,7 @@ fit_notes <- function(fit, is_thorough = FALSE) {
     },
     if (is_bayesian(fit)) posterior_notes(fit, is_noise) else edge_notes(fit),
     if (!is_noise) wide_range_note(fit),
-    uncarried_note(fit) %||% approximation_note(fit), count_approximation_note(fit$model)
+    uncarried_note(fit) %||% approximation_note(fit), noisy_rows_note(fit$model)
   )
 }
 
@@ -43,13 +43,14 @@ approximation_advice <- function(fit) {
 }
 
 # As the core decides whether it can approximate the field itself.
-count_approximation_note <- function(model) {
+noisy_rows_note <- function(model) {
   correlation <- model$correlation
   is_latent <- is.null(model$tags) && !is_learned(model, "kappa") && is_rough(correlation) &&
     !isTRUE(correlation$kappa > c(matern = 0.5, powexp = 1)[correlation$family])
-  if (is_of_counts(model) && !is.null(model$neighbours) && !is_latent) {
-    paste("With a smooth field, times or groups, the Vecchia approximation can make the intervals",
-          "of the intercept and of smooth covariates too short. To check, double the neighbours.")
+  is_noisy <- is_of_counts(model) || !is.null(model$readings$lower)
+  if (is_noisy && !is.null(model$neighbours) && !is_latent) {
+    paste("With a smooth field, times or groups, the Vecchia approximation of such rows can shift",
+          "the range, and shorten the intercept's interval. To check, double the neighbours.")
   }
 }
 

@@ -93,6 +93,8 @@ rate leave out its outer 0.1\% on each side, as for a \link[=transform_boxcox]{t
 \item \code{simulate()} gives new counts (\code{type = "response"}), probabilities or rates (\code{"signal"}), or
 linear predictors (\code{"link"}). At new sites a binomial count has one trial, or \code{trials}.
 \item \code{fitted()} is the probability or rate of the trend alone. \code{residuals()} are on that scale.
+\item \code{vcov()} is conditional on one typical value of the other parameters. Take intervals from
+\code{confint()} or the draws, above all with a power link.
 \item \code{\link[=geo_cv]{geo_cv()}} gives the log score and the Brier score, and \code{plot()} its calibration. Its
 predictions include the noise. The Brier score is that of each trial, or for a Poisson count
 that of whether it is above 0.

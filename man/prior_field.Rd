@@ -32,8 +32,3 @@ sites.
 \examples{
 prior_field(sigma = c(1, 0.01), range = 50, beta_sd = 2.5)
 }
-\references{
-Fuglstad, G.-A., Simpson, D., Lindgren, F. and Rue, H. (2019). Constructing priors
-that penalize the complexity of Gaussian random fields. \emph{Journal of the American Statistical
-Association} 114, 445-452.
-}

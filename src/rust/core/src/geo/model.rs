@@ -234,13 +234,15 @@ impl<'a> Problem<'a> {
         let sites = centres.as_ref().unwrap_or(sites);
         let noise: Vec<f64> = (0..y.len()).map(|row| model.reading(row).weight.recip()).collect();
         let design = Design::new(alignment.place(&model.frame, sites), x.as_ref(), &noise);
-        // Counts are noisy enough to need the latent form, and only a rough field allows it.
+        // Counts and censored rows are noisy enough to need the latent form, and only a rough field
+        // allows it.
+        let is_noisy = model.law.is_of_counts() || readings.bounds.is_some();
         let is_rough = !model.learned.kappa && model.family.exponent() <= 1.0;
         let design = Design {
             tags: tags.as_slice().into(),
             guide: model.guide_from(guide),
             carried: model.carried,
-            is_latent: model.law.is_of_counts() && is_rough && tags.is_empty(),
+            is_latent: is_noisy && is_rough && tags.is_empty(),
             ..design
         };
         let observations = Observations::new(y, offset, readings, model.transform);

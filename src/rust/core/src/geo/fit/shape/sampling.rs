@@ -175,10 +175,7 @@ impl Sampling<'_> {
             self.problem.solver.size() as f64,
             (1e-3 / self.density.spec.tolerance).clamp(1.0, 16.0),
         );
-        // A point costs twice as much when the rows have a law of their own.
-        let (most, fewest) =
-            if learned.scale { (7.5e6 / size, 128.0) } else { (1.5e7 / size, 192.0) };
-        [(6e5 / size).clamp(128.0, usual), most.clamp(fewest, 3072.0) * finer]
+        [(6e5 / size).clamp(128.0, usual), (1.5e7 / size).clamp(192.0, 3072.0) * finer]
             .map(|count| count as usize)
     }
 

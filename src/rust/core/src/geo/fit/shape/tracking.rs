@@ -34,10 +34,6 @@ const MOST_MISSED: f64 = 0.1;
 /// The curvature of a posterior whose standard deviations are a third of a large step.
 const NARROW: f64 = 9.0;
 
-/// A rough solver's own mode may lie below the real one by about this for each site, so a climb
-/// with it need go no higher.
-const ROUGH_LOSS: f64 = 1e-3;
-
 pub struct Mode {
     pub summit: Summit,
     cavities: Arc<Vec<Cavity>>,
@@ -115,8 +111,8 @@ impl<'a> Ascent<'a> {
 pub fn find_mode(problem: &mut Problem, density: &LogDensity) -> Result<Mode> {
     let ascent = Ascent::new(problem, density)?;
     let is_rough = ascent.propagator.is_rough();
-    let missed = (ROUGH_LOSS * problem.solver.size() as f64).max(2.0);
-    let tolerance = if is_rough { missed } else { ROUGH.tolerance };
+    // A rough solver's own mode is no nearer than this to the real one.
+    let tolerance = if is_rough { 2.0 } else { ROUGH.tolerance };
     problem.monitor.guess_stage(0.15, 25 * ascent.coordinates.axes.len());
     let mode = ascent.climb(ascent.propagator.solver(), ascent.best_start(), tolerance)?;
     let location = ascent.coordinates.locate(&mode.summit.at).ok_or(Error::Singular)?.0;
@@ -145,7 +141,7 @@ impl<'a> Tracker<'a> {
         let ascent = Ascent::new(problem, density)?;
         problem.monitor.guess_stage(0.2, 10 * ascent.coordinates.axes.len());
         if ascent.propagator.is_rough() {
-            mode = ascent.climb(problem.solver.as_ref(), Some(mode), 3.0)?;
+            mode = ascent.climb(problem.solver.as_ref(), Some(mode), 1.0)?;
         }
         let mut tracker = Self { ascent, mode, slopes: Vec::new(), trusted: 0.0 };
         let surveyed = tracker.survey();

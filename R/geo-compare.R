@@ -94,8 +94,9 @@ read_fits <- function(fits, code) {
 }
 
 check_same_scale <- function(fits) {
-  kind <- function(fit) list(is_of_counts(fit$model), fit$model$readings$trials,
-                             censored_rows(fit$model))
+  kind <- function(fit) {
+    list(is_of_counts(fit$model), fit$model$readings$trials, censored_rows(fit$model))
+  }
   if (!all_agree(fits, kind)) {
     abort("The fits differ in which rows are counts or are censored, so one scores a probability
            where another scores a density.", i = "Give them the same response and kind of family.")

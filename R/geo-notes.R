@@ -12,7 +12,8 @@ fit_notes <- function(fit, is_thorough = FALSE) {
     },
     if (is_bayesian(fit)) posterior_notes(fit, is_noise) else edge_notes(fit),
     if (!is_noise) wide_range_note(fit),
-    uncarried_note(fit) %||% approximation_note(fit), noisy_rows_note(fit$model)
+    uncarried_note(fit) %||% approximation_note(fit), noisy_rows_note(fit$model),
+    many_censored_note(fit$model)
   )
 }
 
@@ -51,6 +52,14 @@ noisy_rows_note <- function(model) {
   if (is_noisy && !is.null(model$neighbours) && !is_latent) {
     paste("With a smooth field, times or groups, the Vecchia approximation of such rows can shift",
           "the range, and shorten the intercept's interval. To check, double the neighbours.")
+  }
+}
+
+# At 1,000 rows the range is the exact path's, and at 100,000 it was a quarter too short.
+many_censored_note <- function(model) {
+  if (length(censored_rows(model)) > 2000) {
+    paste("With so many censored rows, the Vecchia approximation can shift sigma2, phi and the",
+          "intercept by more than their intervals allow. The ratio sigma2 / phi moves little.")
   }
 }
 

@@ -81,7 +81,6 @@ angle_curve <- function(marginal) {
 
 # NULL where an improper prior gives the parameter no density of its own.
 marginal_log_prior <- function(fit, term, x) {
-  prior <- fit$prior
   if (has_parts(fit$model) && grepl("^(sigma2|tau2|phi|nu)", term)) {
     return(NULL)
   }
@@ -92,8 +91,13 @@ marginal_log_prior <- function(fit, term, x) {
     return(switch(term, phi = interpolate_phi_prior(fit, x), nu = nu_log_prior(fit, x),
                   run_rust(rust_geo_shape_prior, name = term, values = x)))
   }
+  variance_log_prior(fit, term, x)
+}
+
+variance_log_prior <- function(fit, term, x) {
+  prior <- fit$prior
   if (term == "tau2" && !is.null(fit$model$nugget_ratio)) {
-    return(marginal_log_prior(fit, "sigma2", x / fit$model$nugget_ratio))
+    return(variance_log_prior(fit, "sigma2", x / fit$model$nugget_ratio))
   }
   if (prior$name == "proper") {
     return(-(prior[[term]][1] + 1) * log(x) - prior[[term]][2] / x)

@@ -99,17 +99,21 @@ complete_prior <- function(prior, errors, model, unit = NULL) {
   prior$by_row <- if (has_own_law(model)) TRUE
   prior$phi <- prior$phi %||% default_phi_bounds(model)
   prior$nu <- nu_bounds(errors, prior)
+  check_phi_bounds(prior, model)
+  if (prior$name == "ordonez" && !is.null(prior$nu) && is.null(model$nugget_ratio)) {
+    abort("The Ordonez prior is not defined for an estimated nugget.",
+          i = "Set {.code nugget = FALSE}, or use {.code prior = \"reference\"}.")
+  }
+  if (prior$name == "proper") complete_proper(prior, model) else prior
+}
+
+check_phi_bounds <- function(prior, model) {
   if (prior$phi[2] <= prior$phi[1] * (1 + 1e-6) || prior$phi[2] *
         model$reach < model$extent[1] / 2) {
     abort("The bounds of phi are too close, or so low that no two sites are correlated.",
           i = "Widen them. The default bounds for these sites are
                {signif(default_phi_bounds(model), 3)}.")
   }
-  if (prior$name == "ordonez" && !is.null(prior$nu) && is.null(model$nugget_ratio)) {
-    abort("The Ordonez prior is not defined for an estimated nugget.",
-          i = "Set {.code nugget = FALSE}, or use {.code prior = \"reference\"}.")
-  }
-  if (prior$name == "proper") complete_proper(prior, model) else prior
 }
 
 check_prior_suits_shape <- function(prior, model) {

@@ -99,8 +99,9 @@ layouts <- list(
     sites
   },
   repeats = function(n) cbind(scattered(250)[sample(250, n, TRUE), 1:2], w = stats::rnorm(n)),
-  grid = function(n) cbind(expand.grid(x = 1:30 / 30, y = 1:30 / 30)[sample(900, n), ],
-                           w = stats::rnorm(n))
+  grid = function(n) {
+    cbind(expand.grid(x = 1:30 / 30, y = 1:30 / 30)[sample(900, n), ], w = stats::rnorm(n))
+  }
 )
 
 vecchia_row <- function(name, layout, correlation = "exponential") {

@@ -51,7 +51,7 @@ time_gstat <- function(data, grid, dates) {
                             data["pm10"], cbind(data$station, match(data$date, days)))
   model <- gstat::vgmST("separable", space = gstat::vgm(0.86, "Exp", 558, 0.14),
                         time = gstat::vgm(1, "Sph", 5.6), sill = 124)
-  attr(model, "temporal unit") <- "days"
+  attr(model, "temporal unit") <- "days" # nolint: object_name_linter.
   cpu_time(gstat::krigeST(pm10 ~ 1, known, spacetime::STF(points(grid), dates), model, nmax = 50,
                           stAni = 189 / 86400, computeVar = TRUE, progress = FALSE))
 }

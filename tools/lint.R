@@ -8,7 +8,8 @@ library(objspatial)
 shared <- c(Sys.glob("tests/testthat/helper-*.R"),
             file.path("bench", c("report.R", "problems.R", "measure.R", "calibration-design.R",
                                  "disease-sbc.R", "peer-study.R", "areal-designs.R",
-                                 "vecchia-designs.R", "point-designs.R", "law-designs.R")))
+                                 "vecchia-designs.R", "point-designs.R", "law-designs.R",
+                                 "time-designs.R")))
 for (path in c(shared, "tests/testthat/fixtures/stan.R")) source(path)
 
 lints <- lintr::lint_dir()

@@ -49,6 +49,12 @@ test_that("censored rows are scored by their intervals", {
   expect_close(held, mean(log(chances)), 1e-4)
 })
 
+test_that("very many censored rows get a note", {
+  note <- function(count) many_censored_note(list(readings = list(lower = -Inf, upper = 1:count)))
+  expect_null(note(2000))
+  expect_match(note(2001), "so many censored rows")
+})
+
 test_that("censoring that cannot be read or fitted is refused", {
   expect_refusal(fit_censored(text ~ w))
   expect_refusal(fit_censored(censored(replace(text, 3, "ND")) ~ w))

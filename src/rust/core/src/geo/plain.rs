@@ -84,7 +84,10 @@ impl Plain {
         let v = self::inverse(&(x.transpose() * &inverse * x));
         let q = &inverse - &inverse * x * &v * x.transpose() * &inverse;
         let (beta, rss) = (&v * x.transpose() * &inverse * &y, (y.transpose() * &q * &y)[(0, 0)]);
-        Parts { inverse, v, q, beta, rss, log_det: s.determinant().ln() }
+        // The determinant itself overflows at a few hundred rows.
+        let factors = s.partial_piv_lu();
+        let log_det = (0..s.nrows()).map(|i| factors.U()[(i, i)].abs().ln()).sum();
+        Parts { inverse, v, q, beta, rss, log_det }
     }
 
     /// `<W,W>`, `<W,E>` and `<E,E>`, with Q or S^-1 for `weight`.

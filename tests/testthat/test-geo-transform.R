@@ -165,7 +165,8 @@ test_that("a summary points to the transformation that a fit needs", {
 test_that("a transformed prediction is mapped", {
   prediction <- predict(fit_skewed(transform = "log"), skewed_held, threshold = 40)
   panels <- function(...) {
-    as.character(ggplot2::ggplot_build(plot(prediction, ...))$layout$layout$panel)
+    # Titles are wrapped to fit a small figure.
+    gsub("\n", " ", ggplot2::ggplot_build(plot(prediction, ...))$layout$layout$panel)
   }
   expect_equal(panels(), c("Predicted calcium", "Standard deviation", "Probability above 40"))
   expect_equal(panels("median"), "Median calcium")

@@ -2,7 +2,7 @@
 # `Rscript bench/law-accuracy.R` remakes docs/law-accuracy.md, in about 15 minutes of one core.
 
 library(objspatial)
-for (name in c("report", "law-designs")) source(file.path("bench", paste0(name, ".R")))
+for (name in c("report", "measure", "law-designs")) source(file.path("bench", paste0(name, ".R")))
 options(objspatial.threads = 1)
 
 percent <- function(x) sprintf("%.1f", 100 * x)
@@ -34,7 +34,7 @@ coverage_row <- function(name, is_from_prior = FALSE) {
   law <- observation_laws[[name]]
   truth <- c(`(Intercept)` = 0, w = 0.5, sigma2 = 1, phi = 0.15, law$truth)
   results <- over_seeds(500, function() {
-    sites <- scattered(90)
+    sites <- covariate_sites(90)
     if (is_from_prior) truth[c("sigma2", "phi")] <- prior_field_truth(sites)
     case <- law_case(law, sites, 60, truth[["phi"]], truth[["sigma2"]])
     fit <- law$fit(case$old, draws = 1)
@@ -52,7 +52,7 @@ coverage_row <- function(name, is_from_prior = FALSE) {
 }
 
 gaussian_case <- function() {
-  data <- with_signal(scattered(200))
+  data <- with_signal(covariate_sites(200))
   data$z <- data$signal + 0.5 * stats::rnorm(200)
   list(old = data[1:100, ], new = data[101:200, ])
 }
@@ -81,7 +81,7 @@ censoring_rows <- function(n) {
 }
 
 censoring_errors <- function(n) {
-  case <- law_case(observation_laws$censored, scattered(n + 100), n)
+  case <- law_case(observation_laws$censored, covariate_sites(n + 100), n)
   fits <- list(observation_laws$censored$fit(case$old),
                fit_gaussian(case$old, I(z - log(2) * below) ~ w))
   unlist(lapply(fits, function(fit) {
@@ -94,11 +94,11 @@ censoring_errors <- function(n) {
 layouts <- list(
   scattered = scattered,
   clusters = function(n) {
-    sites <- scattered(n)
-    sites[1:2] <- scattered(25)[sample(25, n, TRUE), 1:2] + stats::rnorm(2 * n, sd = 0.015)
+    sites <- covariate_sites(n)
+    sites[1:2] <- covariate_sites(25)[sample(25, n, TRUE), 1:2] + stats::rnorm(2 * n, sd = 0.015)
     sites
   },
-  repeats = function(n) cbind(scattered(250)[sample(250, n, TRUE), 1:2], w = stats::rnorm(n)),
+  repeats = function(n) cbind(covariate_sites(250)[sample(250, n, TRUE), 1:2], w = stats::rnorm(n)),
   grid = function(n) {
     cbind(expand.grid(x = 1:30 / 30, y = 1:30 / 30)[sample(900, n), ], w = stats::rnorm(n))
   }

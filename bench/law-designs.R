@@ -47,7 +47,7 @@ observation_laws <- list(
   )
 )
 
-scattered <- function(n) {
+covariate_sites <- function(n) {
   data.frame(x = stats::runif(n), y = stats::runif(n), w = stats::rnorm(n))
 }
 
@@ -71,8 +71,4 @@ law_case <- function(law, sites, n, ...) {
 
 predict_signal <- function(fit, new, ...) {
   predict(fit, new, type = if (inherits(fit, "geo_glm")) "link" else "signal", ...)
-}
-
-cpu_seconds <- function(code) {
-  sum(system.time(code)[c("user.self", "sys.self")])
 }

@@ -5,20 +5,19 @@ library(objspatial)
 for (name in c("report", "law-designs", "measure")) source(file.path("bench", paste0(name, ".R")))
 options(objspatial.threads = 1)
 
-# Given a law's name, it fits 100,000 rows in this process and prints the time.
 largest <- function(name) {
   set.seed(1)
   law <- observation_laws[[sub("Gaussian", "censored", name)]]
-  rows <- law_case(law, scattered(1e5 + 1), 1e5, 0.1)$old
-  if (name != "Gaussian") {
-    return(cpu_seconds(law$fit(rows)))
+  rows <- law_case(law, covariate_sites(1e5 + 1), 1e5, 0.1)$old
+  if (name == "Gaussian") {
+    rows$z <- rows$signal + 0.5 * stats::rnorm(1e5)
+    law$fit <- function(data) geo_bayes(z ~ w, data, ~ x + y)
   }
-  rows$z <- rows$signal + 0.5 * stats::rnorm(1e5)
-  cpu_seconds(geo_bayes(z ~ w, rows, ~ x + y))
-}
-if (length(commandArgs(TRUE)) > 0) {
-  saveRDS(largest(commandArgs(TRUE)[1]), commandArgs(TRUE)[2])
-  quit()
+  run <- in_own_process(function(fit, rows) tidy(fit(rows)), law$fit, rows)
+  shown <- run$value[match(c("sigma2", "phi", "tau2"), run$value$term), ]
+  intervals <- sprintf("%.3f (%.3f, %.3f)", shown$estimate, shown$conf.low, shown$conf.high)
+  data.frame(law = name, seconds = run$cpu, MB = figure(run$megabytes),
+             as.list(stats::setNames(intervals, shown$term)))
 }
 
 # The mean log probability of the counts, where the link has these normal laws.
@@ -33,15 +32,16 @@ log_score <- function(law, z, name) {
 # gpboost's model has no nugget, so neither have these counts.
 against_gpboost <- function(name) {
   set.seed(1)
-  data <- with_signal(scattered(25000), 0.1)
+  data <- with_signal(covariate_sites(25000), 0.1)
   data$z <- if (name == "binary") {
     stats::rbinom(25000, 1, stats::plogis(data$signal))
   } else {
     stats::rpois(25000, exp(data$signal))
   }
   problem <- list(formula = z ~ w, train = data[1:20000, ], test = data[-(1:20000), ])
-  ours <- cpu_seconds(fit <- observation_laws[[name]]$fit(problem$train, nugget = FALSE))
-  peer <- measure(paste0("gpboost_", tolower(name)), problem, threads = 1)
+  ours <- cpu_time(fit <- observation_laws[[name]]$fit(problem$train, nugget = FALSE))
+  peer <- kept(paste("gpboost", name),
+               measure(paste0("gpboost_", tolower(name)), problem, threads = 1))
   scores <- vapply(list(predict_signal(fit, problem$test), peer$law), log_score, 1, problem$test$z,
                    name)
   data.frame(law = name, `ours (s)` = figure(ours), `gpboost (s)` = figure(peer$seconds),
@@ -50,11 +50,8 @@ against_gpboost <- function(name) {
              check.names = FALSE)
 }
 
-large <- vapply(c("Gaussian", "robust", "censored"), function(name) {
-  result <- tempfile()
-  megabytes <- run_process("Rscript", c("bench/law-speed.R", name, result), 1, 3600)
-  c(readRDS(result), megabytes)
-}, numeric(2))
+counts <- do.call(rbind, lapply(c("binary", "Poisson"), against_gpboost))
+large <- do.call(rbind, lapply(c("Gaussian", "robust", "censored"), largest))
 
 write_page(
   "docs/law-speed.md", "# The time of the observation laws", "",
@@ -64,9 +61,9 @@ write_page(
   paragraph("On 20,000 rows, our whole posterior against gpboost's point estimate by Laplace's
              method, each with 30 neighbours. The log score is of 5,000 held-out rows, and higher is
              better."),
-  markdown_table(do.call(rbind, lapply(c("binary", "Poisson"), against_gpboost))),
-  paragraph("On 100,000 rows, with the peak memory of the whole process:"),
-  markdown_table(data.frame(law = colnames(large), seconds = figure(large[1, ]),
-                            `times Gaussian` = figure(large[1, ] / large[1, 1], 2),
-                            MB = figure(large[2, ]), check.names = FALSE))
+  markdown_table(counts),
+  paragraph("On 100,000 rows, with the peak memory of the whole process, and medians with their 95%
+             intervals. The truth is sigma2 = 1, phi = 0.1 and tau2 = 0.25."),
+  markdown_table(cbind(transform(large, seconds = figure(seconds))[1:2],
+                       `times Gaussian` = figure(large$seconds / large$seconds[1], 2), large[-1:-2]))
 )

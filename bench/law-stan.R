@@ -1,8 +1,8 @@
 # Each observation law against Stan: its posterior, and its time.
-# `Rscript bench/law-stan.R` remakes docs/law-stan.md, in about 10 minutes of one core.
+# `Rscript bench/law-stan.R` remakes docs/law-stan.md, in about 25 minutes of one core.
 
 library(objspatial)
-for (name in c("report", "law-designs")) source(file.path("bench", paste0(name, ".R")))
+for (name in c("report", "measure", "law-designs")) source(file.path("bench", paste0(name, ".R")))
 options(objspatial.threads = 1)
 library(rlang, include.only = "%||%")
 
@@ -17,9 +17,9 @@ stan_data <- function(name, rows, with_reference = FALSE) {
 }
 
 run_stan <- function(data, warmup, draws) {
+  message("Stan on ", data$n, " rows of law ", data$law)
   suppressWarnings(rstan::sampling(program, data, chains = 1, warmup = warmup, seed = 1,
-                                   refresh = 0,
-                                   iter = warmup + draws, init_r = 0.5))
+                                   refresh = 0, iter = warmup + draws, init_r = 0.5))
 }
 
 # Draws of the fit's own parameters, with the positive ones in logs.
@@ -66,9 +66,10 @@ gaps_from <- function(parameters, signal, medians, quantiles) {
 
 compare_posterior <- function(name, draws) {
   set.seed(1)
-  case <- law_case(observation_laws[[name]], scattered(90), 60)
+  case <- law_case(observation_laws[[name]], covariate_sites(90), 60)
   fit <- observation_laws[[name]]$fit(case$old)
-  chain <- run_stan(stan_data(name, case$old, name == "known errors"), 500, draws)
+  chain <- kept(paste("long", name),
+                run_stan(stan_data(name, case$old, name == "known errors"), 500, draws))
   parameters <- matching_draws(chain, fit)
   signal <- draw_signal(chain, case)
   medians <- tidy(fit)$estimate
@@ -84,9 +85,9 @@ compare_posterior <- function(name, draws) {
 compare_time <- function(name) {
   set.seed(2)
   law <- observation_laws[[name]]
-  rows <- law_case(law, scattered(201), 200)$old
-  ours <- stats::median(replicate(3, cpu_seconds(fit <<- law$fit(rows))))
-  chain <- run_stan(stan_data(name, rows), 100, 200)
+  rows <- law_case(law, covariate_sites(201), 200)$old
+  ours <- stats::median(replicate(3, cpu_time(fit <<- law$fit(rows))))
+  chain <- kept(paste("timed", name), run_stan(stan_data(name, rows), 100, 200))
   size <- least_size(matching_draws(chain, fit))
   seconds <- rstan::get_elapsed_time(chain)
   needed <- seconds[1] + seconds[2] * 1000 / size
@@ -96,7 +97,7 @@ compare_time <- function(name) {
 }
 
 # Debian keeps Boost with the system's headers.
-program <- rstan::stan_model("bench/laws.stan", boost_lib = "/usr/include")
+program <- kept("stan", rstan::stan_model("bench/laws.stan", boost_lib = "/usr/include"))
 fit <- NULL
 write_page(
   "docs/law-stan.md", "# Observation laws against Stan", "",
@@ -107,8 +108,8 @@ write_page(
              of the 95% interval's width, and include the chain's own error. `medians` is the
              largest over the parameters, in logs where they are positive. The other columns are
              root mean squares over the quantiles of the signal."),
-  markdown_table(rbind(compare_posterior("known errors", 8000),
-                       compare_posterior("power link", 8000))),
+  markdown_table(rbind(compare_posterior("known errors", 4000),
+                       compare_posterior("power link", 4000))),
   "## The time", "",
   paragraph("Each law has 200 rows. Times are CPU seconds on one thread. Stan's is its warm-up of
              100 iterations, and then the time for 1,000 effective draws of its worst parameter, at

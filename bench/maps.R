@@ -2,9 +2,8 @@
 # docs/maps.md in about 6 minutes. It needs Linux, and 3 GB of temporary disk.
 
 library(objspatial)
-for (name in c("report", "auto-tasks")) source(file.path("bench", paste0(name, ".R")))
+for (name in c("report", "measure", "auto-tasks")) source(file.path("bench", paste0(name, ".R")))
 options(objspatial.threads = 1)
-seconds <- function(code) sum(system.time(code)[1:2])
 
 meuse <- package_data("sp", "meuse")
 sites <- sf::st_as_sf(meuse, coords = c("x", "y"))
@@ -22,13 +21,13 @@ parcels <- function(count) {
 
 block_row <- function(count) {
   shapes <- parcels(count)
-  time <- function(fit) figure(seconds(predict(fit, shapes, support = "block")), 2)
+  time <- function(fit) figure(cpu_time(predict(fit, shapes, support = "block")), 2)
   krige <- function(...) {
     kriging <- gstat::gstat(NULL, "var1", log(zinc) ~ 1, methods::as(sites, "Spatial"),
                             model = model)
     predict(kriging, methods::as(shapes, "Spatial"), debug.level = 0, ...)
   }
-  peer_time <- seconds(peer <- krige())
+  peer_time <- cpu_time(peer <- krige())
   # In a large polygon gstat's usual 500 points leave an error of their own.
   if (count < 100) peer <- krige(sps.args = list(n = 5000, type = "regular", offset = c(0.5, 0.5)))
   law <- predict(fit, shapes, support = "block")
@@ -43,31 +42,26 @@ block_row <- function(count) {
 }
 blocks <- do.call(rbind, lapply(c(10, 50, 1000), block_row))
 
-# A process of its own, so that its peak memory is its own.
+write_map <- function(from, to) {
+  fit <- geo_ml(calcium ~ altitude, objspatial::soil_calcium[seq(1, 178, 6), ], ~ east + north)
+  terra::ncell(predict(fit, terra::rast(from), filename = to))
+}
+
 raster_row <- function(side) {
-  paths <- tempfile(fileext = c(".tif", ".tif", ".R"))
+  paths <- tempfile(fileext = c(".tif", ".tif"))
   on.exit(unlink(paths))
   coarse <- terra::rast(matrix(stats::runif(1e4, 4, 7), 100), extent = c(5000, 6000, 4800, 5800))
   terra::disagg(stats::setNames(coarse, "altitude"), side / 100, filename = paths[1], progress = 0)
-  writeLines(deparse(quote({
-    library(objspatial)
-    options(objspatial.threads = 1)
-    paths <- commandArgs(TRUE)
-    fit <- geo_ml(calcium ~ altitude, soil_calcium[seq(1, 178, 6), ], ~ east + north)
-    time <- system.time(predict(fit, terra::rast(paths[1]), filename = paths[2]))
-    peak <- grep("VmHWM", readLines("/proc/self/status"), value = TRUE)
-    cat(sum(time[1:2]), as.numeric(gsub("\\D", "", peak)) / 1024, sep = "\n")
-  })), paths[3])
-  used <- as.numeric(system2("Rscript", paths[c(3, 1, 2)], stdout = TRUE))
-  data.frame(cells = figure(side^2), seconds = figure(used[1]), `peak MB, in all` = figure(used[2]),
-             check.names = FALSE)
+  run <- in_own_process(write_map, paths[1], paths[2])
+  data.frame(cells = figure(run$value), seconds = figure(run$cpu),
+             `peak MB, in all` = figure(run$megabytes), check.names = FALSE)
 }
-rasters <- do.call(rbind, lapply(c(2000, 10000), raster_row))
+rasters <- rbind(kept("small raster", raster_row(2000)), kept("large raster", raster_row(10000)))
 
 write_page(
   "docs/maps.md", "# Block averages, and rasters on disk", "",
   paragraph("`Rscript bench/maps.R` writes this page. Times are CPU time on one thread, for gstat
-             too, on a machine that was shared.", describe_machine()),
+             too.", describe_machine()),
   "## Averages over polygons", "",
   paragraph("The Meuse zinc data, with their hull cut into random parcels. Gaps are from gstat at
              the same parameters, as shares of the sd. gstat is timed with its default of 500 points

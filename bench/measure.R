@@ -69,3 +69,25 @@ least_effective_size <- function(draws) {
 cpu_time <- function(code) {
   sum(system.time(code)[1:2])
 }
+
+# A study's result. A script that is given a folder keeps each there, and so can resume.
+kept <- function(name, code) {
+  path <- file.path(c(commandArgs(TRUE), tempdir())[1], paste0(gsub("\\W+", "-", name), ".rds"))
+  if (!file.exists(path)) saveRDS(code, path)
+  readRDS(path)
+}
+
+# Calls a function of no closure in a fresh process, so that the peak memory is its own.
+in_own_process <- function(task, ..., threads = 1) {
+  files <- tempfile(c("script", "in", "out"))
+  on.exit(unlink(files))
+  environment(task) <- globalenv()
+  saveRDS(list(task, list(...)), files[2], compress = FALSE)
+  writeLines(c("library(objspatial)", paste0("options(objspatial.threads = ", threads, ")"),
+               "job <- readRDS(commandArgs(TRUE)[1])",
+               "time <- system.time(value <- do.call(job[[1]], job[[2]]))",
+               "saveRDS(list(value = value, cpu = sum(time[1:2]), seconds = time[[3]]),",
+               "        commandArgs(TRUE)[2], compress = FALSE)"), files[1])
+  megabytes <- run_process("Rscript", files, threads, 7200)
+  c(readRDS(files[3]), megabytes = megabytes)
+}

@@ -32,44 +32,35 @@ def run_bbai(train: pd.DataFrame, _test: pd.DataFrame) -> dict:
     return {"seconds": [seconds], "phi_upper": [unit * model.marginal_length_.ppf(0.975)]}
 
 
-def run_gpboost(train: pd.DataFrame, test: pd.DataFrame, family: str = "exponential") -> dict:
+def run_gpboost(
+    train: pd.DataFrame,
+    test: pd.DataFrame,
+    family: str = "exponential",
+    likelihood: str = "gaussian",
+) -> dict:
+    """For counts it gives CPU seconds, and the law of the link."""
     import gpboost
 
+    is_gaussian = likelihood == "gaussian"
+    clock = time.perf_counter if is_gaussian else time.process_time
     sites, response, trend = parts(train)
-    start = time.perf_counter()
+    start = clock()
     model = gpboost.GPModel(
         gp_coords=sites,
         cov_function=family,
-        gp_approx="vecchia",
-        num_neighbors=30,
-        num_parallel_threads=int(os.environ["OMP_NUM_THREADS"]),
-    )
-    model.fit(y=response, X=trend)
-    seconds = time.perf_counter() - start
-    sites, _, trend = parts(test)
-    law = model.predict(gp_coords_pred=sites, X_pred=trend, predict_var=True)
-    return {"seconds": seconds, "estimate": law["mu"], "sd": law["var"] ** 0.5}
-
-
-def run_gpboost_counts(train: pd.DataFrame, test: pd.DataFrame, likelihood: str) -> dict:
-    """Gives CPU seconds, and the law of the link."""
-    import gpboost
-
-    sites, response, trend = parts(train)
-    start = time.process_time()
-    model = gpboost.GPModel(
-        gp_coords=sites,
-        cov_function="exponential",
         likelihood=likelihood,
         gp_approx="vecchia",
         num_neighbors=30,
         num_parallel_threads=int(os.environ["OMP_NUM_THREADS"]),
     )
     model.fit(y=response, X=trend)
-    seconds = time.process_time() - start
+    seconds = clock() - start
+    if not is_gaussian:
+        # Its variances come from simulation, and the usual 1,000 draws take longer than the fit.
+        model.set_prediction_data(nsim_var_pred=100)
     sites, _, trend = parts(test)
     law = model.predict(
-        gp_coords_pred=sites, X_pred=trend, predict_var=True, predict_response=False
+        gp_coords_pred=sites, X_pred=trend, predict_var=True, predict_response=is_gaussian
     )
     return {"seconds": seconds, "estimate": law["mu"], "sd": law["var"] ** 0.5}
 
@@ -106,8 +97,8 @@ PEERS = {
     "bbai": run_bbai,
     "gpboost": run_gpboost,
     "gpboost_anisotropic": partial(run_gpboost, family="matern_ard"),
-    "gpboost_binary": partial(run_gpboost_counts, likelihood="bernoulli_logit"),
-    "gpboost_poisson": partial(run_gpboost_counts, likelihood="poisson"),
+    "gpboost_binary": partial(run_gpboost, likelihood="bernoulli_logit"),
+    "gpboost_poisson": partial(run_gpboost, likelihood="poisson"),
     "mgwr_gaussian": partial(run_mgwr, kernel="gaussian", fixed=True),
     "mgwr_bisquare": partial(run_mgwr, kernel="bisquare", fixed=False),
     "mgwr_multiscale": run_mgwr_multiscale,

@@ -4,11 +4,9 @@
 
 library(objspatial)
 options(objspatial.threads = 1)
-for (name in c("report", "vecchia-designs", "time-designs")) {
+for (name in c("report", "measure", "vecchia-designs", "time-designs")) {
   source(file.path("bench", paste0(name, ".R")))
 }
-
-cpu_time <- function(code) sum(system.time(code)[1:2])
 
 # Vecchia's predictions against the exact path's at the same estimates. An exact search takes
 # minutes, so only the first design has one.
@@ -78,25 +76,19 @@ network <- function(stations, days) {
   part <- function(name, count) stats::rnorm(count, sd = sqrt(of_time[[name]]))
   shocks <- crossprod(root, matrix(part("sigma2", stations * days), stations)) +
     rep(part("sigma2_time", days), each = stations) + part("sigma2_drift", stations * days)
-  kept <- exp(-1 / of_time[["phi_time"]])
-  for (day in 2:days) shocks[, day] <- kept * shocks[, day - 1] + sqrt(1 - kept^2) * shocks[, day]
+  memory <- exp(-1 / of_time[["phi_time"]])
+  for (day in 2:days) {
+    shocks[, day] <- memory * shocks[, day - 1] + sqrt(1 - memory^2) * shocks[, day]
+  }
   lasting <- drop(part("sigma2_space", stations) %*% root) + part("sigma2_site", stations)
   data.frame(x = sites$x, y = sites$y, t = rep(seq_len(days), each = stations),
              z = c(shocks + lasting) + part("tau2", stations * days))
 }
 
-peak_gigabytes <- function() {
-  as.numeric(gsub("\\D", "", grep("^VmHWM", readLines("/proc/self/status"), value = TRUE))) / 1e6
-}
-
-study_scale <- function() {
-  lapply(list(tenth = 100, whole = 1000), function(days) {
-    set.seed(1)
-    data <- network(1000, days)
-    seconds <- cpu_time(fit <- geo_bayes(z ~ 1, data, ~ x + y, time = ~ t))
-    message(days, " days: ", round(seconds), " s")
-    list(seconds = seconds, memory = peak_gigabytes(), estimates = tidy(fit))
-  })
+study_scale <- function(days) {
+  set.seed(1)
+  in_own_process(function(data) tidy(geo_bayes(z ~ 1, data, ~ x + y, time = ~ t)),
+                 network(1000, days))
 }
 
 # Twelve stations, of which two are new, on 13 days, of which the last is ahead.
@@ -113,23 +105,17 @@ study_coverage <- function() {
   }, numeric(3)))
 }
 
-run <- function(name, study) {
-  path <- file.path(c(commandArgs(TRUE), tempdir())[1], paste0(name, ".rds"))
-  if (!file.exists(path)) saveRDS(study(), path)
-  readRDS(path)
-}
-
-pm10 <- run("pm10", study_pm10)
-coverage <- run("coverage", study_coverage)
-paths <- run("paths", compare_paths)
-scale <- run("scale", study_scale)
+pm10 <- kept("pm10", study_pm10())
+coverage <- kept("coverage", study_coverage())
+paths <- kept("paths", compare_paths())
+scale <- list(tenth = kept("tenth", study_scale(100)), whole = kept("whole", study_scale(1000)))
 decimals <- function(x, digits) sprintf("%.*f", digits, x)
 errors <- apply(coverage, 2, sd) / sqrt(nrow(coverage))
-large <- scale$whole$estimates[-1, ]
+large <- scale$whole$value[-1, ]
 
 write_page(
   "docs/time.md", "# Times and groups", "",
-  paragraph("`Rscript bench/time.R` writes this page. The machine is shared, so times are seconds of
+  paragraph("`Rscript bench/time.R` writes this page. Times are seconds of
              CPU on one thread, for gstat", packageVersion("gstat"), "too."),
   "## Against plain R and the exact path", "",
   paragraph("Each design is drawn in plain R with every part that it can have, and fitted by
@@ -159,11 +145,11 @@ write_page(
              `gstat::krigeST()` with 50 neighbours and fixed parameters takes",
             round(pm10$gstat), "s, or", decimals(pm10$gstat / pm10$ours, 1), "times as long."),
   "## A million readings", "",
-  paragraph("`geo_bayes()` takes", round(scale$whole$seconds),
+  paragraph("`geo_bayes()` takes", round(scale$whole$cpu),
             "s for 1,000 stations on 1,000 days,",
-            decimals(scale$whole$seconds / scale$tenth$seconds, 1), "times the",
-            round(scale$tenth$seconds), "s for 100 days. The process's peak memory is",
-            decimals(scale$whole$memory, 1), "GB."),
+            decimals(scale$whole$cpu / scale$tenth$cpu, 1), "times the",
+            round(scale$tenth$cpu), "s for 100 days. The process's peak memory is",
+            decimals(scale$whole$megabytes / 1024, 1), "GB."),
   markdown_table(data.frame(parameter = large$term, truth = unname(of_time[large$term]),
                             median = signif(large$estimate, 4), `2.5%` = signif(large$conf.low, 4),
                             `97.5%` = signif(large$conf.high, 4), check.names = FALSE)),

@@ -12,8 +12,7 @@ fit_notes <- function(fit, is_thorough = FALSE) {
     },
     if (is_bayesian(fit)) posterior_notes(fit, is_noise) else edge_notes(fit),
     if (!is_noise) wide_range_note(fit),
-    uncarried_note(fit) %||% approximation_note(fit), noisy_rows_note(fit$model),
-    many_censored_note(fit$model)
+    uncarried_note(fit) %||% approximation_note(fit), noisy_rows_note(fit$model), many_censored_note(fit$model)
   )
 }
 
@@ -55,11 +54,11 @@ noisy_rows_note <- function(model) {
   }
 }
 
-# At 1,000 rows the range is the exact path's, and at 100,000 it was a quarter too short.
+# The lumped form of older fits shortens the range, by a quarter at 100,000 rows.
 many_censored_note <- function(model) {
-  if (length(censored_rows(model)) > 2000) {
-    paste("With so many censored rows, the Vecchia approximation can shift sigma2, phi and the",
-          "intercept by more than their intervals allow. The ratio sigma2 / phi moves little.")
+  if (length(censored_rows(model)) > 2000 && is.null(model$latent)) {
+    paste("With so many censored rows, the version that made this fit gave too small a sigma2 and",
+          "phi. Fit the model again.")
   }
 }
 

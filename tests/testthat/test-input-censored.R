@@ -49,8 +49,11 @@ test_that("censored rows are scored by their intervals", {
   expect_close(held, mean(log(chances)), 1e-4)
 })
 
-test_that("very many censored rows get a note", {
-  note <- function(count) many_censored_note(list(readings = list(lower = -Inf, upper = 1:count)))
+test_that("an older fit of very many censored rows gets a note", {
+  note <- function(count, ...) {
+    many_censored_note(list(readings = list(lower = -Inf, upper = 1:count), ...))
+  }
+  expect_null(note(2001, latent = "smoothed"))
   expect_null(note(2000))
   expect_match(note(2001), "so many censored rows")
 })

@@ -9,7 +9,7 @@ use objspatial_core::geo::observation::{transformation, Power};
 use objspatial_core::geo::predict::WeightedFit;
 use objspatial_core::geo::prior::{Errors, FieldPrior, Prior, Proper, Spec};
 use objspatial_core::geo::{
-    Approx, CoefficientPrior, Data, Learned, Model, Node, Predictors, Pseudo, Rule,
+    Approx, CoefficientPrior, Data, Latent, Learned, Model, Node, Predictors, Pseudo, Rule,
 };
 use objspatial_core::geometry::distance::Extent;
 use objspatial_core::laws::box_cox::BoxCox;
@@ -158,6 +158,10 @@ pub fn model(fields: &Fields) -> Read<Model> {
         family: family(&model)?,
         nugget: model.optional("nugget_ratio", Fields::number)?.map_or(Nugget::Free, Nugget::Fixed),
         approx: approx(&model)?,
+        latent: match model.text("latent") {
+            Ok("smoothed") => Latent::Smoothed,
+            _ => Latent::Lumped,
+        },
         anisotropy: anisotropy(&model)?,
         frame: frame(&model)?,
         learned: Learned {

@@ -34,4 +34,4 @@ mod tests;
 pub use coefficients::CoefficientPrior;
 pub use model::{Data, Learned, Model, Parameters};
 pub use rule::{Node, Pseudo, Rule};
-pub use solver::{Approx, Predictors};
+pub use solver::{Approx, Latent, Predictors};

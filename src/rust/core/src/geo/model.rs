@@ -7,7 +7,7 @@ use super::covariance::{
 use super::grouping::at_centres;
 use super::law::{Law, Reading, Readings};
 use super::observation::Observations;
-use super::solver::{Approx, CoarseLikelihood, Design, Gls, Predictors, Solver};
+use super::solver::{Approx, CoarseLikelihood, Design, Gls, Latent, Predictors, Solver};
 use crate::geometry::distance::{Extent, Point};
 use crate::laws::box_cox::BoxCox;
 use crate::linalg::dot;
@@ -112,6 +112,8 @@ pub struct Model {
     pub family: Family,
     pub nugget: Nugget,
     pub approx: Approx,
+    /// For the rows that need it.
+    pub latent: Latent,
     /// If it is learned, this is the one in which Vecchia's neighbours are chosen.
     pub anisotropy: Anisotropy,
     pub frame: Frame,
@@ -123,7 +125,7 @@ pub struct Model {
 impl Model {
     /// Isotropic, untransformed, and with a fixed kappa.
     pub fn new(data: Data, extent: Extent, family: Family, nugget: Nugget, approx: Approx) -> Self {
-        let (anisotropy, learned, law) = Default::default();
+        let (anisotropy, learned, law, latent) = Default::default();
         Self {
             data,
             extent,
@@ -133,6 +135,7 @@ impl Model {
             family,
             nugget,
             approx,
+            latent,
             anisotropy,
             frame: PLANE,
             transform: None,
@@ -242,7 +245,7 @@ impl<'a> Problem<'a> {
             tags: tags.as_slice().into(),
             guide: model.guide_from(guide),
             carried: model.carried,
-            is_latent: is_noisy && is_rough && tags.is_empty(),
+            latent: (is_noisy && is_rough && tags.is_empty()).then_some(model.latent),
             ..design
         };
         let observations = Observations::new(y, offset, readings, model.transform);

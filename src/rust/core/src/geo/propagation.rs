@@ -255,6 +255,7 @@ impl<'a> Propagator<'a> {
         let mut sites = sites_of(&match_rows(problem, setting, start));
         let (mut share, mut last) = (1.0_f64, f64::INFINITY);
         for sweep in 1.. {
+            problem.monitor.step().ok()?;
             let pseudo = Arc::new(pseudo(problem, &sites, sigma2)?);
             let solver = self.solver().with_noise(&pseudo.noise);
             let (parameters, readings) = (setting.parameters, Some(pseudo.clone()));

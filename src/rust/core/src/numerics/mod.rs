@@ -3,6 +3,7 @@
 pub mod bisection;
 pub mod bounds;
 pub mod climb;
+pub mod emulator;
 pub mod fixed_point;
 pub mod importance;
 pub mod maximise;

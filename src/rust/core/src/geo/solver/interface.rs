@@ -6,6 +6,7 @@
 //! a kernel, and a `Gls` for an eta.
 
 use super::information::Information;
+use super::vecchia::Latent;
 use crate::geo::covariance::{Guide, Kernel, Nugget, Support, Tag, PARTS};
 use crate::geometry::distance::Point;
 use crate::linalg::trend::Trend;
@@ -26,8 +27,8 @@ pub struct Design {
     pub guide: Option<Guide>,
     /// For each part with levels, whether an approximation must still carry it exactly.
     pub carried: [bool; PARTS],
-    /// Whether an approximation is of the field, and not of the readings, once it has another D.
-    pub is_latent: bool,
+    /// Present if an approximation is of the field, and not of the readings, once it has another D.
+    pub latent: Option<Latent>,
 }
 
 impl Design {
@@ -44,7 +45,7 @@ impl Design {
             tags: Arc::new([]),
             guide: None,
             carried: [false; PARTS],
-            is_latent: false,
+            latent: None,
         }
     }
 
@@ -60,7 +61,7 @@ impl Design {
             tags: self.tags.clone(),
             guide: self.guide.clone(),
             carried: self.carried,
-            is_latent: self.is_latent,
+            latent: self.latent,
         }
     }
 

@@ -11,7 +11,7 @@ mod vecchia;
 
 pub use information::Information;
 pub use interface::*;
-pub use vecchia::{Events, Predictors, Weights};
+pub use vecchia::{Events, Latent, Predictors, Weights};
 
 use crate::{Monitor, Result};
 

@@ -156,7 +156,7 @@ fn another_noise_gives_the_fit_and_the_cavities_of_that_noise() -> Result<()> {
     for (approx, repeats) in [(Approx::Exact, 8), (every, 0), (every, 8)] {
         let plain = Plain::new(26, repeats, true, false);
         let even = Design::new(plain.sites.clone(), plain.x.as_ref(), &[1.0; 26]);
-        let even = approx.solver(Design { is_latent: true, ..even }, &monitor)?;
+        let even = approx.solver(Design { latent: Some(Latent::Smoothed), ..even }, &monitor)?;
         let (solver, parts) = (even.with_noise(&plain.noise), plain.parts(PHI, ETA));
         let task = KrigingTask { y: &plain.y, kernel: kernel(), etas: vec![ETA] };
         let mut kriging = solver.kriging(&[task]).ok_or(Error::Singular)?;
@@ -194,7 +194,7 @@ fn the_latent_likelihood_keeps_the_variance_of_the_trend_under_heavy_noise() -> 
     let (plain, monitor) = (Plain::new(600, 0, true, false), Monitor::default());
     let design = Design::new(plain.sites.clone(), plain.x.as_ref(), &plain.noise);
     let approx = Approx::Vecchia { neighbours: 30, predictors: Predictors::Cells };
-    let solver = approx.solver(Design { is_latent: true, ..design }, &monitor)?;
+    let solver = approx.solver(Design { latent: Some(Latent::Smoothed), ..design }, &monitor)?;
     let (solver, parts) = (solver.with_noise(&plain.noise), plain.parts(PHI, 8.0));
     let gls = solver.system(&plain.y).gls(&kernel(), 8.0).ok_or(Error::Singular)?;
     let root = product(solver.design().trend.to_beta.as_ref(), gls.root.as_ref());
@@ -202,6 +202,21 @@ fn the_latent_likelihood_keeps_the_variance_of_the_trend_under_heavy_noise() -> 
     assert!(
         (gls.log_det + gls.log_det_of_variance() + gls.rss - parts.log_det - parts.rss).abs() < 0.5
     );
+    Ok(())
+}
+
+#[test]
+fn smoothing_brings_the_latent_sum_of_squares_near_the_exact_one() -> Result<()> {
+    let (plain, monitor) = (Plain::new(600, 0, true, false), Monitor::default());
+    let missed = |form: Latent| -> Result<f64> {
+        let design = Design::new(plain.sites.clone(), plain.x.as_ref(), &plain.noise);
+        let approx = Approx::Vecchia { neighbours: 30, predictors: Predictors::Cells };
+        let solver = approx.solver(Design { latent: Some(form), ..design }, &monitor)?;
+        let gls = solver.with_noise(&plain.noise).system(&plain.y).gls(&kernel(), 1.0);
+        Ok((gls.ok_or(Error::Singular)?.rss / plain.parts(PHI, 1.0).rss - 1.0).abs())
+    };
+    let misses = [missed(Latent::Smoothed)?, missed(Latent::Lumped)?];
+    assert!(misses[0] < 1e-3 && misses[0] < misses[1], "{misses:?}");
     Ok(())
 }
 

@@ -65,7 +65,7 @@ impl Proposal {
         times(self.root.as_ref(), &variates).iter().zip(&self.centre).map(|(a, b)| a + b).collect()
     }
 
-    pub(super) fn whiten(&self, point: &[f64]) -> Vec<f64> {
+    pub fn whiten(&self, point: &[f64]) -> Vec<f64> {
         let mut z = Vec::with_capacity(point.len());
         for (i, (x, centre)) in point.iter().zip(&self.centre).enumerate() {
             let known: f64 = z.iter().enumerate().map(|(j, z)| self.root[(i, j)] * z).sum();

@@ -75,6 +75,8 @@ pub struct Location {
     pub practical_range: f64,
     /// Present when it is a coordinate.
     pub sigma2: Option<f64>,
+    /// The variance between neighbours, noise included, in units of sigma2.
+    pub local: f64,
     /// Of the parameter of the rows' law, in its coordinate.
     pub log_prior_of_law: f64,
     /// From the measure of the priors to that of the coordinates. It is NaN past a noise of 0.
@@ -221,9 +223,10 @@ impl<'a> Coordinates<'a> {
             Nugget::Fixed(eta) => eta,
         };
         let (scale, scale_slope) = value(Axis::Scale).map_or((f64::NAN, 0.0), expand);
-        let local = self.outline.map(|outline| scale * self.scale_unit() * outline.variance);
+        let variance = self.outline.map(|outline| scale * self.scale_unit() * outline.variance);
         // Counts show only the sum of the variances well, where readings also show the noise.
         let of_parts = if model.law.is_of_counts() { parts.total() - 1.0 } else { 0.0 };
+        let local = gamma + of_parts + covariance.eta * typical;
         let law = of_law.map_or(own.law, |(value, _)| own.law.with(value));
         // The prior changes about as much over each of these widths.
         let scaled = [(Some(of_range), 1.0), (value(Axis::Noise), 2.0), (log_kappa, 1.0)]
@@ -233,7 +236,8 @@ impl<'a> Coordinates<'a> {
         let location = Location {
             parameters: Parameters { covariance, lambda, law },
             practical_range,
-            sigma2: local.map(|local| local / (gamma + of_parts + covariance.eta * typical)),
+            sigma2: variance.map(|variance| variance / local),
+            local,
             log_prior_of_law: of_law.map_or(0.0, |pair| pair.1),
             log_jacobian: log_jacobian + log_shrink + range_slope + noise_slope + scale_slope,
             bounded: scaled.filter_map(|(value, width)| Some(value? / width)).collect(),

@@ -2,6 +2,8 @@
 //! whose rows have a law of their own. They have too many dimensions for nested quadrature.
 
 mod coordinates;
+mod density;
+mod emulation;
 mod maximum;
 mod peak;
 mod posterior;

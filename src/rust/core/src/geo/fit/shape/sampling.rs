@@ -1,22 +1,21 @@
 //! The posterior by adaptive importance sampling.
 //!
-//! The likelihood is computed at every point. The reference prior costs ten times as much and is
-//! smooth, so it is computed at a few, and interpolated.
+//! The likelihood is computed at every point, unless many sites let it be emulated. The reference
+//! prior costs ten times as much and is smooth, so it is computed at a few, and interpolated.
 
 use super::coordinates::{Coordinates, Location};
+use super::density::{log_likelihood, rough_density, rough_log_prior};
+use super::emulation::Emulation;
 use super::peak::{Search, ROUGH};
 use super::tracking::Tracker;
-use crate::geo::covariance::Nugget;
 use crate::geo::fit::density::{Density, LogDensity};
 use crate::geo::fit::summary::MANY_SITES;
 use crate::geo::model::Problem;
-use crate::geo::prior::{parts, shape, Prior, Spec};
+use crate::geo::prior::Spec;
 use crate::geo::solver::{Gls, System};
-use crate::laws::special::LN_2PI;
 use crate::linalg::{cholesky, product};
 use crate::numerics::climb::{positive_axes, Summit};
 use crate::numerics::importance::{Proposal, Sample, Weights};
-use crate::numerics::quadrature::Curve;
 use crate::numerics::surrogate::Surrogate;
 use crate::numerics::GOLDEN;
 use crate::{Error, Result};
@@ -38,13 +37,15 @@ const TAIL_SHARE: f64 = 0.15;
 const MOST_LOST: f64 = 0.05;
 
 /// A point at which the density could be computed.
+#[derive(Clone)]
 pub struct Point {
     pub location: Location,
     pub gls: Gls,
     /// Under a proper prior, a value from its law here, and the level of that value.
     pub sigma2: Option<[f64; 2]>,
-    /// With the rough prior, where the real one needs the information.
-    log_density: f64,
+    /// The rough one, where the real one needs the information.
+    pub log_prior: f64,
+    pub log_likelihood: f64,
     /// Whether expectation propagation settled here, if it was needed.
     pub is_settled: bool,
 }
@@ -65,68 +66,12 @@ pub struct Sampled {
     pub error: f64,
 }
 
-/// What the prior gains when sigma2 is a coordinate, as a density in its log.
-fn log_prior_of_scale(
-    coordinates: &Coordinates,
-    density: &LogDensity,
-    at: &Location,
-    sigma2: f64,
-) -> f64 {
-    let covariance = &at.parameters.covariance;
-    let (signal, tau2) = (sigma2 * covariance.parts.total(), sigma2 * covariance.eta);
-    match (&density.spec.prior, coordinates.outline) {
-        (Prior::Field(field), _) => field.log_density(
-            signal,
-            (density.nugget == Nugget::Free).then_some(tau2),
-            at.practical_range,
-        ),
-        // The factor 1 / sigma2 has no mass, so a law of mass 1 leaves it out of the prior's.
-        (_, Some(outline)) if density.density == Density::Prior => {
-            -0.5 * (LN_2PI + (sigma2 / outline.variance).ln().powi(2))
-        }
-        _ => -(coordinates.mean_error / (signal + tau2)).ln_1p(),
-    }
-}
-
-/// The log density in the coordinates, with the rough prior for the reference one, and the law of
-/// log sigma2 if that has no closed form.
-pub(super) fn rough_density(
-    coordinates: &Coordinates,
-    density: &LogDensity,
-    at: &Location,
-    gls: &Gls,
-) -> Option<(f64, Option<Curve>)> {
-    let (problem, covariance, lambda) =
-        (coordinates.problem, &at.parameters.covariance, at.parameters.lambda);
-    let log_prior = match density.spec.prior.measure() {
-        Some(_) => at.rough_log_prior,
-        None => density.log_prior(covariance.phi.ln(), covariance.eta, gls)?.0,
-    };
-    let (log_likelihood, variance) = match at.sigma2 {
-        Some(sigma2) => {
-            let of_scale = log_prior_of_scale(coordinates, density, at, sigma2);
-            (density.log_likelihood_given(sigma2, gls)? + of_scale, None)
-        }
-        None => density.log_likelihood(covariance.eta, gls)?,
-    };
-    let is_of_y = density.density == Density::Posterior && problem.model.learned.lambda;
-    let of_transform = if is_of_y { problem.observations.log_jacobian(lambda) } else { 0.0 };
-    let total = log_prior
-        + parts::log_density(problem.model, &density.spec.prior, covariance, at.practical_range)
-        + shape::log_density(problem.model.learned, &at.parameters)
-        + at.log_prior_of_law
-        + log_likelihood
-        + of_transform
-        + at.log_jacobian;
-    total.is_finite().then_some((total, variance))
-}
-
 /// Near the mode of the density. It may choose the problem's neighbours again.
 pub fn find_mode(problem: &mut Problem, spec: &Spec, density: Density) -> Result<Summit> {
     let trend = problem.trend().clone();
     let density = LogDensity::new(spec, &trend, problem.model.nugget, density)?;
     let height = |coordinates: &Coordinates, at: &Location, gls: &Gls| {
-        Some(rough_density(coordinates, &density, at, gls)?.0)
+        rough_density(coordinates, &density, at, gls)
     };
     Search { height: &height, phi_bounds: spec.phi, restarts: 0, precision: ROUGH }.run(problem)
 }
@@ -164,7 +109,7 @@ struct PriorCorrection<'a> {
 impl Sampling<'_> {
     /// The fewest points and the most. Many data make a point dear, and the posterior so nearly
     /// normal that few are needed. So does learning lambda alone, which has no long tail.
-    fn budget(&self) -> [usize; 2] {
+    fn budget(&self, is_emulated: bool) -> [usize; 2] {
         let learned = self.problem.model.learned;
         let usual = match () {
             () if learned.kappa || learned.anisotropy || learned.has_parts() => 1024.0,
@@ -172,14 +117,14 @@ impl Sampling<'_> {
             () => 256.0,
         };
         let (size, finer) = (
-            self.problem.solver.size() as f64,
+            if is_emulated { 1.0 } else { self.problem.solver.size() as f64 },
             (1e-3 / self.density.spec.tolerance).clamp(1.0, 16.0),
         );
         [(6e5 / size).clamp(128.0, usual), (1.5e7 / size).clamp(192.0, 3072.0) * finer]
             .map(|count| count as usize)
     }
 
-    fn evaluate(
+    pub(super) fn evaluate(
         &self,
         coordinates: &Coordinates,
         point: &[f64],
@@ -194,11 +139,29 @@ impl Sampling<'_> {
             None => coordinates.fit(self.problem.solver.as_ref(), &located).map(|gls| (gls, true)),
         };
         let (gls, is_settled) = fitted.ok_or(Failure::Singular)?;
-        let (log_density, variance) =
-            rough_density(coordinates, self.density, &located.0, &gls).ok_or(Failure::Outside)?;
+        let point = self.point(coordinates, located.0, gls, number).ok_or(Failure::Outside)?;
+        Ok(Point { is_settled, ..point })
+    }
+
+    /// The point with this number in the sample, given its fit.
+    pub(super) fn point(
+        &self,
+        coordinates: &Coordinates,
+        location: Location,
+        gls: Gls,
+        number: usize,
+    ) -> Option<Point> {
+        let log_prior = rough_log_prior(coordinates, self.density, &location, &gls)?;
+        let (log_likelihood, variance) =
+            log_likelihood(coordinates, self.density, &location, &gls)?;
         let level = ((number as f64 + 0.5) * GOLDEN).fract();
         let sigma2 = variance.map(|curve| [curve.quantile(level).exp(), level]);
-        Ok(Point { location: located.0, gls, sigma2, log_density, is_settled })
+        Some(Point { location, gls, sigma2, log_prior, log_likelihood, is_settled: true })
+    }
+
+    /// The standard error of a probability that is good enough.
+    pub(super) fn aim(&self) -> f64 {
+        0.5 * self.density.spec.tolerance.sqrt()
     }
 
     fn improve(
@@ -256,6 +219,16 @@ impl Sampling<'_> {
     }
 
     pub fn run(&self, mode: &Summit) -> Result<Sampled> {
+        if self.problem.solver.size() > MANY_SITES && self.density.density == Density::Posterior {
+            match self.sample(mode, Some(Emulation::new(self.budget(false)[1]))) {
+                Err(Error::Singular) => {}
+                sampled => return sampled,
+            }
+        }
+        self.sample(mode, None)
+    }
+
+    fn sample(&self, mode: &Summit, mut emulation: Option<Emulation>) -> Result<Sampled> {
         let coordinates = Coordinates::new(self.problem, self.density.spec.phi);
         let thinned = self.prior_from.solver.thinned();
         let system = thinned
@@ -267,12 +240,13 @@ impl Sampling<'_> {
             surrogate: Surrogate::default(),
             error: 1.0,
         });
-        let ([least, most], aim) = (self.budget(), 0.5 * self.density.spec.tolerance.sqrt());
+        let ([least, most], aim) = (self.budget(emulation.is_some()), self.aim());
         let (mut sample, mut proposal) =
             (Sample::default(), first_proposal(mode).ok_or(Error::Singular)?);
         let (mut points, mut singular): (Vec<Option<Point>>, usize) = (Vec::new(), 0);
         let (mut tails, mut for_tail) = (long_tails(self.problem), None);
-        self.problem.monitor.guess_stage(0.95, (2 * least).min(least + 400));
+        let steps = if emulation.is_some() { 20 * mode.at.len() } else { 2 * least };
+        self.problem.monitor.guess_stage(0.95, steps.min(least + 400));
         loop {
             // Rounds double while the proposal is still poor. A Sobol sequence is best in powers of
             // 2.
@@ -281,14 +255,20 @@ impl Sampling<'_> {
                 if for_tail.is_some() { least / 8 } else { done.clamp(least / 8, least / 2) };
             let next = for_tail.take().unwrap_or_else(|| proposal.clone());
             let new = sample.draw(next, count.max(64).next_power_of_two()).par_iter().enumerate();
-            for point in new
-                .map(|(k, point)| self.evaluate(&coordinates, point, done + k))
-                .collect::<Vec<_>>()
-            {
-                singular += usize::from(matches!(point, Err(Failure::Singular)));
-                points.push(point.ok());
+            let mut of_emulation = 0.0;
+            if let Some(emulation) = &mut emulation {
+                let emulated = emulation.complete(self, &coordinates, &sample, &proposal);
+                self.problem.monitor.check()?;
+                (points, of_emulation) = emulated.ok_or(Error::Singular)?;
+            } else {
+                let evaluate =
+                    |(k, at): (usize, &Vec<f64>)| self.evaluate(&coordinates, at, done + k);
+                for point in new.map(evaluate).collect::<Vec<_>>() {
+                    singular += usize::from(matches!(point, Err(Failure::Singular)));
+                    points.push(point.ok());
+                }
+                self.problem.monitor.check()?;
             }
-            self.problem.monitor.check()?;
             let mut weights = weigh(&sample, &points, prior.as_ref())?;
             if let Some(prior) = prior.as_mut().filter(|prior| {
                 prior.share_of_error() > 0.5 * aim && prior.surrogate.size() < MOST_PRIOR_POINTS
@@ -316,7 +296,7 @@ impl Sampling<'_> {
                     points,
                     shares,
                     log_mass: weights.log_mass,
-                    error,
+                    error: error.hypot(of_emulation),
                 });
             }
             proposal = proposal.refitted(&sample.points, &weights);
@@ -332,7 +312,7 @@ impl Sampling<'_> {
     }
 }
 
-enum Failure {
+pub(super) enum Failure {
     /// The density is 0.
     Outside,
     Singular,
@@ -351,7 +331,9 @@ fn weigh(
     prior: Option<&PriorCorrection>,
 ) -> Result<Weights> {
     let of = |point: &Point| {
-        point.log_density + prior.map_or(0.0, |prior| prior.surrogate.at(&point.location.bounded))
+        point.log_prior
+            + point.log_likelihood
+            + prior.map_or(0.0, |prior| prior.surrogate.at(&point.location.bounded))
     };
     let logs: Vec<f64> =
         points.par_iter().map(|point| point.as_ref().map_or(f64::NEG_INFINITY, of)).collect();

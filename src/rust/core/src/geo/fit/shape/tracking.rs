@@ -5,8 +5,8 @@
 //! sweep at all.
 
 use super::coordinates::{Coordinates, Location};
+use super::density::rough_density;
 use super::peak::{realign, starts, ROUGH};
-use super::sampling::rough_density;
 use crate::geo::covariance::Kernel;
 use crate::geo::fit::density::LogDensity;
 use crate::geo::fit::summary::MANY_SITES;
@@ -62,7 +62,7 @@ impl<'a> Ascent<'a> {
             (self.coordinates.locate(point)?, self.coordinates.problem);
         problem.monitor.step().ok()?;
         let gls = fit_once(problem, solver, &location.setting(&kernel)?, cavities)?;
-        Some((rough_density(&self.coordinates, self.density, &location, &gls)?.0, gls))
+        Some((rough_density(&self.coordinates, self.density, &location, &gls)?, gls))
     }
 
     fn best_start(&self) -> Option<Mode> {
@@ -71,10 +71,11 @@ impl<'a> Ascent<'a> {
         // Many sites leave one peak, and make a start dear.
         let ranges: &[f64] = if problem.solver.size() > MANY_SITES { &[0.2] } else { &[0.05, 0.5] };
         let mut points = starts(&self.coordinates, ranges);
-        let cavities = self.settle(points.first()?, &first, 1.0)?.cavities;
         if problem.solver.size() > MANY_SITES {
-            points.truncate(points.len().div_ceil(2));
+            // The noisier half, where the sweeps settle soonest.
+            points.drain(..points.len() / 2);
         }
+        let cavities = self.settle(points.first()?, &first, 1.0)?.cavities;
         let try_start = |at: Vec<f64>| {
             let cavities = self.settle(&at, &cavities, 1.0)?.cavities;
             let height = self.fit(solver, &at, &cavities)?.0;

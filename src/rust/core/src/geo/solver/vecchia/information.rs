@@ -47,7 +47,7 @@ fn head_design(pool: &Pool, first: &[u32]) -> Design {
         sites: (0..rows).map(|i| pool.sites[site(i).unwrap_or(0)]).collect(),
         trend: Trend::of_scaled(scaled.as_ref(), scales),
         log_det_of_noise: 0.0,
-        is_latent: false,
+        latent: None,
         tags: [].into(),
         guide: None,
         carried: Default::default(),

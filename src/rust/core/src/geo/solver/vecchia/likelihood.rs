@@ -2,7 +2,7 @@
 
 use super::block::{Block, Mean};
 use super::integrated::{EffectsLaw, Integrated};
-use super::latent;
+use super::latent::{self, Latent};
 use super::pool::{Pool, Response};
 use super::terms::{place_terms, Term};
 use crate::geo::covariance::Kernel;
@@ -136,8 +136,8 @@ pub struct Likelihood<'a> {
     pub pool: &'a Pool,
     pub terms: &'a [Term],
     pub monitor: &'a Monitor,
-    /// Whether to approximate the field, and not the readings.
-    pub is_latent: bool,
+    /// Present to approximate the field, and not the readings.
+    pub latent: Option<Latent>,
 }
 
 impl Likelihood<'_> {
@@ -176,10 +176,11 @@ impl Likelihood<'_> {
                 .map(|&eta| Some(self.integrate(response, kernel, eta)?.0))
                 .collect();
         }
-        if self.is_latent {
+        if let Some(form) = self.latent {
             let at = |&eta: &f64| {
                 self.monitor.check().ok()?;
-                solve(self.pool, response, eta, &latent::sums(self.pool, response, kernel, eta))
+                let sums = latent::sums(self.pool, response, (kernel, eta), form);
+                solve(self.pool, response, eta, &sums)
             };
             return etas.iter().map(at).collect();
         }

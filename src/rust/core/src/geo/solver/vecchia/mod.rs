@@ -21,6 +21,7 @@ mod terms;
 mod weights;
 
 pub use choice::Events;
+pub use latent::Latent;
 pub use predictors::Predictors;
 pub use weights::Weights;
 
@@ -87,8 +88,8 @@ impl<'a> Vecchia<'a> {
     }
 
     fn likelihood(&self) -> Likelihood<'_> {
-        let is_latent = self.parent.is_some() && self.design().is_latent;
-        Likelihood { pool: &self.shared.pool, terms: &self.terms, monitor: self.monitor, is_latent }
+        let latent = self.parent.and(self.design().latent);
+        Likelihood { pool: &self.shared.pool, terms: &self.terms, monitor: self.monitor, latent }
     }
 
     fn effect_count(&self) -> usize {

@@ -61,6 +61,21 @@ resolve_neighbours <- function(approx, count, switch_at = limits$auto) {
   approx$neighbours
 }
 
+# Smoother than this, the latent form's factorisation leaves out enough to shorten the range.
+smoothest_latent <- 1.5
+
+# Counts and censored rows are so noisy that Vecchia's approximation must be of the field itself.
+# Gives NULL for other rows, and "none" where that form does not serve.
+latent_form <- function(model) {
+  if (!is_of_counts(model) && is.null(model$readings$lower)) {
+    return(NULL)
+  }
+  correlation <- model$correlation
+  is_matern <- correlation$family == "matern"
+  suits <- if (is_matern) !isTRUE(correlation$kappa > smoothest_latent) else is_rough(correlation)
+  if (suits && is.null(model$tags)) "smoothed" else "none"
+}
+
 check_cells <- function(cells, what, cure) {
   if (cells > limits$cells) {
     abort("{what} would hold {format_count(cells)} numbers, and the limit is

@@ -27,11 +27,11 @@ new_model <- function(design, correlation, nugget_ratio, approx, is_proper = FAL
   model <- list(sites = design$sites, y = design$y - design$offset, x = design$x,
                 correlation = correlation, nugget_ratio = nugget_ratio, neighbours = neighbours)
   model$predictors <- if (!is.null(neighbours)) "cells"
-  model$latent <- if (has_own_law(design)) "smoothed"
   model$learned <- learned
   model <- with_tagged_neighbours(c(model, tag_fields(design, learned)), approx)
   model$law <- design[["law"]]
   model$readings <- design$readings
+  model$latent <- latent_form(model)
   check_law_suits(design, nugget_ratio, transform)
   whole <- uncensored_design(design)
   model$transform <- complete_transform(transform, design)

@@ -12,7 +12,7 @@ fit_notes <- function(fit, is_thorough = FALSE) {
     },
     if (is_bayesian(fit)) posterior_notes(fit, is_noise) else edge_notes(fit),
     if (!is_noise) wide_range_note(fit),
-    uncarried_note(fit) %||% approximation_note(fit), noisy_rows_note(fit$model), many_censored_note(fit$model)
+    uncarried_note(fit) %||% approximation_note(fit), noisy_rows_note(fit)
   )
 }
 
@@ -42,23 +42,20 @@ approximation_advice <- function(fit) {
          "To check, fit again with ", check, ".")
 }
 
-# As the core decides whether it can approximate the field itself.
-noisy_rows_note <- function(model) {
-  correlation <- model$correlation
-  is_latent <- is.null(model$tags) && !is_learned(model, "kappa") && is_rough(correlation) &&
-    !isTRUE(correlation$kappa > c(matern = 0.5, powexp = 1)[correlation$family])
-  is_noisy <- is_of_counts(model) || !is.null(model$readings$lower)
-  if (is_noisy && !is.null(model$neighbours) && !is_latent) {
-    paste("With a smooth field, times or groups, the Vecchia approximation of such rows can shift",
-          "the range, and shorten the intercept's interval. To check, double the neighbours.")
+noisy_rows_note <- function(fit) {
+  model <- fit$model
+  if (is.null(model$neighbours) || is.null(latent_form(model))) {
+    return(NULL)
   }
-}
-
-# The lumped form of older fits shortens the range, by a quarter at 100,000 rows.
-many_censored_note <- function(model) {
-  if (length(censored_rows(model)) > 2000 && is.null(model$latent)) {
-    paste("With so many censored rows, the version that made this fit gave too small a sigma2 and",
-          "phi. Fit the model again.")
+  is_smoother <- is_learned(model, "kappa") &&
+    typical_value(fit$rule$nodes, "kappa") > smoothest_latent
+  if (is.null(model$latent)) {
+    paste("The version that made this fit had a Vecchia approximation of such rows that can shift",
+          "sigma2, phi and the intercept. Fit the model again.")
+  } else if (model$latent == "none" || is_smoother) {
+    paste("With a very smooth field, times or groups, the Vecchia approximation of such rows can",
+          "shift sigma2, phi and the intercept beyond their intervals. To check, double the",
+          "neighbours.")
   }
 }
 

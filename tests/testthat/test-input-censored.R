@@ -49,13 +49,21 @@ test_that("censored rows are scored by their intervals", {
   expect_close(held, mean(log(chances)), 1e-4)
 })
 
-test_that("an older fit of very many censored rows gets a note", {
-  note <- function(count, ...) {
-    many_censored_note(list(readings = list(lower = -Inf, upper = 1:count), ...))
-  }
-  expect_null(note(2001, latent = "smoothed"))
-  expect_null(note(2000))
-  expect_match(note(2001), "so many censored rows")
+test_that("Vecchia's path finds the range of censored rows, or says that it may not", {
+  set.seed(1)
+  dense <- data.frame(x = runif(2500), y = runif(2500))
+  dense$z <- geo_simulate(dense, phi = 0.1, tau2 = 0.25, correlation = corr_matern(1.5))$sim_1
+  limit <- quantile(dense$z, 0.2, names = FALSE)
+  fit <- geo_bayes(censored(pmax(z, limit), z < limit) ~ 1, dense, ~ x + y, corr_matern(1.5))
+  # So little is censored that the fit of all the readings is near.
+  whole <- geo_bayes(z ~ 1, dense, ~ x + y, corr_matern(1.5))
+  expect_close(estimates_of(fit)["phi"], estimates_of(whole)["phi"], 0.1)
+  expect_null(noisy_rows_note(fit))
+  fit$model$correlation <- corr_matern(2.5)
+  fit$model$latent <- latent_form(fit$model)
+  expect_match(noisy_rows_note(fit), "very smooth field")
+  fit$model$latent <- NULL
+  expect_match(noisy_rows_note(fit), "Fit the model again")
 })
 
 test_that("censoring that cannot be read or fitted is refused", {

@@ -128,6 +128,12 @@ pub fn transform(model: &Fields) -> Read<Option<BoxCox>> {
     Ok(Some(transformation(power, transform.number("shift")?, transform.number("least")?, &y)))
 }
 
+/// The choice of the versions whose fits do not record it.
+fn was_lumped(model: &Model) -> bool {
+    let is_noisy = model.law.is_of_counts() || model.data.readings.bounds.is_some();
+    is_noisy && !model.learned.kappa && model.family.exponent() <= 1.0 && model.data.tags.is_empty()
+}
+
 pub fn model(fields: &Fields) -> Read<Model> {
     let model = fields.list("model")?;
     let ([nearest, farthest], y) = (model.pair("extent")?, model.numbers("y")?);
@@ -158,10 +164,7 @@ pub fn model(fields: &Fields) -> Read<Model> {
         family: family(&model)?,
         nugget: model.optional("nugget_ratio", Fields::number)?.map_or(Nugget::Free, Nugget::Fixed),
         approx: approx(&model)?,
-        latent: match model.text("latent") {
-            Ok("smoothed") => Latent::Smoothed,
-            _ => Latent::Lumped,
-        },
+        latent: None,
         anisotropy: anisotropy(&model)?,
         frame: frame(&model)?,
         learned: Learned {
@@ -175,6 +178,10 @@ pub fn model(fields: &Fields) -> Read<Model> {
             scale: is_learned("scale"),
             law: is_learned("law"),
         },
+    };
+    read.latent = match model.text("latent") {
+        Ok(form) => (form == "smoothed").then_some(Latent::Smoothed),
+        Err(_) => was_lumped(&read).then_some(Latent::Lumped),
     };
     let own = read.parameters(1.0, 0.0).covariance;
     let guide = model.optional("guide", Fields::list)?;

@@ -112,8 +112,8 @@ pub struct Model {
     pub family: Family,
     pub nugget: Nugget,
     pub approx: Approx,
-    /// For the rows that need it.
-    pub latent: Latent,
+    /// As `Design::latent`.
+    pub latent: Option<Latent>,
     /// If it is learned, this is the one in which Vecchia's neighbours are chosen.
     pub anisotropy: Anisotropy,
     pub frame: Frame,
@@ -237,15 +237,11 @@ impl<'a> Problem<'a> {
         let sites = centres.as_ref().unwrap_or(sites);
         let noise: Vec<f64> = (0..y.len()).map(|row| model.reading(row).weight.recip()).collect();
         let design = Design::new(alignment.place(&model.frame, sites), x.as_ref(), &noise);
-        // Counts and censored rows are noisy enough to need the latent form, and only a rough field
-        // allows it.
-        let is_noisy = model.law.is_of_counts() || readings.bounds.is_some();
-        let is_rough = !model.learned.kappa && model.family.exponent() <= 1.0;
         let design = Design {
             tags: tags.as_slice().into(),
             guide: model.guide_from(guide),
             carried: model.carried,
-            latent: (is_noisy && is_rough && tags.is_empty()).then_some(model.latent),
+            latent: model.latent,
             ..design
         };
         let observations = Observations::new(y, offset, readings, model.transform);

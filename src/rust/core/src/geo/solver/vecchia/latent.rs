@@ -4,7 +4,7 @@
 //! Those are integrated out from the last site to the first, each handing what the data say of it
 //! to its neighbours. That is an incomplete Cholesky factorisation: what would
 //! tie two sites that are not neighbours goes to the diagonal, which is exact for a level field.
-//! A smooth field has large weights of both signs, so too much would go there.
+//! A very smooth field has large weights of both signs, so too much would go there.
 
 use super::pool::{Pool, Response};
 use super::weights::Weights;
@@ -13,14 +13,13 @@ use crate::geometry::neighbours::NOBODY;
 use crate::linalg::{dot, LogProduct};
 
 /// A saved fit's predictions depend on this choice, so the fit records it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Latent {
     /// The cross products of [F r] come from the factorisation. They err in proportion to what it
     /// leaves out, which shortens the range.
     Lumped,
     /// They are the misfit and the roughness of the smoothed columns. Exact smoothing would make that
     /// sum least, so they err only by the square.
-    #[default]
     Smoothed,
 }
 

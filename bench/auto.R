@@ -1,20 +1,14 @@
 # How well geo_auto() predicts, and how long it takes. `Rscript bench/auto.R` remakes docs/auto.md
-# in about 15 minutes of one core. Given a folder, it keeps each result there, and can resume.
+# in about 25 minutes of one core. Given a folder, it keeps each result there, and can resume.
 
 library(objspatial)
-for (name in c("report", "auto-tasks")) source(file.path("bench", paste0(name, ".R")))
+for (name in c("report", "measure", "auto-tasks")) source(file.path("bench", paste0(name, ".R")))
 options(objspatial.threads = 1)
-folder <- c(commandArgs(TRUE), tempdir())[1]
 
-kept <- function(name, code) {
-  path <- file.path(folder, paste0(name, ".rds"))
-  if (!file.exists(path)) saveRDS(suppressWarnings(suppressMessages(code)), path)
-  readRDS(path)
-}
-
-seconds <- function(code) sum(system.time(code)[1:2])
 fit_task <- function(task, ...) geo_bayes(task$formula, task$train, ~ u + v, ...)
-auto_task <- function(task) geo_auto(task$formula, task$train, ~ u + v, newdata = task$test)
+auto_task <- function(task) {
+  suppressMessages(geo_auto(task$formula, task$train, ~ u + v, newdata = task$test))
+}
 observed <- function(task) eval(task$formula[[2]], task$test)
 chosen <- function(fit) fit$search$model[fit$search$chosen]
 ratio <- function(x) sprintf("%.3f", x)
@@ -60,7 +54,7 @@ peers <- list(
 )
 
 panel_row <- function(task) {
-  time <- seconds(fit <- auto_task(task))
+  time <- cpu_time(fit <- auto_task(task))
   quantiles <- c(lapply(list(default = fit_task(task), auto = fit), our_quantiles, task),
                  lapply(peers, function(peer) {
                    law <- peer(task)
@@ -110,7 +104,7 @@ singles <- list(default = list(), anisotropy = list(anisotropy = TRUE),
                 `all three` = list(correlation = corr_matern(NULL), anisotropy = TRUE,
                                    transform = "boxcox"))
 gap_row <- function(name, task) {
-  kept(gsub("\\W+", "-", name), {
+  kept(name, {
     # Box-Cox of a logarithm is no candidate.
     if (is.call(task$formula[[2]])) singles <- lapply(singles[-4], replace, "transform", "none")
     scores <- sapply(singles, function(choices) {
@@ -127,43 +121,35 @@ gap_row <- function(name, task) {
 }
 sizes <- c(small = 0.025, medium = 0.05, large = 0.09)
 gaps <- do.call(rbind, c(
-  lapply(c(1, 2, 6), function(band) {
-    size <- sizes[(band - 1) %% 3 + 1]
-    gap_row(paste0("Landsat band ", band, ", ", names(size)),
-            landsat_task(band, size, 90, 10 + band))
-  }),
+  Map(function(band, k) {
+    gap_row(paste0("Landsat band ", band, ", ", names(sizes)[k]),
+            landsat_task(band, sizes[k], 90, 10 + band))
+  }, 1:6, 1:3),
   Map(function(k, formula) {
     gap_row(paste0("house ", deparse(formula[[2]]), ", ", names(sizes)[k]),
             house_task(sizes[k] / 2, 7000, 20 + k, formula))
-  }, 1:2, c(y ~ 1, log(y) ~ log(area) + age)),
-  list(gap_row("two scales, large", two_scale_task(sizes[3], 90, 33, 3)))
+  }, 1:3, c(y ~ 1, log(y) ~ log(area) + age, y ~ log(area) + age)),
+  lapply(1:3, function(k) {
+    gap_row(paste0("two scales, ", names(sizes)[k]), two_scale_task(sizes[k], 90, 30 + k, k))
+  })
 ))
 
-# A process of its own, so that its peak memory is its own.
-large <- kept("large", {
-  script <- tempfile()
-  writeLines(deparse(quote({
-    library(objspatial)
-    source("bench/auto-tasks.R")
-    task <- readRDS(commandArgs(TRUE))
-    options(objspatial.threads = 2)
-    time <- system.time(fit <- geo_auto(y ~ 1, task$train, ~ u + v, newdata = task$test))
-    peak <- grep("VmHWM", readLines("/proc/self/status"), value = TRUE)
-    saveRDS(list(fit = fit, time = sum(time[1:2]), mb = as.numeric(gsub("\\D", "", peak)) / 1024),
-            commandArgs(TRUE))
-  })), script)
+timed <- function(task) in_own_process(auto_task, task, threads = 2)
+small <- kept("small timed", sapply(tasks[c("jura_cd", "jura_pb", "jura_ni")], function(task) {
+  timed(task)$seconds
+}))
+large <- kept("large timed", {
   task <- landsat_task(4, 0.02, 349, 1)
-  saveRDS(task, path <- tempfile())
-  stopifnot(system2("Rscript", c(script, path)) == 0)
-  run <- readRDS(path)
-  c(run[-1], list(chosen = chosen(run$fit), rows = nrow(task$train),
-                  auto = point_scores(run$fit, task), default = point_scores(fit_task(task), task)))
+  run <- timed(task)
+  c(run[-1], list(chosen = chosen(run$value), rows = nrow(task$train),
+                  auto = point_scores(run$value, task),
+                  default = point_scores(fit_task(task), task)))
 })
 
 write_page(
   "docs/auto.md", "# How well `geo_auto()` chooses", "",
   paragraph("`Rscript bench/auto.R` writes this page. Times are CPU time, on one thread unless
-             stated, on a machine that was shared.", describe_machine()),
+             stated.", describe_machine()),
   "## Eight real tasks", "",
   paragraph("The CRPS of held-out rows, from the sp and gstat packages. Lower is better. gstat fits
              the best of three variograms, fields a Matern by `spatialProcess()`, and mgcv a
@@ -187,9 +173,10 @@ write_page(
   paragraph("As geometric means the RMSE is", ratio(geometric(gaps$over_default)), "of the default's
              and", ratio(geometric(gaps$over_best)), "of the best single candidate's. Mean coverage
              is", paste0(share(mean(gaps$coverage)), ".")),
-  "## A whole image", "",
-  paragraph("On", figure(large$rows, 5), "cells of band 4 the search and its final fit took",
-            figure(large$time), "s of CPU time over two threads, and", figure(large$mb), "MB at the
+  "## Time on two threads", "",
+  paragraph("By the clock, the three tasks of 259 rows took", toString(figure(small, 2)), "s. On",
+            figure(large$rows, 5), "cells of band 4 the search and its final fit took",
+            figure(large$seconds), "s, and", figure(large$megabytes), "MB at the
             peak. It chose:", paste0(large$chosen, "."), "In the gaps its RMSE was",
             ratio(large$auto[["rmse"]] / large$default[["rmse"]]), "of the default's, and its
             coverage", share(large$auto[["coverage"]]), "against",

@@ -61,6 +61,11 @@ resolve_neighbours <- function(approx, count, switch_at = limits$auto) {
   approx$neighbours
 }
 
+# What a Vecchia fit's predictions read, as the core's `Predictors` has it.
+choose_predictors <- function(model) {
+  if (!is.null(model$neighbours)) if (all(unlist(model$carried))) "cells" else "mates"
+}
+
 # Smoother than this, the latent form's factorisation leaves out enough to shorten the range.
 smoothest_latent <- 1.5
 

@@ -26,9 +26,9 @@ new_model <- function(design, correlation, nugget_ratio, approx, is_proper = FAL
   check_dimensions(correlation, design$coordinates)
   model <- list(sites = design$sites, y = design$y - design$offset, x = design$x,
                 correlation = correlation, nugget_ratio = nugget_ratio, neighbours = neighbours)
-  model$predictors <- if (!is.null(neighbours)) "cells"
   model$learned <- learned
   model <- with_tagged_neighbours(c(model, tag_fields(design, learned)), approx)
+  model$predictors <- choose_predictors(model)
   model$law <- design[["law"]]
   model$readings <- design$readings
   model$latent <- latent_form(model)

@@ -43,6 +43,32 @@ test_that("large data switch by themselves, recover the truth and cover", {
   expect_close(tidy(ml)$estimate[-1], tidy(fit)$estimate[-1], 0.03)
 })
 
+test_that("an emulated likelihood gives the posterior of the quadrature, on any threads", {
+  data <- withr::with_seed(3, simulate_field(2200, phi = 0.1))
+  fit <- function(...) geo_bayes(z ~ w, data, ~ x + y, approx = approx_vecchia(10), ...)
+  # Known errors so small change nothing but the method of integration.
+  emulated <- fit(error_sd = rep(1e-4, 2200))
+  logged <- lapply(list(emulated, fit()), function(fit) {
+    rbind(estimates(fit)[1:2, ], log(estimates(fit)[3:5, ]))
+  })
+  expect_close(logged[[1]], logged[[2]], 0.03, logged[[2]][, 3] - logged[[2]][, 1])
+  withr::local_options(objspatial.threads = 1)
+  expect_identical(estimates(fit(error_sd = rep(1e-4, 2200))), estimates(emulated))
+})
+
+test_that("a group that is not carried is predicted well far from its members", {
+  withr::local_seed(4)
+  rows <- data.frame(x = runif(400), y = runif(400), a = c(1:320, 1:80))
+  data <- observe_tagged(rows, true_parts[c(1:3, 9)])
+  fit <- geo_ml(z ~ w + (1 | a), data, ~ x + y, approx = approx_vecchia(10))
+  fit$model$carried[] <- list(FALSE)
+  fit$model$predictors <- choose_predictors(fit$model)
+  new <- transform(data[101:200, ], x = runif(100), y = runif(100))
+  plain <- plain_tagged(data, new, estimates_of(fit))
+  gaps <- (predict(fit, new, type = "signal")$estimate - plain$estimate)^2 / diag(plain$covariance)
+  expect_lt(sqrt(mean(gaps)), 0.05)
+})
+
 test_that("limits are refused", {
   big <- data.frame(x = 1:5001, z = sin(1:5001))
   expect_refusal(geo_bayes(z ~ 1, big, ~x, approx = "exact"))

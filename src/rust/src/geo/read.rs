@@ -35,6 +35,7 @@ pub fn approx(fields: &Fields) -> Read<Approx> {
     let predictors = match fields.text("predictors") {
         Ok("cells") => Predictors::Cells,
         Ok("wide_cells") => Predictors::WideCells,
+        Ok("mates") => Predictors::Mates,
         _ => Predictors::Sites,
     };
     Ok(fields

@@ -90,8 +90,10 @@ impl Events {
         sites: &[Point],
         tags: &[Tag],
         width: usize,
+        surrounds_mates: bool,
     ) -> Chosen {
-        let (chooser, mut sources) = (self.chooser(guide), vec![NOBODY; sites.len() * width]);
+        let chooser = Chooser { surrounds_mates, ..self.chooser(guide) };
+        let mut sources = vec![NOBODY; sites.len() * width];
         sources.par_chunks_mut(width).enumerate().with_min_len(128).for_each(|(k, slots)| {
             chooser.fill(sites[k], &tags[k], NOBODY, slots);
         });
@@ -100,7 +102,7 @@ impl Events {
 
     /// The sources of each event, of which the first is itself.
     pub(super) fn around_own(&self, guide: &Guide, width: usize) -> Chosen {
-        let mut chosen = self.around(guide, &self.sites, &self.tags, width);
+        let mut chosen = self.around(guide, &self.sites, &self.tags, width, false);
         for (slots, own) in chosen.sources.chunks_mut(width).zip(0..) {
             let place = slots.iter().position(|&other| other == own).unwrap_or(width - 1);
             (slots[place], slots[0]) = (slots[0], own);
@@ -111,7 +113,7 @@ impl Events {
     fn chooser<'a>(&'a self, guide: &'a Guide) -> Chooser<'a> {
         let Kernel { correlation, phi, parts, .. } = &guide.kernel;
         let pace = phi * correlation.practical_range() / (TIME_REACH * parts.phi_time);
-        Chooser { events: self, guide, pace }
+        Chooser { events: self, guide, pace, surrounds_mates: false }
     }
 }
 
@@ -119,6 +121,8 @@ struct Chooser<'a> {
     events: &'a Events,
     guide: &'a Guide,
     pace: f64,
+    /// As `Predictors::Mates`.
+    surrounds_mates: bool,
 }
 
 impl Chooser<'_> {
@@ -135,10 +139,20 @@ impl Chooser<'_> {
                 count,
             }));
         }
+        let near = all.len();
         for (k, mates) in &self.events.mates {
             let level = tag.groups[*k];
             let earlier = mates[..mates.partition_point(|&mate| mate < (level, before))].iter();
             all.extend(earlier.rev().take_while(|mate| mate.0 == level).take(width).map(|m| m.1));
+        }
+        if self.surrounds_mates {
+            let is_far = |mate: &u32| !all[..near].contains(mate);
+            let far: Vec<u32> = all[near..].iter().copied().filter(is_far).collect();
+            let (pace, count) = (if has_time { self.pace } else { 0.0 }, width / far.len().max(1));
+            for mate in far.iter().map(|&mate| mate as usize).filter(|_| count > 1) {
+                let (site, time) = (self.events.sites[mate], self.events.tags[mate].time);
+                all.extend(self.events.tree.nearest(&Query { site, time, pace, before, count }));
+            }
         }
         all.sort_unstable();
         all.dedup();

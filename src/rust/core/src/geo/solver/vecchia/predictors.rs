@@ -25,6 +25,9 @@ pub enum Predictors {
     Cells,
     /// The same, with more sources, for many sites under heavy noise.
     WideCells,
+    /// For groups that are not carried: also the events around a distant member of the new row's
+    /// group. Only they can tell that member's share of the field from the group's effect.
+    Mates,
 }
 
 /// These gave the least worst error over the layouts of `bench/vecchia.R`. Among clumps, the first
@@ -58,7 +61,7 @@ pub struct Sources {
     /// Their means of the unscaled F, source after source.
     pub basis: Vec<f64>,
     noise: Vec<f64>,
-    most: usize,
+    predictors: Predictors,
     /// Their means of Z, if there are carried effects.
     pub loadings: Loadings,
 }
@@ -114,11 +117,16 @@ impl Chosen {
 impl Sources {
     pub fn new(pool: &Pool, predictors: Predictors) -> Self {
         let (places, basis, noise) = (pool.sites.clone(), pool.basis.clone(), pool.noise.clone());
-        let most =
-            if predictors == Predictors::WideCells { MOST_WIDE_SOURCES } else { MOST_SOURCES };
         let mut loadings = pool.effects.as_ref().map(|of| of.of_sites.clone()).unwrap_or_default();
         if let Some(events) = pool.layout.events.clone() {
-            return Self { search: Search::Events(events), places, basis, noise, most, loadings };
+            return Self {
+                search: Search::Events(events),
+                places,
+                basis,
+                noise,
+                predictors,
+                loadings,
+            };
         }
         if predictors == Predictors::Sites {
             let width = (2 * pool.graph.width).min(places.len());
@@ -126,7 +134,7 @@ impl Sources {
             let sizes = std::iter::successors(Some(places.len()), coarser);
             let trees = sizes.filter_map(|size| pool.graph.tree(size).ok()).collect();
             let search = Search::Sites(pool.graph.grid.clone(), trees);
-            return Self { search, places, basis, noise, most, loadings };
+            return Self { search, places, basis, noise, predictors, loadings };
         }
         let cells = Cells::new(&places, noise.iter().map(|noise| noise.recip()).collect());
         if let Some(effects) = &pool.effects {
@@ -141,7 +149,7 @@ impl Sources {
             basis: cells.with_means(basis, pool.design.trend.columns()),
             noise: cells.weights.iter().map(|weight| weight.recip()).collect(),
             search: Search::Cells(cells),
-            most,
+            predictors,
             loadings,
         }
     }
@@ -200,7 +208,7 @@ impl Sources {
             let most = MOST_SOURCES.max(2 * pool.graph.width).min(pool.sites.len());
             let unit = pool.graph.width.max(LEAST_EVENT_UNIT);
             let width = (multiple_among_events(pool, events, &guide) * unit).min(most);
-            return events.around(&guide, sites, tags, width);
+            return events.around(&guide, sites, tags, width, self.predictors == Predictors::Mates);
         }
         // A prediction is not repeated at many nodes as the likelihood is, so it can afford more.
         let (multiple, passes) = match self.search {
@@ -208,7 +216,9 @@ impl Sources {
             _ if is_clumped(pool) => (if kernel.is_smooth() { 4 } else { 3 }, AMONG_CLUMPS),
             _ => (if is_noisy(pool, kernel, eta) { 4 } else { 2 }, AMONG_EVEN),
         };
-        let most = self.most.max(2 * pool.graph.width).min(pool.sites.len());
+        let is_wide = self.predictors == Predictors::WideCells;
+        let most = if is_wide { MOST_WIDE_SOURCES } else { MOST_SOURCES };
+        let most = most.max(2 * pool.graph.width).min(pool.sites.len());
         self.choose((times * multiple * pool.graph.width).min(most), passes, sites)
     }
 

@@ -89,7 +89,7 @@ versions <- c(paste(packages, vapply(packages, function(name) format(packageVers
               paste("bbai", bbai$version), paste("gpboost", gpboost[[1]]$version))
 write_page(
   "docs/benchmarks.md", "# Benchmarks", "",
-  paragraph("`bench/run` writes this page, from one run. Each method has a fresh process and two
+  paragraph("`Rscript bench/benchmarks.R` writes this page. Each method has a fresh process and two
              threads. A time is the median of the runs that fit in three seconds, or else one run.
              Memory is the peak of the whole process, the interpreter and any predictions
              included."),

@@ -1,5 +1,8 @@
-# Runs the README's R code, and fails unless it prints the lines that follow `#>` there.
+# Runs the README's R code, and fails unless it prints the lines that follow `#>` there. Given the
+# path of the README's picture, it remakes that too.
 
+picture <- c(commandArgs(TRUE), tempfile())[1]
+grDevices::png(picture, 8, 4.2, "in", res = 110)
 lines <- readLines("README.md")
 fences <- grep("^```", lines)
 starts <- fences[lines[fences] == "```r"]

@@ -1,5 +1,5 @@
 # The observation laws by simulation: coverage, outliers, censoring, and Vecchia's approximation.
-# `Rscript bench/law-accuracy.R` remakes docs/law-accuracy.md, in about 15 minutes of one core.
+# `Rscript bench/law-accuracy.R` remakes docs/law-accuracy.md, in about 25 minutes of one core.
 
 library(objspatial)
 for (name in c("report", "measure", "law-designs")) source(file.path("bench", paste0(name, ".R")))
@@ -26,26 +26,26 @@ over_seeds <- function(count, study) {
 
 # A field from the default prior of counts.
 prior_field_truth <- function(sites) {
-  far <- max(stats::dist(sites[1:60, c("x", "y")]))
+  far <- max(stats::dist(sites[c("x", "y")]))
   c(sigma2 = stats::rexp(1, -log(0.05) / 2)^2, phi = far / 50 / stats::rexp(1))
 }
 
-coverage_row <- function(name, is_from_prior = FALSE) {
+coverage_row <- function(name, rows = 60, is_from_prior = FALSE) {
   law <- observation_laws[[name]]
   truth <- c(`(Intercept)` = 0, w = 0.5, sigma2 = 1, phi = 0.15, law$truth)
   results <- over_seeds(500, function() {
-    sites <- covariate_sites(90)
-    if (is_from_prior) truth[c("sigma2", "phi")] <- prior_field_truth(sites)
-    case <- law_case(law, sites, 60, truth[["phi"]], truth[["sigma2"]])
+    sites <- covariate_sites(rows + 30)
+    if (is_from_prior) truth[c("sigma2", "phi")] <- prior_field_truth(sites[seq_len(rows), ])
+    case <- law_case(law, sites, rows, truth[["phi"]], truth[["sigma2"]])
     fit <- law$fit(case$old, draws = 1)
     ends <- confint(fit, names(truth))
     c(signal = holds(predict_signal(fit, case$new), case$new$signal),
       truth >= ends[, 1] & truth <= ends[, 2])
   })
   shares <- percent(colMeans(results))
-  data.frame(law = paste0(name, if (is_from_prior) ", from the prior"), signal = shares[1],
-             error = percent(stats::sd(results[, 1]) / sqrt(nrow(results))), intercept = shares[2],
-             slope = shares[3], sigma2 = shares[4], phi = shares[5],
+  data.frame(law = paste0(name, if (is_from_prior) ", from the prior"), rows = rows,
+             signal = shares[1], error = percent(stats::sd(results[, 1]) / sqrt(nrow(results))),
+             intercept = shares[2], slope = shares[3], sigma2 = shares[4], phi = shares[5],
              tau2 = if ("tau2" %in% names(truth)) shares[6] else NA,
              `nu or alpha` = if (length(truth) == 6) shares[7] else NA,
              warned = sum(results[, "warned"]), refused = 500 - nrow(results), check.names = FALSE)
@@ -59,7 +59,7 @@ gaussian_case <- function() {
 fit_gaussian <- function(rows, formula = z ~ w) geo_bayes(formula, rows, ~ x + y, draws = 1)
 squared_error <- function(fit, new) mean((predict_signal(fit, new)$estimate - new$signal)^2)
 
-outliers <- colMeans(over_seeds(60, function() {
+outliers <- colMeans(kept("outliers", over_seeds(60, function() {
   case <- gaussian_case()
   wild <- case$old
   wild$z[1:5] <- wild$z[1:5] + sample(c(-1, 1), 5, TRUE) * stats::runif(5, 5, 25)
@@ -68,7 +68,7 @@ outliers <- colMeans(over_seeds(60, function() {
   c(crps = scores, robust = squared_error(robust(wild), case$new),
     told = squared_error(fit_gaussian(wild[-(1:5), ]), case$new),
     gaussian = squared_error(fit_gaussian(wild), case$new))
-}))
+})))
 
 # The response is exp(z), so half the limit lies log(2) below it.
 censoring_rows <- function(n) {
@@ -92,7 +92,7 @@ censoring_errors <- function(n) {
 }
 
 layouts <- list(
-  scattered = scattered,
+  scattered = covariate_sites,
   clusters = function(n) {
     sites <- covariate_sites(n)
     sites[1:2] <- covariate_sites(25)[sample(25, n, TRUE), 1:2] + stats::rnorm(2 * n, sd = 0.015)
@@ -124,20 +124,31 @@ vecchia_row <- function(name, layout, correlation = "exponential") {
              medians = percent(max(abs(ends[[1]][, 1] - ends[[2]][, 1]) / widths[[2]])))
 }
 
+row_of <- function(study, ...) kept(paste(deparse(substitute(study)), ...), study(...))
+paths <- rbind(
+  do.call(rbind, lapply(names(layouts), function(layout) row_of(vecchia_row, "binary", layout))),
+  row_of(vecchia_row, "binary", "scattered", "matern"), row_of(vecchia_row, "Poisson", "clusters"),
+  row_of(vecchia_row, "robust", "scattered"), row_of(vecchia_row, "censored", "grid")
+)
+coverage <- rbind(
+  row_of(coverage_row, "binary", 200),
+  do.call(rbind, lapply(names(observation_laws), function(name) row_of(coverage_row, name))),
+  row_of(coverage_row, "binary", 60, TRUE)
+)
+
 write_page(
   "docs/law-accuracy.md", "# Observation laws by simulation", "",
   paragraph("`Rscript bench/law-accuracy.R` writes this page. The signal is a slope of 0.5 and an
              exponential field with sigma2 = 1 and phi = 0.15, on the unit square. The noise has
              tau2 = 0.25, but for binary data. `bench/law-designs.R` draws them in plain R."),
   "## Coverage", "",
-  paragraph("Each law has 500 data sets of 60 rows. The table has the percentage of 95% intervals
+  paragraph("Each line has 500 data sets. The table has the percentage of 95% intervals
              that hold the truth: for the signal at 30 new sites, with the standard error of that
              figure, and for each parameter. The last two columns count fits."),
-  markdown_table(rbind(do.call(rbind, lapply(names(observation_laws), coverage_row)),
-                       coverage_row("binary", is_from_prior = TRUE))),
-  paragraph("So few rows say little of nu, of alpha or of a binary field, whose intervals then
-             mostly reflect their priors. The prior of nu has 2% of its mass below 4. In the last
-             line each data set draws its own sigma2 and phi from the prior."),
+  markdown_table(coverage[order(coverage$rows), ]),
+  paragraph("Sixty rows say little of nu, of alpha or of a binary field, whose intervals then
+             mostly reflect their priors. The prior of nu has 2% of its mass below 4. In the line
+             `from the prior` each data set draws its own sigma2 and phi from the prior."),
   "## Outliers", "",
   paragraph("Over 60 Gaussian data sets of 100 rows, the robust fit's held-out CRPS is",
             sprintf("%.3f", outliers[["crps1"]] / outliers[["crps2"]]), "times the Gaussian fit's.
@@ -147,16 +158,11 @@ write_page(
             sprintf("%.2f", sqrt(outliers[["gaussian"]] / outliers[["told"]])), "times."),
   "## Censoring", "",
   paragraph("Over 60 lognormal data sets of each size, with 40% below the limit, in logs:"),
-  markdown_table(rbind(censoring_rows(100), censoring_rows(300))),
+  markdown_table(rbind(row_of(censoring_rows, 100), row_of(censoring_rows, 300))),
   "## Vecchia's approximation", "",
   paragraph("Each line has 600 rows and 300 new sites, against the exact path. `mean` is the root
              mean square gap of the signal, in its sds, and `sd` the ratio of those. `medians` is
              the largest gap of a parameter, in percent of its interval. Both fits' sampling errs
              too."),
-  markdown_table(rbind(
-    do.call(rbind, lapply(names(layouts), vecchia_row, name = "binary")),
-    vecchia_row("binary", "scattered", "matern"),
-    do.call(rbind, Map(vecchia_row, c("Poisson", "robust", "censored"),
-                       c("clusters", "scattered", "grid")))
-  ))
+  markdown_table(paths)
 )

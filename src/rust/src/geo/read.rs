@@ -5,9 +5,9 @@ use objspatial_core::geo::covariance::{
     Anisotropy, Covariance, Family, Frame, Nugget, Parts, Support, Tag, PART_NAMES, PLANE,
 };
 use objspatial_core::geo::law::{Law, Link, Readings};
-use objspatial_core::geo::observation::{transformation, Power};
 use objspatial_core::geo::predict::WeightedFit;
 use objspatial_core::geo::prior::{Errors, FieldPrior, Prior, Proper, Spec};
+use objspatial_core::geo::transform::{transformation, Power};
 use objspatial_core::geo::{
     Approx, CoefficientPrior, Data, Latent, Learned, Model, Node, Predictors, Pseudo, Rule,
 };

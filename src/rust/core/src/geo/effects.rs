@@ -19,16 +19,12 @@ pub fn terms_of_rows(model: &Model, rule: &Rule, monitor: &Monitor) -> Result<Ta
         let batch = rule.batch(&runs, &problem, own.as_deref())?;
         let precisions = batch.kriging.precision(!rule.coefficient_prior.is_flat());
         for (fit, Precision { gradient, cross, .. }) in batch.fits.iter().zip(precisions) {
-            let shrunk =
-                fit.shrinkage.as_ref().zip(cross).map(|(by, cross)| (by, by.turn(cross.as_ref())));
+            let shift = fit.prior_shift(cross);
             for node in fit.nodes {
                 let (sigma2, ratios) =
                     (rule.sigma2(node, &fit.gls), node.parameters.covariance.parts.ratios);
                 values += Mat::from_fn(gradient.len(), parts.len(), |i, j| {
-                    let more = shrunk
-                        .as_ref()
-                        .map(|(by, turned)| by.correct_prediction(turned.as_ref(), i, sigma2));
-                    node.weight * ratios[parts[j]] * (gradient[i] + more.map_or(0.0, |more| more.0))
+                    node.weight * ratios[parts[j]] * (gradient[i] + shift(i, sigma2).0)
                 });
             }
         }

@@ -21,8 +21,7 @@ fn is_indispensable(trend: &Trend, rows: &[usize]) -> bool {
 }
 
 /// Takes the fold of each row, counted from 0. The coefficients must have a flat prior, and the
-/// rows no law of their own. The table
-/// is as `leave_each_out` gives.
+/// rows no law of their own. The table is as `leave_each_out` gives.
 pub fn leave_folds_out(
     model: &Model,
     rule: &Rule,

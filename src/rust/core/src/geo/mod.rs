@@ -11,9 +11,9 @@ mod coefficients;
 pub mod grouping;
 pub mod law;
 mod model;
-pub mod observation;
 pub mod prior;
 mod rule;
+pub mod transform;
 
 mod propagation;
 

@@ -6,8 +6,8 @@ use super::covariance::{
 };
 use super::grouping::at_centres;
 use super::law::{Law, Reading, Readings};
-use super::observation::Observations;
 use super::solver::{Approx, CoarseLikelihood, Design, Gls, Latent, Predictors, Solver};
+use super::transform::Observations;
 use crate::geometry::distance::{Extent, Point};
 use crate::laws::box_cox::BoxCox;
 use crate::linalg::dot;

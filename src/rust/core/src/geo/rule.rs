@@ -7,6 +7,7 @@ use super::law::RowLaw;
 use super::model::{Parameters, Problem};
 use super::solver::{Gls, Kriging, KrigingTask, Precision, Skews, Solver};
 use crate::{Error, Result};
+use faer::Mat;
 use std::borrow::Cow;
 use std::sync::Arc;
 
@@ -100,6 +101,24 @@ impl Node {
     }
 }
 
+impl SharedFit<'_> {
+    /// Takes the `cross` of some results. For one of them and a sigma2, it then gives what a prior
+    /// on the coefficients adds to the mean, and takes from the variance.
+    pub(super) fn prior_shift(
+        &self,
+        cross: Option<Mat<f64>>,
+    ) -> impl Fn(usize, f64) -> (f64, f64) + '_ {
+        let turned =
+            self.shrinkage.as_ref().zip(cross).map(|(by, cross)| (by, by.turn(cross.as_ref())));
+        move |i, sigma2| {
+            let shift = |(by, turned): &(&Shrinkage, Mat<f64>)| {
+                by.correct_prediction(turned.as_ref(), i, sigma2)
+            };
+            turned.as_ref().map_or((0.0, 0.0), shift)
+        }
+    }
+}
+
 impl Batch<'_> {
     /// Has its predictions give their third cumulants, if its rows have any.
     pub(super) fn skewed(mut self) -> Self {
@@ -185,18 +204,10 @@ impl Rule {
         };
         let mut all = Vec::new();
         for (fit, Precision { diagonal, gradient, cross }) in fits.iter().zip(precisions) {
-            let shrunk = fit.shrinkage.as_ref().zip(cross);
-            let shrunk =
-                shrunk.map(|(shrinkage, cross)| (shrinkage, shrinkage.turn(cross.as_ref())));
-            let rss = fit.gls.rss;
+            let (shift, rss) = (fit.prior_shift(cross), fit.gls.rss);
             for node in fit.nodes {
                 let of_row = |i: usize| {
-                    let more = match (&shrunk, node.sigma2) {
-                        (Some((shrinkage, turned)), Some(sigma2)) => {
-                            shrinkage.correct_prediction(turned.as_ref(), i, sigma2)
-                        }
-                        _ => (0.0, 0.0),
-                    };
+                    let more = node.sigma2.map_or((0.0, 0.0), |sigma2| shift(i, sigma2));
                     let (gradient, diagonal) = (gradient[i] + more.0, diagonal[i] + more.1);
                     let error = gradient / diagonal;
                     // Without the row, the RSS is less by (Qy)_i^2 / Q_ii.

@@ -14,7 +14,7 @@ pub use request::Request;
 use super::covariance::{Support, Tag};
 use super::law::Readings;
 use super::model::{Model, Problem};
-use super::rule::{Batch, Node, Rule, SharedFit};
+use super::rule::{Batch, Node, Rule};
 use crate::geometry::distance::Point;
 use crate::laws::box_cox::BoxCox;
 use crate::laws::mixture::{Component, Standard};
@@ -83,30 +83,19 @@ impl WeightedFit {
             !self.rule.coefficient_prior.is_flat(),
         );
         let mut laws = Vec::new();
-        for (SharedFit { nodes, gls, shrinkage }, kriged) in batch.fits.iter().zip(kriged) {
-            let shrunk = shrinkage.as_ref().zip(kriged.cross);
-            let shrunk =
-                shrunk.map(|(shrinkage, cross)| (shrinkage, shrinkage.turn(cross.as_ref())));
-            for node in *nodes {
-                let sigma2 = self.rule.sigma2(node, gls);
+        for (fit, kriged) in batch.fits.iter().zip(kriged) {
+            let shift = fit.prior_shift(kriged.cross);
+            for node in fit.nodes {
+                let sigma2 = self.rule.sigma2(node, &fit.gls);
                 let nugget = if with_nugget && noise.is_none() { node.eta() } else { 0.0 };
-                let (mut location, mut scale) = (kriged.mean.clone(), kriged.variance.clone());
-                if let Some((shrinkage, turned)) = &shrunk {
-                    for i in 0..rows.len() {
-                        let (shift, loss) =
-                            shrinkage.correct_prediction(turned.as_ref(), i, sigma2);
-                        (location[i], scale[i]) = (location[i] + shift, (scale[i] - loss).max(0.0));
-                    }
-                }
-                location
-                    .iter_mut()
-                    .zip(&self.offset[rows.clone()])
-                    .for_each(|(location, offset)| *location += offset);
-                let weights = self.readings.weights.as_ref().map(|all| &all[rows.clone()]);
-                for (i, variance) in scale.iter_mut().enumerate() {
-                    let nugget = weights.map_or(nugget, |weights| nugget / weights[i]);
-                    *variance = (sigma2 * (*variance + nugget)).sqrt();
-                }
+                let of_site = |(i, row): (usize, usize)| {
+                    let (more, loss) = shift(i, sigma2);
+                    let weight = self.readings.weights.as_ref().map_or(1.0, |all| all[row]);
+                    let variance =
+                        (kriged.variance[i] - loss).clamp(0.0, f64::INFINITY) + nugget / weight;
+                    (kriged.mean[i] + more + self.offset[row], (sigma2 * variance).sqrt())
+                };
+                let (location, scale) = rows.clone().enumerate().map(of_site).unzip();
                 let transform = self.model.transform_at(node.parameters.lambda);
                 laws.push(Laws {
                     shape,

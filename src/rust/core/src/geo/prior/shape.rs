@@ -1,7 +1,7 @@
 //! The weakly informative factors of a learned shape ("Learned shape" in the methods vignette).
 
 use crate::geo::model::{Learned, Parameters};
-use crate::geo::observation::MIDDLE_LAMBDA;
+use crate::geo::transform::MIDDLE_LAMBDA;
 
 /// From rougher than any survey can resolve to as smooth as a Gaussian correlation looks.
 pub const KAPPA_BOUNDS: [f64; 2] = [0.1, 5.0];

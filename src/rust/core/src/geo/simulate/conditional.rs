@@ -6,7 +6,7 @@
 use super::parts::SignalSampler;
 use crate::geo::coefficients::coefficients;
 use crate::geo::covariance::{Nugget, Tag};
-use crate::geo::model::{Parameters, Problem};
+use crate::geo::model::Problem;
 use crate::geo::predict::WeightedFit;
 use crate::geo::rule::Node;
 use crate::geo::solver::{Approx, Solver};
@@ -14,7 +14,7 @@ use crate::geometry::distance::Point;
 use crate::laws::random::Stream;
 use crate::linalg::{add_product, product, times};
 use crate::{Error, Monitor, Result};
-use faer::Mat;
+use faer::{Mat, MatMut};
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -76,6 +76,25 @@ impl Simulation {
         Ok(result)
     }
 
+    /// Turns each column of signals into what is asked for, on the user's scale. `noises` are the
+    /// columns' standard deviations of the noise.
+    fn observe(&self, node: &Node, signals: MatMut<f64>, noises: &[f64], streams: &mut [Stream]) {
+        let law = node.row_law().filter(|_| !self.is_link);
+        let power = self.fit.model.transform_at(node.parameters.lambda);
+        let rule: &[_] = if self.averages_noise { &NOISE_RULE } else { &[(0.0, 1.0)] };
+        for ((column, noise), stream) in signals.col_iter_mut().zip(noises).zip(streams) {
+            let mut values: Vec<f64> = column.as_ref().iter().copied().collect();
+            if let Some(law) = &law {
+                law.observe(self.with_nugget, &self.fit.readings, &mut values, stream);
+            }
+            for (slot, value) in column.iter_mut().zip(values) {
+                *slot = power.map_or(value, |power| {
+                    rule.iter().map(|(z, weight)| weight * power.invert(value + noise * z)).sum()
+                });
+            }
+        }
+    }
+
     /// Fills the columns of replicates that share a solver.
     fn draw(
         &self,
@@ -108,8 +127,8 @@ impl Simulation {
 
         let draw_batch = |batch: &&[Choice]| {
             let shared = node(&batch[0]);
-            let Parameters { covariance, lambda, .. } = shared.parameters;
-            let (kernel, y) = (problem.kernel(&covariance), shared.response(problem));
+            let (kernel, y) =
+                (problem.kernel(&shared.parameters.covariance), shared.response(problem));
             let (system, law) = (solver.system(&y), shared.row_law());
             let mut streams: Vec<Stream> =
                 batch.iter().map(|choice| Stream::new(self.seed, 2 * choice.1 + 1)).collect();
@@ -156,25 +175,7 @@ impl Simulation {
                     + product(new_trend.as_ref(), thetas.as_ref());
                 first += run.len();
             }
-            if let Some(law) = law.filter(|_| !self.is_link) {
-                for (k, stream) in streams.iter_mut().enumerate() {
-                    let signal = &mut fields.col_as_slice_mut(k)[sources.len()..];
-                    law.observe(self.with_nugget, readings, signal, stream);
-                }
-            }
-            if let Some(power) = model.transform_at(lambda) {
-                for (column, noise) in
-                    fields.get_mut(sources.len().., ..).col_iter_mut().zip(noises)
-                {
-                    let rule: &[_] = if self.averages_noise { &NOISE_RULE } else { &[(0.0, 1.0)] };
-                    for value in column.iter_mut() {
-                        *value = rule
-                            .iter()
-                            .map(|(z, weight)| weight * power.invert(*value + noise * z))
-                            .sum();
-                    }
-                }
-            }
+            self.observe(shared, fields.get_mut(sources.len().., ..), &noises, &mut streams);
             monitor.step()?;
             Ok(fields)
         };

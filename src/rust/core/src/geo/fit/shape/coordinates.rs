@@ -7,7 +7,6 @@
 use crate::geo::covariance::{Anisotropy, Covariance, Kernel, Nugget, Parts, DRIFT, TIME_REACH};
 use crate::geo::law::Cavity;
 use crate::geo::model::{Parameters, Problem};
-use crate::geo::observation::MIDDLE_LAMBDA;
 use crate::geo::prior::law::LawPrior;
 use crate::geo::prior::shape::{
     KAPPA_BOUNDS, LAMBDA_BOUNDS, LARGEST_RATIO, LONGEST_RANGE, MIDDLE_KAPPA,
@@ -15,6 +14,7 @@ use crate::geo::prior::shape::{
 use crate::geo::propagation::{first_cavities, fit_once, outline, pseudo_once, Setting};
 use crate::geo::rule::Pseudo;
 use crate::geo::solver::{Gls, Solver};
+use crate::geo::transform::MIDDLE_LAMBDA;
 use crate::geometry::distance::Extent;
 use crate::laws::special::softplus;
 use crate::numerics::bounds::SoftBounds;

@@ -88,8 +88,7 @@ impl Regression {
 }
 
 /// For each eta: log |S|, then the lower triangle of [F r]' S^-1 [F r] by rows, for the
-/// sites' means. NaN marks a
-/// singular matrix.
+/// sites' means. NaN marks a singular matrix.
 fn sums(
     pool: &Pool,
     response: &Response,

@@ -29,7 +29,8 @@
 #'
 #' A lagged covariate is named `lag.x`. One that adds nothing, such as the intercept's under
 #' row-standardised weights, is left out. Under other weights the intercept's lag is the row sums,
-#' and `durbin = ~ 0 + x` leaves it out too.
+#' and `durbin = ~ 0 + x` leaves it out too. A lagged term must be in the formula, so [drop1()] and
+#' [step()] need a `scope` that keeps those that `durbin` names.
 #'
 #' # Unequal variances
 #'

@@ -57,9 +57,8 @@ robust_sandwich <- function(e, basis, linear, spillovers) {
   list(noise = inverse %*% meat %*% inverse, bias = pull %*% tcrossprod(traces$drift, pull))
 }
 
-# For errors with these `variances`: the mean `diagonal` of each G, the expected `curvature` of the
-# quadratic part of the log-likelihood, the covariance of the scores' parts `off_diagonal`, and the
-# squared `drift`.
+# For errors with these `variances`: the mean `diagonal` of each G, the expected `curvature` from
+# the scores' quadratic parts, the covariance of their parts `off_diagonal`, and the squared `drift`.
 variance_traces <- function(spillovers, variances) {
   n <- length(variances)
   if (length(spillovers) == 0) {

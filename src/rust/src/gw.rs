@@ -6,7 +6,7 @@ use crate::job::start;
 use crate::value::{record, Value};
 use extendr_api::prelude::*;
 use objspatial_core::geometry::distance::Point;
-use objspatial_core::gw::map::{global, pool, Local, Map, Own, Pooled};
+use objspatial_core::gw::map::{global, pool, Local, Map, Pooled, RowFit};
 use objspatial_core::gw::multiscale::{Backfit, Failure};
 use objspatial_core::gw::sandwich::sandwiches;
 use objspatial_core::gw::search::{aicc, choose, gcv, trace_of, Choice, Criterion};
@@ -76,7 +76,7 @@ fn entries(matrix: MatRef<f64>) -> Vec<f64> {
     matrix.col_iter().flat_map(|column| column.iter().copied()).collect()
 }
 
-fn report_rows(rows: &[&Own]) -> Value {
+fn report_rows(rows: &[&RowFit]) -> Value {
     record!(
         residuals: stack(rows, |row| Some(row.residuals.clone())),
         weights: rows.iter().map(|row| row.weight).collect::<Vec<_>>(),
@@ -115,7 +115,7 @@ fn report_flaws(flaws: impl Iterator<Item = Option<Flaw>>) -> Value {
 }
 
 /// GCV and AICc.
-fn scores(model: &Model, rows: &[&Own], pooled: &Pooled, trace: f64) -> Vec<f64> {
+fn scores(model: &Model, rows: &[&RowFit], pooled: &Pooled, trace: f64) -> Vec<f64> {
     vec![gcv(model, rows, trace).unwrap_or(f64::INFINITY), aicc(pooled, trace)]
 }
 
@@ -223,7 +223,7 @@ fn rust_gw_multiscale(arguments: Robj) -> Robj {
             for (row, own) in pooled.rows.iter_mut().enumerate() {
                 own.has_converged = backfit.has_converged(row);
             }
-            let rows: Vec<&Own> = pooled.rows.iter().collect();
+            let rows: Vec<&RowFit> = pooled.rows.iter().collect();
             let spread = with_errors
                 .then(|| sandwiches(model.x.as_ref(), sites, &backfit.smoothers, None, monitor))
                 .transpose()?;

@@ -24,7 +24,7 @@ pub struct Map<'a> {
 }
 
 /// What a site's own fit says about its row.
-pub struct Own {
+pub struct RowFit {
     pub residuals: Vec<f64>,
     pub weight: f64,
     pub leverage: f64,
@@ -45,7 +45,7 @@ pub struct Local {
 }
 
 /// A site's fit, without what standard errors need.
-pub(super) struct Bare {
+pub(super) struct SiteFit {
     pub estimate: Estimate,
     pub coefficients: Mat<f64>,
     pub leverage: f64,
@@ -57,7 +57,7 @@ struct Pass<'a> {
     effort: Effort,
     is_left_out: bool,
     /// For each row, where EM starts. If there are none it starts from the site before.
-    starts: &'a [Bare],
+    starts: &'a [SiteFit],
 }
 
 impl Pass<'_> {
@@ -70,18 +70,18 @@ impl Pass<'_> {
 pub struct Pooled {
     pub scale: Mat<f64>,
     pub log_likelihood: f64,
-    pub rows: Vec<Own>,
+    pub rows: Vec<RowFit>,
 }
 
 pub struct Global {
     pub local: Local,
-    pub rows: Vec<Own>,
+    pub rows: Vec<RowFit>,
     pub log_likelihood: f64,
 }
 
-fn own(table: &Table, estimate: &Estimate, position: usize) -> Own {
+fn row_fit(table: &Table, estimate: &Estimate, position: usize) -> RowFit {
     let row = table.row(position);
-    Own {
+    RowFit {
         residuals: table.residuals(estimate, &row),
         weight: table.weight(estimate, &row),
         leverage: table.leverage(estimate, &row),
@@ -118,7 +118,7 @@ pub fn global(model: &Model) -> Outcome<Global> {
     let estimate = table.global()?;
     Ok(Global {
         local: local_fit(&table, &window, &estimate)?,
-        rows: rows.iter().map(|&row| own(&table, &estimate, row)).collect(),
+        rows: rows.iter().map(|&row| row_fit(&table, &estimate, row)).collect(),
         log_likelihood: table.log_likelihood(&window, &estimate),
     })
 }
@@ -191,13 +191,13 @@ impl<'a> Map<'a> {
         smoother: Smoother,
         is_left_out: bool,
         monitor: &Monitor,
-    ) -> Result<Option<Vec<Own>>> {
+    ) -> Result<Option<Vec<RowFit>>> {
         self.sweep(
             smoother,
             Pass::new(Effort::ROUGH, is_left_out),
             monitor,
             |position, _, outcome| {
-                Some(own(
+                Some(row_fit(
                     &self.table,
                     outcome.ok().filter(|estimate| estimate.has_converged)?,
                     position,
@@ -206,11 +206,15 @@ impl<'a> Map<'a> {
         )
     }
 
-    pub fn fit(&self, smoother: Smoother, monitor: &Monitor) -> Result<Vec<Outcome<(Own, Local)>>> {
+    pub fn fit(
+        &self,
+        smoother: Smoother,
+        monitor: &Monitor,
+    ) -> Result<Vec<Outcome<(RowFit, Local)>>> {
         let read = |position: usize, window: &Window, outcome: Outcome<&Estimate>| {
             Some(outcome.and_then(|estimate| {
                 Ok((
-                    own(&self.table, estimate, position),
+                    row_fit(&self.table, estimate, position),
                     local_fit(&self.table, window, estimate)?,
                 ))
             }))
@@ -228,11 +232,11 @@ impl<'a> Map<'a> {
         &self,
         smoother: Smoother,
         effort: Effort,
-        starts: &[Bare],
+        starts: &[SiteFit],
         monitor: &Monitor,
-    ) -> Result<Vec<Outcome<Bare>>> {
+    ) -> Result<Vec<Outcome<SiteFit>>> {
         let read = |position: usize, _: &Window, outcome: Outcome<&Estimate>| {
-            Some(outcome.map(|estimate| Bare {
+            Some(outcome.map(|estimate| SiteFit {
                 estimate: estimate.clone(),
                 coefficients: self.table.unpack(estimate).0,
                 leverage: self.table.leverage(estimate, &self.table.row(position)),
@@ -250,7 +254,7 @@ impl<'a> Map<'a> {
     ) -> Result<Vec<Option<Vec<f64>>>> {
         let read = |position: usize, _: &Window, outcome: Outcome<&Estimate>| {
             let estimate = outcome.ok().filter(|estimate| estimate.has_converged);
-            Some(estimate.map(|estimate| own(&self.table, estimate, position).residuals))
+            Some(estimate.map(|estimate| row_fit(&self.table, estimate, position).residuals))
         };
         Ok(self.in_row_order(self.sweep(smoother, Pass::new(Effort::FULL, true), monitor, read)?))
     }

@@ -4,7 +4,7 @@
 //! robust weights, its search and its failures are those of any other map.
 
 use super::em::{Effort, Flaw};
-use super::map::{pool, Bare, Map};
+use super::map::{pool, Map, SiteFit};
 use super::search::{choose, choose_by_sections, Choice, Criterion};
 use super::window::Smoother;
 use super::Model;
@@ -42,7 +42,7 @@ pub struct Backfit<'a> {
     /// A row for each site, and the terms of each response in turn.
     pub coefficients: Mat<f64>,
     /// Each term's last fit at each site.
-    fits: Vec<Vec<Bare>>,
+    fits: Vec<Vec<SiteFit>>,
 }
 
 impl<'a> Backfit<'a> {
@@ -95,8 +95,8 @@ impl<'a> Backfit<'a> {
         (model, terms): (&Model, &[usize]),
         smoother: Smoother,
         effort: Effort,
-        starts: &[Bare],
-    ) -> Result<Vec<Bare>> {
+        starts: &[SiteFit],
+    ) -> Result<Vec<SiteFit>> {
         let outcomes = self.map(model)?.refit(smoother, effort, starts, self.monitor)?;
         if outcomes.iter().all(|outcome| outcome.is_ok()) {
             return Ok(outcomes.into_iter().flatten().collect());

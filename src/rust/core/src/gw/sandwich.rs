@@ -154,7 +154,7 @@ pub fn sandwiches(
     let mut stream = Stream::new(1, 0);
     let signs: Vec<f64> = (0..n).map(|_| (stream.uniform() - 0.5).signum()).collect();
     let (total, mut has_settled) = (PROBES.min(n), true);
-    let batches = total.div_ceil((BATCH_SIZE / (n * p)).clamp(8, 128));
+    let batches = total.div_ceil((BATCH_SIZE / (n.max(products.pairs.ncols()) * p)).clamp(8, 128));
     monitor.expect_steps(batches);
     for batch in 0..batches {
         let held = batch * total / batches..(batch + 1) * total / batches;

@@ -3,7 +3,7 @@
 //! The criteria score residuals by the likelihood of one t law fitted to them all, so neither
 //! outliers nor the responses' units decide the bandwidth.
 
-use super::map::{pool, Map, Own, Pooled};
+use super::map::{pool, Map, Pooled, RowFit};
 use super::window::Smoother;
 use super::Model;
 use crate::geometry::distance::{bounding_box, distance};
@@ -35,14 +35,14 @@ fn spread(pooled: &Pooled) -> f64 {
         .exp()
 }
 
-pub fn trace_of(rows: &[&Own]) -> f64 {
+pub fn trace_of(rows: &[&RowFit]) -> f64 {
     rows.iter().map(|row| row.leverage).sum()
 }
 
 /// The spread of the residuals, each enlarged as if its row had been left out at the mean leverage.
 /// Gaussian ones all grow by `n / (n - trace)`. That factor would let a t
 /// fit chase outliers, since a row that is given weight pulls harder than the hat matrix says.
-pub fn gcv(model: &Model, rows: &[&Own], trace: f64) -> Option<f64> {
+pub fn gcv(model: &Model, rows: &[&RowFit], trace: f64) -> Option<f64> {
     let (n, q) = model.y.shape();
     let spare = n as f64 / (1.0 + 2.0 / (model.df + q as f64)) - trace;
     let enlarged =
@@ -81,7 +81,7 @@ impl Search<'_> {
         let Some(rows) = self.map.try_out(smoother, false, self.monitor)? else {
             return Ok(None);
         };
-        let rows: Vec<&Own> = rows.iter().collect();
+        let rows: Vec<&RowFit> = rows.iter().collect();
         let trace = trace_of(&rows);
         // Near interpolation every criterion is a ratio of two roundings.
         if trace > (0.75 * n as f64 - self.spent).max(model.x.ncols() as f64 + 0.5) {
@@ -104,7 +104,7 @@ impl Search<'_> {
     }
 
     /// The residuals of fits without their own rows. Least squares needs no new fit.
-    fn left_out(&self, smoother: Smoother, rows: &[&Own]) -> Result<Option<Mat<f64>>> {
+    fn left_out(&self, smoother: Smoother, rows: &[&RowFit]) -> Result<Option<Mat<f64>>> {
         let (n, q) = self.map.model.y.shape();
         if self.map.model.df.is_finite() {
             let refits = self.map.try_out(smoother, true, self.monitor)?;

@@ -125,7 +125,11 @@ impl<'a> Backfit<'a> {
     /// Within a term's window, it and the narrower terms must not be aliased: they could trade
     /// their effects there, though each could be fitted alone.
     pub fn check_aliases(&self) -> Result<()> {
-        for &smoother in self.smoothers.iter().filter(|smoother| smoother.bandwidth.is_finite()) {
+        self.check_windows(f64::is_finite)
+    }
+
+    fn check_windows(&self, is_checked: impl Fn(f64) -> bool) -> Result<()> {
+        for &smoother in self.smoothers.iter().filter(|smoother| is_checked(smoother.bandwidth)) {
             let is_as_narrow = |j: &usize| self.smoothers[*j].bandwidth <= smoother.bandwidth;
             let terms: Vec<usize> = (0..self.smoothers.len()).filter(is_as_narrow).collect();
             let mut model = self.submodel(&terms, self.model.y.clone(), f64::INFINITY);
@@ -174,8 +178,13 @@ impl<'a> Backfit<'a> {
         let rows = self.points.len() as f64;
         loop {
             self.smoothers[term].bandwidth = choice.bandwidth;
-            match self.check_aliases() {
-                Err(Failure::Flaws(_)) if choice.bandwidth != before.bandwidth => {}
+            // The term has joined the windows that it passed on its way down, and has a new one.
+            let (new, old) = (choice.bandwidth, before.bandwidth);
+            let is_changed = |width: f64| {
+                width.is_finite() && new != old && (width == new || (new..old).contains(&width))
+            };
+            match self.check_windows(is_changed) {
+                Err(Failure::Flaws(_)) => {}
                 outcome => break outcome?,
             }
             let wider = 1.2 * choice.bandwidth;

@@ -154,7 +154,7 @@ pub fn sandwiches(
     let mut stream = Stream::new(1, 0);
     let signs: Vec<f64> = (0..n).map(|_| (stream.uniform() - 0.5).signum()).collect();
     let (total, mut has_settled) = (PROBES.min(n), true);
-    let batches = total.div_ceil((BATCH_SIZE / (n.max(products.pairs.ncols()) * p)).clamp(8, 128));
+    let batches = total.div_ceil((BATCH_SIZE / (n.max(products.pairs.ncols()) * p)).clamp(8, 256));
     monitor.expect_steps(batches);
     for batch in 0..batches {
         let held = batch * total / batches..(batch + 1) * total / batches;
@@ -165,8 +165,11 @@ pub fn sandwiches(
         has_settled &= is_settled;
         let (mut coefficients, mut alone) = (Vec::new(), Vec::new());
         for (j, target) in targets.iter().enumerate() {
-            coefficients
-                .push(target.smooth(partial_residuals(&terms, &probes, &state, j), monitor)?);
+            coefficients.push(if places.is_some() {
+                target.smooth(partial_residuals(&terms, &probes, &state, j), monitor)?
+            } else {
+                Mat::from_fn(held.len(), n, |k, i| state[(j * n + i) * held.len() + k])
+            });
             alone.push(target.smooth(probes.clone(), monitor)?);
         }
         products.add(&coefficients, &alone);

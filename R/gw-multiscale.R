@@ -82,15 +82,15 @@ fit_multiscale <- function(model, design, bandwidth) {
   start <- start[rep_len(seq_len(nrow(start)), n), , drop = FALSE]
   estimate <- run_backfit(model, bandwidths, start, criterion, with_errors = TRUE)
   check_flaws(estimate$flaws, model, design, min(bandwidths))
-  spread <- estimate$spread
-  if (!isTRUE(sum(spread$traces) < n - ncol(model$y))) refuse_exact()
+  errors <- estimate$errors
+  if (!isTRUE(sum(errors$traces) < n - ncol(model$y))) refuse_exact()
   choice <- if (is.null(criterion)) list(bandwidth = bandwidths) else
     join_choices(estimate$choices, terms, criterion)
   names(choice$bandwidth) <- terms
   c(estimate[c("rows", "pooled", "log_likelihood")], list(
-    choice = choice, trace = sum(spread$traces), scores = spread$scores,
-    locals = multiscale_locals(estimate$coefficients, spread$sandwiches),
-    by_term = list(traces = stats::setNames(spread$traces, terms), filters = estimate$filters,
+    choice = choice, trace = sum(errors$traces), scores = errors$scores,
+    locals = multiscale_locals(estimate$coefficients, errors$sandwiches),
+    by_term = list(traces = stats::setNames(errors$traces, terms), filters = estimate$filters,
                    has_settled = estimate$has_settled == 1)
   ))
 }
@@ -116,7 +116,7 @@ settling_note <- function(fit) {
 }
 
 # Each term's fit, at the `places`, to what the other terms leave of the model's response.
-terms_at <- function(model, bandwidths, coefficients, filters, places) {
+term_fits_at <- function(model, bandwidths, coefficients, filters, places) {
   core <- t_core(model)
   p <- ncol(core$x)
   columns <- function(j) (seq_len(ncol(core$y)) - 1) * p + j
@@ -125,8 +125,7 @@ terms_at <- function(model, bandwidths, coefficients, filters, places) {
   result <- matrix(NA_real_, nrow(places), ncol(coefficients))
   for (j in seq_len(p)) {
     alone <- replace(core, c("x", "y"), list(core$x[, j, drop = FALSE], residuals + parts[[j]]))
-    found <- run_local(rust_gw_at, model, core = alone, bandwidth = bandwidths[[j]],
-                       filters = filters[[j]], places = places)$coefficients
+    found <- fit_at(model, bandwidths[[j]], filters[[j]], places, alone)$coefficients
     if (ncol(found) > 0) result[, columns(j)] <- found
   }
   result[is.na(rowSums(result)), ] <- NA
@@ -139,7 +138,7 @@ multiscale_at <- function(fit, places, with_errors) {
     run_local(rust_gw_sandwiches, model, bandwidths = fit$bandwidth, places = places)
   }
   multiscale_locals(
-    terms_at(model, fit$bandwidth, fit$locals$coefficients, fit$by_term$filters, places),
+    term_fits_at(model, fit$bandwidth, fit$locals$coefficients, fit$by_term$filters, places),
     sandwiches %||% matrix(NA_real_, nrow(places), ncol(model$x)^2)
   )
 }

@@ -86,7 +86,7 @@ fn rust_areal_ml(arguments: Robj) -> Robj {
                 innovations: fit.innovations,
                 covariance: fit.covariance,
                 multipliers: fit.multipliers,
-                is_on_edge: f64::from(u8::from(fit.is_on_edge)),
+                is_on_edge: fit.is_on_edge,
             ))
         }))
     })

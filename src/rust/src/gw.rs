@@ -32,14 +32,14 @@ fn criterion(fields: &Fields, name: &str) -> Read<Criterion> {
     }
 }
 
-struct Setting {
+struct LocalModel {
     model: Model,
     sites: Vec<Point>,
     smoother: Smoother,
     has_local_scale: bool,
 }
 
-impl Setting {
+impl LocalModel {
     fn read(fields: &Fields) -> Read<Self> {
         let kernel = match fields.text("kernel")? {
             "gaussian" => Kernel::Gaussian,
@@ -100,7 +100,7 @@ fn report_choice(choice: &Choice) -> Value {
     record!(
         bandwidth: choice.bandwidth,
         curve: stack(&choice.curve, |point| Some(point.to_vec())),
-        is_blocked: f64::from(u8::from(choice.is_blocked)),
+        is_blocked: choice.is_blocked,
     )
 }
 
@@ -137,10 +137,16 @@ fn rust_gw_global(arguments: Robj) -> Robj {
 #[extendr]
 fn rust_gw_search(arguments: Robj) -> Robj {
     start(&arguments, |fields| {
-        let setting = Setting::read(fields)?;
+        let local_model = LocalModel::read(fields)?;
         let criterion = criterion(fields, "criterion")?;
         Ok(Box::new(move |monitor| {
-            Ok(report_choice(&choose(&setting.map()?, setting.smoother, criterion, 0.0, monitor)?))
+            Ok(report_choice(&choose(
+                &local_model.map()?,
+                local_model.smoother,
+                criterion,
+                0.0,
+                monitor,
+            )?))
         }))
     })
 }
@@ -149,19 +155,19 @@ fn rust_gw_search(arguments: Robj) -> Robj {
 #[extendr]
 fn rust_gw_fit(arguments: Robj) -> Robj {
     start(&arguments, |fields| {
-        let setting = Setting::read(fields)?;
+        let local_model = LocalModel::read(fields)?;
         Ok(Box::new(move |monitor| {
-            let map = setting.map()?;
-            let outcomes = map.fit(setting.smoother, monitor)?;
+            let map = local_model.map()?;
+            let outcomes = map.fit(local_model.smoother, monitor)?;
             let (rows, locals): (Vec<_>, Vec<_>) =
                 outcomes.iter().flatten().map(|(own, local)| (own, Some(local))).unzip();
             if rows.len() < outcomes.len() {
                 return Ok(report_flaws(outcomes.into_iter().map(|outcome| outcome.err())));
             }
-            let pooled = pool(&setting.model, stack(&rows, |row| Some(row.residuals.clone())))
+            let pooled = pool(&local_model.model, stack(&rows, |row| Some(row.residuals.clone())))
                 .map_err(|_| Error::Singular)?;
             Ok(record!(
-                scores: scores(&setting.model, &rows, &pooled, trace_of(&rows)),
+                scores: scores(&local_model.model, &rows, &pooled, trace_of(&rows)),
                 rows: report_rows(&rows),
                 locals: report_locals(&locals),
                 pooled: pooled.scale,
@@ -174,9 +180,10 @@ fn rust_gw_fit(arguments: Robj) -> Robj {
 #[extendr]
 fn rust_gw_leave_out(arguments: Robj) -> Robj {
     start(&arguments, |fields| {
-        let setting = Setting::read(fields)?;
+        let local_model = LocalModel::read(fields)?;
         Ok(Box::new(move |monitor| {
-            Ok(stack(&setting.map()?.leave_out(setting.smoother, monitor)?, Clone::clone).into())
+            Ok(stack(&local_model.map()?.leave_out(local_model.smoother, monitor)?, Clone::clone)
+                .into())
         }))
     })
 }
@@ -184,51 +191,39 @@ fn rust_gw_leave_out(arguments: Robj) -> Robj {
 #[extendr]
 fn rust_gw_at(arguments: Robj) -> Robj {
     start(&arguments, |fields| {
-        let (setting, places, filters) =
-            (Setting::read(fields)?, fields.sites("places")?, fields.matrix("filters")?);
+        let (local_model, places, filters) =
+            (LocalModel::read(fields)?, fields.sites("places")?, fields.matrix("filters")?);
         Ok(Box::new(move |monitor| {
-            let locals = setting.map()?.at(&places, &filters, setting.smoother, monitor)?;
+            let locals = local_model.map()?.at(&places, &filters, local_model.smoother, monitor)?;
             Ok(report_locals(&locals.iter().map(Option::as_ref).collect::<Vec<_>>()))
         }))
     })
 }
 
-/// Chooses the bandwidths if there is a criterion, and backfits.
-fn run_backfit(
-    backfit: &mut Backfit,
-    criterion: Option<Criterion>,
-) -> std::result::Result<(Vec<Choice>, bool), Failure> {
-    backfit.check_aliases()?;
-    let choices = criterion.map(|criterion| backfit.choose(criterion)).transpose()?;
-    Ok((choices.unwrap_or_default(), backfit.settle()?))
-}
-
-/// If any site fails it gives only `flaws`. The `spread` and `scores` come only `with_errors`.
+/// If any site fails it gives only `flaws`. The `errors`, which have the scores too, come only
+/// `with_errors`.
 #[extendr]
 fn rust_gw_multiscale(arguments: Robj) -> Robj {
     start(&arguments, |fields| {
-        let (setting, first) = (Setting::read(fields)?, fields.matrix("start")?);
-        let smoothers = setting.smoothers(&fields.numbers("bandwidths")?);
+        let (local_model, first) = (LocalModel::read(fields)?, fields.matrix("start")?);
+        let smoothers = local_model.smoothers(&fields.numbers("bandwidths")?);
         let (criterion, with_errors) =
             (fields.optional("criterion", criterion)?, fields.flag("with_errors")?);
         Ok(Box::new(move |monitor| {
-            let Setting { model, sites, .. } = &setting;
+            let LocalModel { model, sites, .. } = &local_model;
             let mut backfit = Backfit::new(model, sites, smoothers, first, monitor);
-            let (choices, has_settled) = match run_backfit(&mut backfit, criterion) {
+            let (choices, has_settled) = match backfit.run(criterion) {
                 Ok(outcome) => outcome,
                 Err(Failure::Flaws(flaws)) => return Ok(report_flaws(flaws.into_iter())),
                 Err(Failure::Other(error)) => return Err(error),
             };
-            let mut pooled = pool(model, backfit.residuals(None)).map_err(|_| Error::Singular)?;
-            for (row, own) in pooled.rows.iter_mut().enumerate() {
-                own.has_converged = backfit.has_converged(row);
-            }
+            let pooled = backfit.pooled()?;
             let rows: Vec<&RowFit> = pooled.rows.iter().collect();
-            let spread = with_errors
+            let errors = with_errors
                 .then(|| sandwiches(model.x.as_ref(), sites, &backfit.smoothers, None, monitor))
                 .transpose()?;
             let has_settled =
-                has_settled && spread.as_ref().is_none_or(|spread| spread.has_settled);
+                has_settled && errors.as_ref().is_none_or(|errors| errors.has_settled);
             let filters = |term: usize| {
                 stack(&backfit.filters(term).collect::<Vec<_>>(), |filter| Some(filter.to_vec()))
                     .into()
@@ -237,15 +232,15 @@ fn rust_gw_multiscale(arguments: Robj) -> Robj {
                 choices: Value::List(choices.iter().map(report_choice).collect()),
                 rows: report_rows(&rows),
                 filters: Value::List((0..model.x.ncols()).map(filters).collect()),
-                spread: spread.map(|spread| record!(
-                    scores: scores(model, &rows, &pooled, spread.traces.iter().sum()),
-                    sandwiches: spread.entries,
-                    traces: spread.traces,
+                errors: errors.map(|errors| record!(
+                    scores: scores(model, &rows, &pooled, errors.traces.iter().sum()),
+                    sandwiches: errors.entries,
+                    traces: errors.traces,
                 )),
                 coefficients: backfit.coefficients,
                 pooled: pooled.scale,
                 log_likelihood: pooled.log_likelihood,
-                has_settled: f64::from(u8::from(has_settled)),
+                has_settled: has_settled,
             ))
         }))
     })
@@ -254,11 +249,13 @@ fn rust_gw_multiscale(arguments: Robj) -> Robj {
 #[extendr]
 fn rust_gw_sandwiches(arguments: Robj) -> Robj {
     start(&arguments, |fields| {
-        let (setting, places) = (Setting::read(fields)?, fields.sites("places")?);
-        let smoothers = setting.smoothers(&fields.numbers("bandwidths")?);
+        let (local_model, places) = (LocalModel::read(fields)?, fields.sites("places")?);
+        let smoothers = local_model.smoothers(&fields.numbers("bandwidths")?);
         Ok(Box::new(move |monitor| {
-            let x = setting.model.x.as_ref();
-            Ok(sandwiches(x, &setting.sites, &smoothers, Some(&places), monitor)?.entries.into())
+            let x = local_model.model.x.as_ref();
+            Ok(sandwiches(x, &local_model.sites, &smoothers, Some(&places), monitor)?
+                .entries
+                .into())
         }))
     })
 }
@@ -267,7 +264,7 @@ fn rust_gw_sandwiches(arguments: Robj) -> Robj {
 #[extendr]
 fn rust_gw_sums(arguments: Robj) -> Robj {
     start(&arguments, |fields| {
-        let Setting { sites, smoother, .. } = Setting::read(fields)?;
+        let LocalModel { sites, smoother, .. } = LocalModel::read(fields)?;
         let (places, values) = (fields.sites("places")?, fields.matrix("values")?);
         let (passes, power) = (fields.count("passes")? as i32, fields.count("power")? as i32);
         Ok(Box::new(move |monitor| {

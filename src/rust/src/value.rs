@@ -114,6 +114,12 @@ impl From<f64> for Value {
     }
 }
 
+impl From<bool> for Value {
+    fn from(flag: bool) -> Self {
+        f64::from(u8::from(flag)).into()
+    }
+}
+
 impl From<Vec<f64>> for Value {
     fn from(numbers: Vec<f64>) -> Self {
         Self::Numbers(numbers)

@@ -76,6 +76,7 @@ pub(super) struct Likelihood<'a> {
     /// F, W y less its least squares fit, and y less its own. For ARMA errors the second is the lag
     /// of the third, and W F follows.
     columns: Mat<f64>,
+    /// Their lags, for errors whose filter is `I - lambda W`.
     lagged: Mat<f64>,
     pub lag_shares: Vec<f64>,
 }
@@ -121,9 +122,10 @@ impl<'a> Likelihood<'a> {
                 Some(1) => least_squares.residuals[i],
                 Some(k) => lagged_trend[(i, k - 2)],
             });
+        let is_filtered = matches!(model.errors, Errors::Simultaneous | Errors::Conditional);
         Ok(Self {
             model,
-            lagged: model.lag(columns.as_ref()),
+            lagged: if is_filtered { model.lag(columns.as_ref()) } else { Mat::new() },
             operator,
             trend,
             least_squares,

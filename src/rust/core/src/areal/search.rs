@@ -31,7 +31,7 @@ fn scan() -> Vec<f64> {
 }
 
 impl Likelihood<'_> {
-    fn value(&self, z: f64) -> f64 {
+    fn dependence_at(&self, z: f64) -> f64 {
         let [low, high] = self.operator.interval;
         0.5 * (low + high + (high - low) * z.tanh())
     }
@@ -63,7 +63,7 @@ impl Likelihood<'_> {
     fn off_the_spike(&self, mut summit: Summit, monitor: &Monitor) -> Result<Summit> {
         const ON_THE_LIMIT: f64 = 6.0;
         let side = usize::from(summit.at > 0.0);
-        if summit.at / self.value([-ON_THE_LIMIT, ON_THE_LIMIT][side]) > 1.0 {
+        if summit.at / self.dependence_at([-ON_THE_LIMIT, ON_THE_LIMIT][side]) > 1.0 {
             summit.edge = Some(side);
         }
         if summit.edge.is_none() {
@@ -71,7 +71,7 @@ impl Likelihood<'_> {
         }
         let height = |&z: &f64| {
             monitor.check().ok()?;
-            self.profile(&self.whiten(self.value(z))?, 0.0)
+            self.profile(&self.whiten(self.dependence_at(z))?, 0.0)
         };
         let (points, heights) = if self.model.has_rho() {
             self.skyline(monitor).unwrap_or_default()
@@ -115,7 +115,7 @@ impl Likelihood<'_> {
         let (n, p) = (self.trend.rows() as f64, self.trend.columns());
         let row = |&z: &f64| {
             monitor.check().ok()?;
-            let Whitened { gram, log_jacobian, .. } = self.whiten(self.value(z))?;
+            let Whitened { gram, log_jacobian, .. } = self.whiten(self.dependence_at(z))?;
             let root = if self.model.has_lag { Some(cholesky(gram.clone())?) } else { None };
             Some(ScanRow { z, log_jacobian, gram, root })
         };
@@ -130,7 +130,7 @@ impl Likelihood<'_> {
         let log_det = Spline::new(first, SCAN_STEP, log_dets);
         let rhos: Vec<(f64, f64)> = (0..=PARTS * (rows.len() - 1))
             .map(|k| first + SCAN_STEP * k as f64 / PARTS as f64)
-            .map(|z| (self.value(z), log_det.at(z)[0]))
+            .map(|z| (self.dependence_at(z), log_det.at(z)[0]))
             .collect();
         let squares = |row: &ScanRow, rho: f64| match &row.root {
             Some(root) => {
@@ -157,12 +157,20 @@ impl Likelihood<'_> {
     ) -> Result<Peak<S>> {
         const REACH: f64 = 9.0;
         const STEP: f64 = 1e-4;
+        // Near a singular A rounding makes false peaks, and polishing each of them makes more. This
+        // leaves room for a scan and several true peaks.
+        const MOST_POINTS: usize = 200;
         if !is_free {
             let (height, sample) = height(0.0).ok_or(Error::Singular)?;
             return Ok(Peak { at: 0.0, height, sample, edge: None, is_blocked: false });
         }
-        let value = |z: f64| self.value(z);
+        let value = |z: f64| self.dependence_at(z);
+        let mut tried = 0;
         let peak = maximise(start, 1e-9 * self.trend.rows() as f64, |z| {
+            if tried > MOST_POINTS {
+                return Ok(z.iter().map(|_| None).collect());
+            }
+            tried += z.len();
             let heights = z
                 .par_iter()
                 .map(|&z| (z.abs() <= REACH && monitor.step().is_ok()).then(|| height(value(z)))?)

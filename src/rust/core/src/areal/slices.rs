@@ -2,9 +2,9 @@
 
 use super::likelihood::{Likelihood, Model};
 use crate::linalg::inner;
-use crate::{Error, Monitor, Result};
+use crate::mcmc::summary::tabulate;
+use crate::{Monitor, Result};
 use faer::Mat;
-use rayon::prelude::*;
 
 pub struct Slices {
     /// A row for each rho: log |A|, the mean row sum of G = A^-1 W, and tr F'GF.
@@ -18,17 +18,13 @@ pub struct Slices {
 }
 
 /// A row of NaN stands for a value at which A is singular.
-fn tabulate(
+fn rows_at(
     values: &[f64],
     width: usize,
     monitor: &Monitor,
     row: impl Fn(f64) -> Option<Vec<f64>> + Sync,
 ) -> Result<Mat<f64>> {
-    let rows: Vec<_> = values
-        .par_iter()
-        .map(|&value| monitor.step().map(|()| row(value)))
-        .collect::<std::result::Result<_, Error>>()?;
-    Ok(Mat::from_fn(rows.len(), width, |i, j| rows[i].as_ref().map_or(f64::NAN, |row| row[j])))
+    tabulate(values.len(), monitor, |k| row(values[k]).unwrap_or_else(|| vec![f64::NAN; width]))
 }
 
 pub fn slices(model: &Model, rhos: &[f64], lambdas: &[f64], monitor: &Monitor) -> Result<Slices> {
@@ -44,10 +40,9 @@ pub fn slices(model: &Model, rhos: &[f64], lambdas: &[f64], monitor: &Monitor) -
     });
     let (lagged, weighted) =
         (likelihood.operator.lag(columns.as_ref()), model.scale(basis.clone()));
-    monitor.expect_steps(rhos.len() + lambdas.len());
     let fits = [&likelihood.lag_shares, &likelihood.least_squares.coefficients];
     Ok(Slices {
-        lags: tabulate(rhos, 3, monitor, |rho| {
+        lags: rows_at(rhos, 3, monitor, |rho| {
             let (reach, log_det) = likelihood.operator.solve(rho, lagged.as_ref())?;
             Some(vec![
                 log_det,
@@ -55,7 +50,7 @@ pub fn slices(model: &Model, rhos: &[f64], lambdas: &[f64], monitor: &Monitor) -
                 inner(weighted.as_ref(), reach.get(.., ..p)),
             ])
         })?,
-        grams: tabulate(lambdas, 1 + (p + 2).pow(2), monitor, |lambda| {
+        grams: rows_at(lambdas, 1 + (p + 2).pow(2), monitor, |lambda| {
             let whitened = likelihood.whiten(lambda)?;
             let entries = (0..p + 2).flat_map(|j| whitened.gram.col_as_slice(j)).copied();
             Some([whitened.log_jacobian].into_iter().chain(entries).collect())

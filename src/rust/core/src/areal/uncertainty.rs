@@ -1,7 +1,7 @@
 //! Standard errors, and what impacts need.
 //!
-//! The simultaneous and ARMA models use the expected information. CAR and moving-average errors use the
-//! curvature of the profile likelihood for lambda.
+//! The simultaneous and ARMA models use the expected information. CAR and moving-average errors use
+//! the curvature of the profile likelihood for lambda.
 
 use super::likelihood::{Errors, Likelihood, Whitened};
 use super::operator::derivatives;

@@ -10,6 +10,7 @@ use crate::laws::special::{ln_gamma_ratio, LN_2PI};
 use crate::linalg::simd::{vectorised, Lanes, LANES};
 use crate::linalg::{dot, product, solve_lower};
 use faer::Mat;
+use std::hint::black_box;
 
 /// The least share of a column's weighted square that the earlier columns must leave.
 const LEAST_PIVOT: f64 = 1e-10;
@@ -23,7 +24,7 @@ pub enum Flaw {
 }
 
 /// The rows `[x, y]` in groups, with the model's law.
-pub struct Table<'a> {
+pub struct RowGroups<'a> {
     model: &'a Model,
     p: usize,
     q: usize,
@@ -57,7 +58,7 @@ impl Estimate {
     }
 }
 
-impl<'a> Table<'a> {
+impl<'a> RowGroups<'a> {
     pub fn new(model: &'a Model, order: &[usize]) -> Self {
         let (p, q) = (model.x.ncols(), model.y.ncols());
         let entry =
@@ -234,12 +235,13 @@ impl<'a> Table<'a> {
                 }
             }
         }
+        // A compiler that sees the lanes added up takes the vectors of the loop above apart.
         for i in 0..width {
             for j in 0..i + 1 {
-                moments[i * width + j] = sums[i * width + j].sum();
+                moments[i * width + j] = black_box(sums[i * width + j]).sum();
             }
         }
-        total.sum()
+        black_box(total).sum()
     }
 
     /// X'WX, for the kernel's weights alone.
@@ -334,7 +336,7 @@ mod tests {
                 &(0..203).map(|_| [stream.uniform(), stream.uniform(), 0.0]).collect::<Vec<_>>(),
             );
             let model = Model { x, y, df, resolution: vec![1e-12; q] };
-            let (table, mut window) = (Table::new(&model, &sites.order), Window::default());
+            let (table, mut window) = (RowGroups::new(&model, &sites.order), Window::default());
             for &place in sites.points.iter().step_by(10) {
                 window.centre_on(
                     &sites,

@@ -1,6 +1,6 @@
 //! Local fits at every site or at new places, and what they add up to.
 
-use super::em::{Effort, Estimate, Flaw, Table};
+use super::em::{Effort, Estimate, Flaw, RowGroups};
 use super::window::{Sites, Smoother, Window};
 use super::Model;
 use crate::geometry::distance::Point;
@@ -8,6 +8,7 @@ use crate::linalg::{cholesky, product, solve_lower, solve_lower_transposed, trac
 use crate::{Monitor, Result};
 use faer::Mat;
 use rayon::prelude::*;
+use std::sync::Arc;
 
 /// Sites that are fitted one after another, each from its neighbour's estimate. The runs do not
 /// depend on the threads.
@@ -17,8 +18,8 @@ pub type Outcome<T> = std::result::Result<T, Flaw>;
 
 pub struct Map<'a> {
     pub(super) model: &'a Model,
-    pub(super) sites: Sites,
-    table: Table<'a>,
+    pub(super) sites: Arc<Sites>,
+    table: RowGroups<'a>,
     global: Estimate,
     has_local_scale: bool,
 }
@@ -79,7 +80,7 @@ pub struct Global {
     pub log_likelihood: f64,
 }
 
-fn row_fit(table: &Table, estimate: &Estimate, position: usize) -> RowFit {
+fn row_fit(table: &RowGroups, estimate: &Estimate, position: usize) -> RowFit {
     let row = table.row(position);
     RowFit {
         residuals: table.residuals(estimate, &row),
@@ -89,7 +90,7 @@ fn row_fit(table: &Table, estimate: &Estimate, position: usize) -> RowFit {
     }
 }
 
-fn local_fit(table: &Table, window: &Window, estimate: &Estimate) -> Outcome<Local> {
+fn local_fit(table: &RowGroups, window: &Window, estimate: &Estimate) -> Outcome<Local> {
     let mut squared = Window::default();
     squared.groups =
         window.groups.iter().map(|&(group, weights)| (group, weights * weights)).collect();
@@ -114,7 +115,7 @@ fn local_fit(table: &Table, window: &Window, estimate: &Estimate) -> Outcome<Loc
 
 pub fn global(model: &Model) -> Outcome<Global> {
     let rows: Vec<usize> = (0..model.y.nrows()).collect();
-    let (table, window) = (Table::new(model, &rows), Window::whole(rows.len()));
+    let (table, window) = (RowGroups::new(model, &rows), Window::whole(rows.len()));
     let estimate = table.global()?;
     Ok(Global {
         local: local_fit(&table, &window, &estimate)?,
@@ -132,8 +133,15 @@ pub fn pool(model: &Model, residuals: Mat<f64>) -> Outcome<Pooled> {
 
 impl<'a> Map<'a> {
     pub fn new(model: &'a Model, points: &[Point], has_local_scale: bool) -> Outcome<Self> {
-        let sites = Sites::new(points);
-        let table = Table::new(model, &sites.order);
+        Self::on_sites(model, Arc::new(Sites::new(points)), has_local_scale)
+    }
+
+    pub(super) fn on_sites(
+        model: &'a Model,
+        sites: Arc<Sites>,
+        has_local_scale: bool,
+    ) -> Outcome<Self> {
+        let table = RowGroups::new(model, &sites.order);
         Ok(Self { model, global: table.global()?, sites, table, has_local_scale })
     }
 
@@ -145,12 +153,13 @@ impl<'a> Map<'a> {
         monitor: &Monitor,
         read: impl Fn(usize, &Window, Outcome<&Estimate>) -> Option<T> + Sync,
     ) -> Result<Option<Vec<T>>> {
-        let count = self.sites.points.len();
+        let (count, widths) = (self.sites.points.len(), self.sites.own_widths(smoother, monitor)?);
         let run = |first: usize| {
             let (mut window, mut estimate) = (Window::default(), self.global.clone());
             let site = |position: usize| {
                 monitor.step().ok()?;
-                window.centre_on(&self.sites, self.sites.points[position], smoother);
+                let own = smoother.fixed(widths[position]);
+                window.centre_on(&self.sites, self.sites.points[position], own);
                 if is_left_out {
                     window.leave_out(position);
                 }

@@ -4,14 +4,15 @@
 //! robust weights, its search and its failures are those of any other map.
 
 use super::em::{Effort, Flaw};
-use super::map::{pool, Map, SiteFit};
+use super::map::{pool, Map, Pooled, SiteFit};
 use super::search::{choose, choose_by_sections, Choice, Criterion};
-use super::window::Smoother;
+use super::window::{Sites, Smoother};
 use super::Model;
 use crate::geometry::distance::Point;
 use crate::numerics::fixed_point::{fixed_point, Settling};
 use crate::{Error, Monitor};
 use faer::Mat;
+use std::sync::Arc;
 
 /// The bandwidths mostly settle in three or four rounds.
 const ROUNDS: usize = 12;
@@ -36,7 +37,7 @@ type Result<T> = std::result::Result<T, Failure>;
 pub struct Backfit<'a> {
     /// Its covariates have length 1, and need not be orthogonal.
     model: &'a Model,
-    points: &'a [Point],
+    sites: Arc<Sites>,
     monitor: &'a Monitor,
     pub smoothers: Vec<Smoother>,
     /// A row for each site, and the terms of each response in turn.
@@ -48,17 +49,18 @@ pub struct Backfit<'a> {
 impl<'a> Backfit<'a> {
     pub fn new(
         model: &'a Model,
-        points: &'a [Point],
+        points: &[Point],
         smoothers: Vec<Smoother>,
         start: Mat<f64>,
         monitor: &'a Monitor,
     ) -> Self {
         let fits = smoothers.iter().map(|_| Vec::new()).collect();
-        Self { model, points, monitor, smoothers, coefficients: start, fits }
+        let sites = Arc::new(Sites::new(points));
+        Self { model, sites, monitor, smoothers, coefficients: start, fits }
     }
 
     /// The responses less the fit of every term but any that is `kept`.
-    pub fn residuals(&self, kept: Option<usize>) -> Mat<f64> {
+    fn residuals(&self, kept: Option<usize>) -> Mat<f64> {
         let Model { x, y, .. } = self.model;
         Mat::from_fn(y.nrows(), y.ncols(), |i, k| {
             let part = |j: usize| x[(i, j)] * self.coefficients[(i, k * x.ncols() + j)];
@@ -71,8 +73,13 @@ impl<'a> Backfit<'a> {
         self.fits[term].iter().map(|fit| &fit.estimate.filter[..])
     }
 
-    pub fn has_converged(&self, row: usize) -> bool {
-        self.fits.iter().all(|fits| fits[row].estimate.has_converged)
+    /// One law for the residuals. A row has converged if each of its terms has.
+    pub fn pooled(&self) -> crate::Result<Pooled> {
+        let mut pooled = pool(self.model, self.residuals(None)).map_err(|_| Error::Singular)?;
+        for (row, own) in pooled.rows.iter_mut().enumerate() {
+            own.has_converged = self.fits.iter().all(|fits| fits[row].estimate.has_converged);
+        }
+        Ok(pooled)
     }
 
     /// The trace of a term's own smoother, which is at least that of a constant.
@@ -86,7 +93,7 @@ impl<'a> Backfit<'a> {
     }
 
     fn map<'b>(&self, model: &'b Model) -> Result<Map<'b>> {
-        Ok(Map::new(model, self.points, false).map_err(|_| Error::Improper)?)
+        Ok(Map::on_sites(model, self.sites.clone(), false).map_err(|_| Error::Improper)?)
     }
 
     /// Fits a model of the given `terms`, or fails with flaws that are numbered among all terms.
@@ -124,10 +131,6 @@ impl<'a> Backfit<'a> {
 
     /// Within a term's window, it and the narrower terms must not be aliased: they could trade
     /// their effects there, though each could be fitted alone.
-    pub fn check_aliases(&self) -> Result<()> {
-        self.check_windows(f64::is_finite)
-    }
-
     fn check_windows(&self, is_checked: impl Fn(f64) -> bool) -> Result<()> {
         for &smoother in self.smoothers.iter().filter(|smoother| is_checked(smoother.bandwidth)) {
             let is_as_narrow = |j: &usize| self.smoothers[*j].bandwidth <= smoother.bandwidth;
@@ -161,8 +164,11 @@ impl<'a> Backfit<'a> {
         Ok(fixed_point(start, &settling, sweep)?.1)
     }
 
-    pub fn settle(&mut self) -> Result<bool> {
-        self.settle_to(FINE)
+    /// Chooses the bandwidths if there is a criterion, backfits, and says whether that settled.
+    pub fn run(&mut self, criterion: Option<Criterion>) -> Result<(Vec<Choice>, bool)> {
+        self.check_windows(f64::is_finite)?;
+        let choices = criterion.map(|criterion| self.choose(criterion)).transpose()?;
+        Ok((choices.unwrap_or_default(), self.settle_to(FINE)?))
     }
 
     /// The best bandwidth for one term given the others' fits, widened until nothing is aliased.
@@ -175,7 +181,7 @@ impl<'a> Backfit<'a> {
             Criterion::Aicc => choose_by_sections(&map, before, spent, self.monitor)?,
             _ => choose(&map, before, criterion, spent, self.monitor)?,
         };
-        let rows = self.points.len() as f64;
+        let rows = self.sites.points.len() as f64;
         loop {
             self.smoothers[term].bandwidth = choice.bandwidth;
             // The term has joined the windows that it passed on its way down, and has a new one.
@@ -200,8 +206,8 @@ impl<'a> Backfit<'a> {
     }
 
     /// Chooses each bandwidth in turn, until a round repeats an earlier one. The smoothers that it
-    /// starts from must pass `check_aliases`.
-    pub fn choose(&mut self, criterion: Criterion) -> Result<Vec<Choice>> {
+    /// starts from must pass `check_windows`.
+    fn choose(&mut self, criterion: Criterion) -> Result<Vec<Choice>> {
         let (terms, mut rounds) = (0..self.smoothers.len(), Vec::<Vec<f64>>::new());
         loop {
             let choices: Vec<Choice> = terms

@@ -139,7 +139,7 @@ pub fn sandwiches(
     let terms_at = |places| -> Result<Vec<Term>> {
         let term = |(j, &smoother)| {
             let covariate = x.row(j).iter().copied().collect();
-            Term::new(Windows::new(&sites, places, smoother), covariate, monitor)
+            Term::new(Windows::new(&sites, places, smoother, monitor)?, covariate, monitor)
         };
         smoothers.iter().enumerate().map(term).collect()
     };

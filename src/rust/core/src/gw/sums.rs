@@ -3,7 +3,7 @@
 //! Neighbouring places share most of their windows, so a batch of them is one dense block of
 //! weights. Values have a column for each site or place, in k-d order.
 
-use super::window::{Sites, Smoother, Window};
+use super::window::{Sites, Smoother, Widths, Window};
 use crate::geometry::distance::Point;
 use crate::linalg::add_product;
 use crate::linalg::simd::LANES;
@@ -17,18 +17,19 @@ const BATCH: usize = 32;
 pub(super) struct Windows<'a> {
     sites: &'a Sites,
     places: &'a [Point],
-    /// A fixed one for each place, so that no radius is found twice.
-    smoothers: Vec<Smoother>,
+    smoother: Smoother,
+    widths: Widths,
 }
 
 impl<'a> Windows<'a> {
-    pub fn new(sites: &'a Sites, places: &'a Sites, smoother: Smoother) -> Self {
-        let batch = |places: &[Point]| {
-            let mut window = Window::default();
-            places.iter().map(|&place| window.fixed_at(sites, place, smoother)).collect::<Vec<_>>()
-        };
-        let smoothers = places.points.par_chunks(8 * BATCH).flat_map_iter(batch).collect();
-        Self { sites, places: &places.points, smoothers }
+    pub fn new(
+        sites: &'a Sites,
+        places: &'a Sites,
+        smoother: Smoother,
+        monitor: &Monitor,
+    ) -> Result<Self> {
+        let widths = sites.widths_at(&places.points, smoother, monitor)?;
+        Ok(Self { sites, places: &places.points, smoother, widths })
     }
 
     /// Each weight goes through `shape`, which must keep 0 and 1.
@@ -39,7 +40,7 @@ impl<'a> Windows<'a> {
         monitor: &Monitor,
     ) -> Result<Mat<f64>> {
         let mut sums = Mat::zeros(values.nrows(), self.places.len());
-        if self.smoothers.iter().all(|smoother| smoother.bandwidth.is_infinite()) {
+        if self.smoother.bandwidth.is_infinite() {
             let total = values * Mat::<f64>::ones(values.ncols(), 1);
             sums.col_iter_mut().for_each(|mut column| column.copy_from(total.col(0)));
             return Ok(sums);
@@ -57,7 +58,11 @@ impl<'a> Windows<'a> {
             |(windows, weights), (batch, mut block)| {
                 let windows = &mut windows[..block.ncols()];
                 for (window, k) in windows.iter_mut().zip(batch * BATCH..) {
-                    window.centre_on(self.sites, self.places[k], self.smoothers[k]);
+                    window.centre_on(
+                        self.sites,
+                        self.places[k],
+                        self.smoother.fixed(self.widths[k]),
+                    );
                 }
                 let groups = lay_out(windows, values.ncols(), &shape, weights);
                 let weights =
@@ -123,7 +128,8 @@ pub fn kernel_sums(
 ) -> Result<Mat<f64>> {
     let (sites, places) = (Sites::new(points), Sites::new(places));
     let values = by_position(&sites, values);
-    let sums = Windows::new(&sites, &places, smoother).sums(values.as_ref(), shape, monitor)?;
+    let sums =
+        Windows::new(&sites, &places, smoother, monitor)?.sums(values.as_ref(), shape, monitor)?;
     Ok(by_row(&places, sums.as_ref()))
 }
 

@@ -2,6 +2,10 @@
 
 use crate::geometry::distance::{bounding_box, compare, distance, widest_axis, Point};
 use crate::linalg::simd::{decay, vectorised, Lanes, LANES};
+use crate::{Monitor, Result};
+use rayon::prelude::*;
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, PoisonError};
 
 /// Groups of `LANES` rows that share a bounding box.
 const BLOCK: usize = 4;
@@ -9,6 +13,10 @@ const BLOCK: usize = 4;
 const NEGLIGIBLE: f64 = 37.0;
 /// Puts the last neighbour just inside an adaptive window, as mgwr does.
 const MARGIN: f64 = 1.000_000_1;
+/// Places whose radii are found one after another, each bounded by the one before.
+const RADIUS_RUN: usize = 256;
+/// The most widths that are kept for later sweeps, which take 32 MB.
+const REMEMBERED: usize = 4_000_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kernel {
@@ -25,6 +33,15 @@ pub struct Smoother {
     pub is_adaptive: bool,
 }
 
+impl Smoother {
+    pub(super) fn fixed(self, width: f64) -> Self {
+        Self { bandwidth: width, is_adaptive: false, ..self }
+    }
+}
+
+/// A distance for each place.
+pub type Widths = Arc<[f64]>;
+
 pub struct Sites {
     /// The row at each position.
     pub order: Vec<usize>,
@@ -32,6 +49,8 @@ pub struct Sites {
     /// A row that only fills the last group is infinitely far away.
     groups: Vec<[Lanes; 3]>,
     boxes: Vec<[Point; 2]>,
+    /// The sites' own widths at the latest adaptive bandwidths, to which backfitting returns.
+    remembered: Mutex<VecDeque<(f64, Widths)>>,
 }
 
 /// The groups of rows that have some weight.
@@ -40,7 +59,7 @@ pub struct Window {
     pub groups: Vec<(usize, Lanes)>,
     /// The last place, and the distance to its last neighbour, which bound the next one's.
     last: Option<(Point, f64)>,
-    candidates: Vec<f64>,
+    candidates: Vec<u64>,
 }
 
 fn arrange(rows: &mut [usize], points: &[Point]) {
@@ -54,6 +73,16 @@ fn arrange(rows: &mut [usize], points: &[Point]) {
         arrange(left, points);
         arrange(right, points);
     }
+}
+
+/// A bit for each lane whose value is below `limit`.
+#[inline(always)]
+fn lanes_below(values: Lanes, limit: f64) -> u8 {
+    let mut bits = 0;
+    for (lane, value) in values.0.into_iter().enumerate() {
+        bits |= u8::from(value < limit) << lane;
+    }
+    bits
 }
 
 impl Sites {
@@ -71,7 +100,44 @@ impl Sites {
             boxes: points.chunks(LANES * BLOCK).map(bounding_box).collect(),
             order,
             points,
+            remembered: Mutex::default(),
         }
+    }
+
+    /// The fixed bandwidths that give the smoother's weights at these places.
+    pub fn widths_at(
+        &self,
+        places: &[Point],
+        smoother: Smoother,
+        monitor: &Monitor,
+    ) -> Result<Widths> {
+        let mut widths = vec![0.0; places.len()];
+        widths.par_chunks_mut(RADIUS_RUN).zip(places.par_chunks(RADIUS_RUN)).try_for_each(
+            |(widths, places)| {
+                let mut window = Window::default();
+                for (width, &place) in widths.iter_mut().zip(places) {
+                    *width = window.width_at(self, place, smoother);
+                }
+                monitor.check()
+            },
+        )?;
+        Ok(widths.into())
+    }
+
+    /// The same at the sites themselves.
+    pub fn own_widths(&self, smoother: Smoother, monitor: &Monitor) -> Result<Widths> {
+        if !smoother.is_adaptive {
+            return Ok(vec![smoother.bandwidth; self.points.len()].into());
+        }
+        let remembered = || self.remembered.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(known) = remembered().iter().find(|known| known.0 == smoother.bandwidth) {
+            return Ok(known.1.clone());
+        }
+        let widths = self.widths_at(&self.points, smoother, monitor)?;
+        let mut latest = remembered();
+        latest.push_front((smoother.bandwidth, widths.clone()));
+        latest.truncate(REMEMBERED / self.points.len());
+        Ok(widths)
     }
 
     /// Gives `visit` the squared distances of each group that may lie within `reach`.
@@ -111,38 +177,38 @@ impl Window {
             let shift = distance(last, place) * MARGIN + radius * (MARGIN - 1.0);
             [(radius - shift).max(0.0), radius + shift]
         });
-        let (mut nearer, candidates) = (0, &mut self.candidates);
-        candidates.resize(sites.groups.len() * LANES + 1, 0.0);
-        let mut kept = 0;
+        let (mut nearer, mut candidates) = (0, std::mem::take(&mut self.candidates));
+        candidates.clear();
         sites.scan(
             place,
             most,
             #[inline(always)]
             |_, squares| {
-                for square in squares.0 {
-                    nearer += usize::from(square < least * least);
-                    candidates[kept] = square;
-                    kept += usize::from((square >= least * least) & (square <= most * most));
+                let inside = lanes_below(squares, least * least);
+                let mut between = lanes_below(squares, (most * most).next_up()) & !inside;
+                nearer += inside.count_ones() as usize;
+                while between != 0 {
+                    candidates.push(squares.0[between.trailing_zeros() as usize].to_bits());
+                    between &= between - 1;
                 }
             },
         );
-        let radius =
-            candidates[..kept].select_nth_unstable_by(count - 1 - nearer, f64::total_cmp).1.sqrt();
+        // Numbers that are not negative have the order of their bits.
+        let radius = f64::from_bits(*candidates.select_nth_unstable(count - 1 - nearer).1).sqrt();
+        self.candidates = candidates;
         self.last = Some((place, radius));
         radius
     }
 
-    /// The smoother with a fixed bandwidth that gives the same weights at this place.
-    pub fn fixed_at(&mut self, sites: &Sites, place: Point, smoother: Smoother) -> Smoother {
-        let mut bandwidth = smoother.bandwidth;
-        if smoother.is_adaptive && bandwidth.is_finite() {
-            bandwidth = MARGIN
-                * vectorised(
-                    #[inline(always)]
-                    || self.radius(sites, place, bandwidth as usize),
-                );
+    fn width_at(&mut self, sites: &Sites, place: Point, smoother: Smoother) -> f64 {
+        if !smoother.is_adaptive || smoother.bandwidth.is_infinite() {
+            return smoother.bandwidth;
         }
-        Smoother { bandwidth, is_adaptive: false, ..smoother }
+        MARGIN
+            * vectorised(
+                #[inline(always)]
+                || self.radius(sites, place, smoother.bandwidth as usize),
+            )
     }
 
     pub fn centre_on(&mut self, sites: &Sites, place: Point, smoother: Smoother) {
@@ -150,7 +216,7 @@ impl Window {
             *self = Self::whole(sites.points.len());
             return;
         }
-        let width = self.fixed_at(sites, place, smoother).bandwidth;
+        let width = self.width_at(sites, place, smoother);
         vectorised(
             #[inline(always)]
             || match smoother.kernel {
@@ -225,5 +291,30 @@ impl Window {
 
     pub fn total(&self) -> f64 {
         self.groups.iter().fold(Lanes::ZERO, |sum, group| sum + group.1).sum()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::laws::random::Stream;
+
+    #[test]
+    fn widths_are_the_sorted_distances_also_with_ties_and_when_remembered() -> Result<()> {
+        let mut stream = Stream::new(3, 0);
+        let mut on_grid = || (12.0 * stream.uniform()).floor();
+        let points: Vec<Point> = (0..301).map(|_| [on_grid(), on_grid(), 0.0]).collect();
+        let sites = Sites::new(&points);
+        for count in [1, 40, 301, 2, 40] {
+            let smoother =
+                Smoother { kernel: Kernel::Bisquare, bandwidth: count as f64, is_adaptive: true };
+            let widths = sites.own_widths(smoother, &Monitor::default())?;
+            for (&place, width) in sites.points.iter().zip(&*widths) {
+                let mut gaps: Vec<f64> = points.iter().map(|&site| distance(site, place)).collect();
+                gaps.sort_by(f64::total_cmp);
+                assert!((width - MARGIN * gaps[count - 1]).abs() < 1e-12);
+            }
+        }
+        Ok(())
     }
 }

@@ -8,14 +8,18 @@ use crate::{Error, Monitor, Result};
 use diagnostics::{worst, Mixing};
 use faer::Mat;
 use nuts_rs::{
-    Chain, CpuLogpFunc, CpuMath, CpuMathError, DiagNutsSettings, HasDims, LogpError,
-    LowRankNutsSettings, Settings, WalnutsOptions,
+    Chain, CpuLogpFunc, CpuMath, CpuMathError, DiagNutsSettings, HasDims, KineticEnergyKind,
+    LogpError, LowRankNutsSettings, Settings, WalnutsOptions,
 };
 use rayon::prelude::*;
 use std::collections::HashMap;
 
 /// A trajectory doubles at most this often, as in Stan.
 const MAX_DEPTH: u64 = 10;
+
+/// An exact step turns a normal variable by its length, in radians. Near half a turn it would only
+/// change the sign, and a trajectory could not show where it turns back.
+const LONGEST_TURN: f64 = 1.0;
 
 /// A log density on all of Euclidean space, scaled so that a unit step is a modest one.
 pub trait Density: Sync {
@@ -26,6 +30,10 @@ pub trait Density: Sync {
     /// Whether the density can fall far more steeply at its edges than it varies within them. The
     /// sampler then shortens its steps where it must (Bou-Rabee and others, 2025).
     const HAS_WALLS: bool = false;
+
+    /// Whether most variables are close to independent normals. The sampler then follows that part
+    /// of the motion exactly, and can take longer steps.
+    const IS_NEARLY_NORMAL: bool = false;
 
     fn dimension(&self) -> usize;
 
@@ -168,24 +176,28 @@ fn run_chain(
 
 pub fn sample<D: Density>(density: &D, schedule: Schedule, monitor: &Monitor) -> Result<Trace> {
     monitor.expect_steps(schedule.chains * schedule.iterations());
-    let num_tune = schedule.warmup as u64;
     // A step is halved until its energy error is below 1, which a smooth density seldom needs.
     let walnuts = D::HAS_WALLS.then(|| WalnutsOptions { max_error: 1.0, ..Default::default() });
+    // A function over both kinds of settings would have to name a trait of serde.
+    macro_rules! run_with {
+        ($kind:ty, $chain:expr) => {{
+            let mut settings = <$kind>::default();
+            (settings.num_tune, settings.maxdepth) = (schedule.warmup as u64, MAX_DEPTH);
+            settings.walnuts = walnuts;
+            let steps = &mut settings.adapt_options.step_size_settings;
+            steps.target_accept = schedule.target_acceptance;
+            if D::IS_NEARLY_NORMAL {
+                settings.trajectory_kind = KineticEnergyKind::ExactNormal;
+                steps.adapt_options.dual_average.max_step_size = LONGEST_TURN;
+            }
+            run_chain(density, settings, schedule, $chain, monitor)
+        }};
+    }
     let run = |chain: usize| {
         if D::IS_CORRELATED {
-            let mut settings = LowRankNutsSettings {
-                num_tune,
-                maxdepth: MAX_DEPTH,
-                walnuts,
-                ..Default::default()
-            };
-            settings.adapt_options.step_size_settings.target_accept = schedule.target_acceptance;
-            run_chain(density, settings, schedule, chain, monitor)
+            run_with!(LowRankNutsSettings, chain)
         } else {
-            let mut settings =
-                DiagNutsSettings { num_tune, maxdepth: MAX_DEPTH, walnuts, ..Default::default() };
-            settings.adapt_options.step_size_settings.target_accept = schedule.target_acceptance;
-            run_chain(density, settings, schedule, chain, monitor)
+            run_with!(DiagNutsSettings, chain)
         }
     };
     let chains: Option<Vec<_>> = (0..schedule.chains).into_par_iter().map(run).collect();

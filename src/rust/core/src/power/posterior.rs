@@ -130,16 +130,20 @@ impl Density for Posterior<'_> {
         let alpha = log_alpha.exp();
         for (i, (outcome, offset)) in self.rows.outcomes.iter().zip(&self.rows.offset).enumerate() {
             let row = self.x.col_as_slice(i);
-            let term =
-                outcome.term(self.rows.link, offset + dot(row, coefficients), alpha, log_precision);
+            let own = outcome.likelihood(
+                self.rows.link,
+                offset + dot(row, coefficients),
+                alpha,
+                log_precision,
+            );
             of_coefficients
                 .iter_mut()
                 .zip(row)
-                .for_each(|(slope, x)| *slope += term.gradient[0] * x);
+                .for_each(|(slope, x)| *slope += own.gradient[0] * x);
             (value, by_log_alpha, by_log_precision) = (
-                value + term.value,
-                by_log_alpha + term.gradient[1],
-                by_log_precision + term.gradient[2],
+                value + own.value,
+                by_log_alpha + own.gradient[1],
+                by_log_precision + own.gradient[2],
             );
         }
         if self.has_alpha() {
@@ -234,9 +238,9 @@ mod tests {
                 .into_iter()
                 .flat_map(|eta| [0.01_f64, 1.0, 100.0].map(|alpha| (eta, alpha)))
             {
-                let term = outcome.term(link, eta, alpha, 2.0);
+                let own = outcome.likelihood(link, eta, alpha, 2.0);
                 assert!(
-                    (term.value + term.gradient.iter().sum::<f64>()).is_finite(),
+                    (own.value + own.gradient.iter().sum::<f64>()).is_finite(),
                     "{link:?} at {eta}, {alpha}"
                 );
             }

@@ -17,7 +17,7 @@ pub enum Outcome {
 }
 
 /// A log-likelihood less its constant, and its derivatives in eta, log alpha and log precision.
-pub(super) struct Term {
+pub(super) struct RowLikelihood {
     pub value: f64,
     pub gradient: [f64; 3],
 }
@@ -41,10 +41,16 @@ impl Outcome {
     }
 
     #[inline]
-    pub(super) fn term(self, link: Link, eta: f64, alpha: f64, log_precision: f64) -> Term {
+    pub(super) fn likelihood(
+        self,
+        link: Link,
+        eta: f64,
+        alpha: f64,
+        log_precision: f64,
+    ) -> RowLikelihood {
         if let Self::Counts(counts) = self {
             if let Some([value, by_eta, by_log_alpha]) = link.of_counts(counts, eta, alpha) {
-                return Term { value, gradient: [by_eta, by_log_alpha, 0.0] };
+                return RowLikelihood { value, gradient: [by_eta, by_log_alpha, 0.0] };
             }
         }
         let mean = link.mean(eta, alpha.ln());
@@ -71,7 +77,10 @@ impl Outcome {
             }
         };
         let by_log_alpha = by_logs[0] * mean.by_log_alpha[0] + by_logs[1] * mean.by_log_alpha[1];
-        Term { value, gradient: [by_log_alpha * mean.eta_rate, by_log_alpha, by_log_precision] }
+        RowLikelihood {
+            value,
+            gradient: [by_log_alpha * mean.eta_rate, by_log_alpha, by_log_precision],
+        }
     }
 }
 
@@ -113,7 +122,12 @@ impl Rows {
                 Quantity::LogLikelihood => {
                     constant
                         + self.outcomes[row]
-                            .term(self.link, eta, draws.log_alpha[k].exp(), draws.log_precision[k])
+                            .likelihood(
+                                self.link,
+                                eta,
+                                draws.log_alpha[k].exp(),
+                                draws.log_precision[k],
+                            )
                             .value
                 }
             };

@@ -95,8 +95,9 @@ impl Likelihood {
         // A loop that only stores vectorises, where one that adds up does not.
         for (chunk, eta) in eta.chunks_mut(64).enumerate() {
             let [values, slopes] = &mut terms;
-            let [y, weights, peaks] = [&self.y, &self.weights, &self.peaks]
-                .map(|all| &Lanes::flat(&all[8 * chunk..])[..eta.len()]);
+            let y = &Lanes::flat(&self.y[8 * chunk..])[..eta.len()];
+            let weights = &Lanes::flat(&self.weights[8 * chunk..])[..eta.len()];
+            let peaks = &Lanes::flat(&self.peaks[8 * chunk..])[..eta.len()];
             let (flat_values, flat_slopes) = (Lanes::flatten(values), Lanes::flatten(slopes));
             let (flat_values, flat_slopes) =
                 (&mut flat_values[..eta.len()], &mut flat_slopes[..eta.len()]);

@@ -6,8 +6,8 @@
 use crate::linalg::simd::{Lanes, LANES};
 use std::ops::Range;
 
-/// Below two vectors' worth, a run costs more to start than it saves.
-const LEAST_RUN: usize = 2 * LANES;
+/// Below a vector's worth, a run costs more to start than it saves.
+const LEAST_RUN: usize = LANES;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Run {

@@ -121,8 +121,9 @@ impl Structure {
             *slope = slope.less(precision, value);
             squares = (precision * value).mul_add(value, squares);
         }
-        let (values, slopes, mut sum) =
-            (Lanes::flat(values), Lanes::flatten(slopes), squares.sum());
+        // With one length for both, each end of an edge is checked once.
+        let (values, mut sum) = (Lanes::flat(values), squares.sum());
+        let slopes = &mut Lanes::flatten(slopes)[..values.len()];
         for &(i, j, weight) in &self.edges {
             let gap = values[i as usize] - values[j as usize];
             slopes[i as usize] -= weight * gap;

@@ -54,7 +54,8 @@ pub fn list_terms(
 ) -> (Vec<Term>, Vec<ScalePrior>) {
     let priors = &model.priors;
     let noise = model.family.has_noise().then_some(priors.noise);
-    let mut list = List { model, guess, terms: Vec::new(), priors: noise.into_iter().collect() };
+    let mut list =
+        TermList { model, guess, terms: Vec::new(), priors: noise.into_iter().collect() };
     let walks: Vec<usize> = priors.walks.iter().map(|&prior| list.new_sd(prior)).collect();
     let [drift, level_drift] = [model.has_intercepts, priors.level_sd.is_some()]
         .map(|is_due| (is_due && model.persists()).then(|| list.new_sd(priors.drift)));
@@ -113,14 +114,14 @@ fn scaled_by(sd: usize) -> Amplitude {
     Amplitude::Own { stages: vec![Stage::default()], rates: vec![1.0], sd: Some(sd) }
 }
 
-struct List<'a> {
+struct TermList<'a> {
     model: &'a Model,
     guess: &'a Guess,
     terms: Vec<Term>,
     priors: Vec<ScalePrior>,
 }
 
-impl List<'_> {
+impl TermList<'_> {
     fn new_sd(&mut self, prior: ScalePrior) -> usize {
         self.priors.push(prior);
         self.priors.len() - 1

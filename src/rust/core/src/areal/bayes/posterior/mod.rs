@@ -4,6 +4,8 @@
 //! its own sds, its regression and its terms. Response k also loads on the shocks of the fields
 //! before its own, which correlates them.
 
+mod draw;
+
 use super::buffer::Buffer;
 use super::family::Likelihood;
 use super::layer::{Pass, Stage};
@@ -13,7 +15,7 @@ use super::regression::Regression;
 use super::scales::{Loadings, Scales};
 use super::structure::Structure;
 use super::terms::{list_terms, Amplitude, FieldParts, Role, Term};
-use super::{Family, Field, Model, ScalePrior};
+use super::{Field, Model, ScalePrior};
 use crate::linalg::simd::{vectorised, Lanes};
 use crate::mcmc::Density;
 use crate::{Monitor, Result};
@@ -37,7 +39,7 @@ struct Response {
 }
 
 /// What the responses share at one position.
-struct Shared {
+struct FieldScales {
     loadings: Loadings,
     /// For each time: how a field of unit scale gets there, and its slopes in rho's variable.
     steps: Vec<[Stage; 2]>,
@@ -61,7 +63,7 @@ struct State {
     eta: Buffer,
 }
 
-impl Shared {
+impl FieldScales {
     /// The stages by which response k takes these parts of field j.
     fn stages(&self, parts: &[usize], k: usize, j: usize) -> Vec<Stage> {
         let loadings = [0, 1].map(|part| self.loadings.at(part, k, j));
@@ -149,17 +151,17 @@ impl<'a> Posterior<'a> {
         Ok(Self { model, scales, persistence, responses, dimension })
     }
 
-    fn shared(&self, x: &[f64]) -> Shared {
+    fn field_scales(&self, x: &[f64]) -> FieldScales {
         let mut steps =
             vec![[Stage { decay: 0.0, scale: 1.0 }, Stage::default()]; self.model.times()];
         if let Some(persistence) = &self.persistence {
             steps.splice(1.., persistence.steps(x, &self.model.gaps));
         }
-        Shared { loadings: self.scales.loadings(x), steps }
+        FieldScales { loadings: self.scales.loadings(x), steps }
     }
 
     #[inline(always)]
-    fn forward(&self, x: &[f64], shared: &Shared) -> Vec<State> {
+    fn forward(&self, x: &[f64], field_scales: &FieldScales) -> Vec<State> {
         let mut states: Vec<State> = Vec::new();
         for (k, response) in self.responses.iter().enumerate() {
             let ((priors, of_sds), (regression, own)) = (&response.sds, &response.regression);
@@ -171,7 +173,7 @@ impl<'a> Posterior<'a> {
             for (j, earlier) in states.iter().enumerate() {
                 for (place, (term, _)) in self.responses[j].terms.iter().enumerate() {
                     let Amplitude::Field(parts) = &term.amplitude else { continue };
-                    let stages = shared.stages(parts, k, j);
+                    let stages = field_scales.stages(parts, k, j);
                     let values = term.layer.replay(&stages, earlier.passes[place].shocks());
                     term.layer.add(&values, Lanes::flatten(&mut eta));
                     loans.push(Loan { response: j, term: place, stages, values });
@@ -180,7 +182,7 @@ impl<'a> Posterior<'a> {
             let mut passes = Vec::with_capacity(response.terms.len());
             for (term, own) in &response.terms {
                 let stages = match &term.amplitude {
-                    Amplitude::Field(parts) => shared.stages(parts, k, k),
+                    Amplitude::Field(parts) => field_scales.stages(parts, k, k),
                     Amplitude::Own { stages, rates, sd } => {
                         let sd = sd.map_or(0.0, |place| sds[place]);
                         let grown = |(stage, rate): (&Stage, &f64)| Stage {
@@ -231,8 +233,8 @@ impl<'a> Posterior<'a> {
 
     #[inline(always)]
     fn evaluate(&self, x: &[f64], of_x: &mut [f64]) -> f64 {
-        let shared = self.shared(x);
-        let mut states = self.forward(x, &shared);
+        let field_scales = self.field_scales(x);
+        let mut states = self.forward(x, &field_scales);
         let mut of_shocks: Vec<Vec<Buffer>> = states
             .iter()
             .map(|state| state.passes.iter().map(|_| Buffer::default()).collect())
@@ -260,7 +262,8 @@ impl<'a> Posterior<'a> {
                     (total + of.log_density, of_log_noise + of.noise * state.noise);
                 match &term.amplitude {
                     Amplitude::Field(parts) => {
-                        of_rho += shared.backward(parts, [k, k], &of.stages, &mut of_loadings[k]);
+                        of_rho +=
+                            field_scales.backward(parts, [k, k], &of.stages, &mut of_loadings[k]);
                     }
                     Amplitude::Own { rates, sd: Some(sd), .. } => {
                         of_sds[*sd] += of
@@ -279,7 +282,7 @@ impl<'a> Posterior<'a> {
                 let arrays = [states[j].passes[loan.term].shocks(), &loan.values];
                 let of =
                     term.layer.rewind(&loan.stages, arrays, of_eta, &mut of_shocks[j][loan.term]);
-                of_rho += shared.backward(parts, [k, j], &of, &mut of_loadings[j]);
+                of_rho += field_scales.backward(parts, [k, j], &of, &mut of_loadings[j]);
             }
             let ((priors, places), (regression, own)) = (&response.sds, &response.regression);
             regression.backward(of_eta, of_slopes, &mut of_x[own.clone()]);
@@ -291,7 +294,7 @@ impl<'a> Posterior<'a> {
                     (prior.sd(x[place]), prior.log_density(x[place]));
                 (total, of_x[place]) = (total + value, slope + of_sd * sd * rate);
             }
-            total += self.scales.backward(x, &shared.loadings, k, &of_loadings, of_x);
+            total += self.scales.backward(x, &field_scales.loadings, k, &of_loadings, of_x);
         }
         if let Some(Persistence { prior, variable }) = &self.persistence {
             let [value, slope] = prior.log_density(x[*variable]);
@@ -299,97 +302,11 @@ impl<'a> Posterior<'a> {
         }
         total
     }
-
-    /// How many of the parameters, the last ones, are values of the fields.
-    pub fn field_size(&self) -> usize {
-        self.responses.len() * self.model.areas() * self.model.times()
-    }
-
-    /// Response k's terms, each with its values, and then those that it borrows.
-    fn values<'b>(
-        &'b self,
-        k: usize,
-        state: &'b State,
-    ) -> impl Iterator<Item = (&'b Term, &'b [Lanes])> {
-        let own = self.responses[k].terms.iter().zip(&state.passes);
-        own.map(|((term, _), pass)| (term, pass.values())).chain(
-            state
-                .loans
-                .iter()
-                .map(|loan| (&self.responses[loan.response].terms[loan.term].0, &loan.values[..])),
-        )
-    }
-
-    /// The intercepts and coefficients, with a value for each time where they vary.
-    fn coefficients(&self, k: usize, state: &State) -> Vec<f64> {
-        let model = self.model;
-        let mut paths: Vec<Vec<f64>> = state.slopes.iter().map(|&slope| vec![slope]).collect();
-        let mut intercepts = Vec::new();
-        for (term, values) in self.values(k, state) {
-            match term.role {
-                Role::Walk(j) => {
-                    paths[j] = term
-                        .layer
-                        .at(values, 0)
-                        .iter()
-                        .map(|change| state.slopes[j] + change)
-                        .collect();
-                }
-                Role::Intercept => {
-                    let level = |t: usize| model.priors.means[(0, k)] + term.layer.at(values, t)[0];
-                    intercepts = (0..model.times()).map(level).collect();
-                }
-                _ => {}
-            }
-        }
-        for (path, centre) in paths.iter().zip(&model.priors.centre) {
-            intercepts
-                .iter_mut()
-                .zip(path.iter().cycle())
-                .for_each(|(level, slope)| *level -= centre * slope);
-        }
-        [intercepts, paths.concat()].concat()
-    }
-
-    /// The effects of the groups, then any levels that persist at the last time, and the field.
-    fn effects(&self, k: usize, state: &State) -> [Vec<f64>; 2] {
-        let (model, areas) = (self.model, self.model.areas());
-        let mut groups: Vec<Vec<f64>> =
-            (0..model.groups.len()).map(|g| vec![0.0; model.levels(g)]).collect();
-        let mut field = vec![0.0; areas * model.times()];
-        // A mean has one value, which goes to every place.
-        let add = |sums: &mut [f64], values: &[f64]| {
-            sums.iter_mut().zip(values.iter().cycle()).for_each(|(sum, value)| *sum += value);
-        };
-        for (term, values) in self.values(k, state) {
-            match &term.role {
-                Role::Group(g) => add(&mut groups[*g], term.layer.at(values, 0)),
-                Role::Field => {
-                    field
-                        .chunks_mut(areas)
-                        .enumerate()
-                        .for_each(|(t, sums)| add(sums, term.layer.at(values, t)));
-                }
-                Role::Levels(shares) => {
-                    let mut last = vec![0.0; term.layer.size()];
-                    for (cell, &(place, share)) in
-                        shares.iter().enumerate().filter(|entry| entry.1 .1 > 0.0)
-                    {
-                        let time = if model.persists() { cell / areas } else { 0 };
-                        last[place] = share * term.layer.at(values, time)[place];
-                        field[cell] += last[place];
-                    }
-                    groups.extend(model.persists().then_some(last));
-                }
-                Role::Walk(_) | Role::Intercept => {}
-            }
-        }
-        [groups.concat(), field]
-    }
 }
 
 impl Density for Posterior<'_> {
     const IS_CORRELATED: bool = false;
+    const IS_NEARLY_NORMAL: bool = true;
 
     fn dimension(&self) -> usize {
         self.dimension
@@ -402,37 +319,7 @@ impl Density for Posterior<'_> {
         )
     }
 
-    /// Each response's coefficients. Then each one's variance, mixing and own variances, with the
-    /// size of a negative binomial for its noise. Then the correlations, rho, each response's
-    /// effects, and each one's field.
     fn parameters(&self, position: &[f64]) -> Vec<f64> {
-        let shared = self.shared(position);
-        let states = vectorised(
-            #[inline(always)]
-            || self.forward(position, &shared),
-        );
-        let (loadings, each) = (&shared.loadings, || states.iter().enumerate());
-        let mut values: Vec<f64> =
-            each().flat_map(|(k, state)| self.coefficients(k, state)).collect();
-        for (k, state) in each() {
-            values.push(loadings.variance(k));
-            values.extend(self.scales.mixing.is_some().then(|| loadings.mixing(k)));
-            let is_size =
-                |place: usize| place == 0 && self.model.family == Family::NegativeBinomial;
-            values.extend(
-                state
-                    .sds
-                    .iter()
-                    .enumerate()
-                    .map(|(place, sd)| sd.powi(if is_size(place) { -2 } else { 2 })),
-            );
-        }
-        for k in 0..states.len() {
-            values.extend((0..k).map(|j| loadings.correlation(k, j)));
-        }
-        values.extend(self.persistence.iter().map(|rho| rho.log_rho(position)[0].exp()));
-        let (effects, fields): (Vec<_>, Vec<_>) =
-            each().map(|(k, state)| self.effects(k, state).into()).unzip();
-        [vec![values], effects, fields].concat().concat()
+        self.draw_at(position)
     }
 }

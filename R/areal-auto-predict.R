@@ -23,7 +23,7 @@ predict.areal_auto <- function(object, newdata = NULL, level = 0.95, type = "res
   check_dots(...)
   check_choice(type, "response")
   levels <- tails(check_level(level))
-  map <- read_map(check_fit(object), newdata, neighbours, area)
+  map <- read_whole_map(check_fit(object), newdata, neighbours, area)
   states <- if (is.null(newdata)) map$y else read_new_states(map$y, object)
   if (!is.null(newdata)) {
     report_old_responses(object$model, map$x, map$offset, states,

@@ -48,6 +48,21 @@ read_map_family <- function(family) {
   name
 }
 
+# Registries hide small counts behind text such as "<5".
+refuse_suppressed <- function(formula, table) {
+  for (name in intersect(as.character(formula[[2]]), names(table))) {
+    column <- table[[name]]
+    text <- if (is.character(column) || is.factor(column)) as.character(column)
+    hidden <- grep("^ *<=? *[0-9]", text, value = TRUE, useBytes = TRUE)
+    if (length(hidden) > 0) {
+      abort("{.field {name}} holds suppressed values such as {.val {hidden[1]}}, which a disease map
+             cannot use.",
+            i = "Ask for the counts, or for longer periods. Setting them to NA makes the risks too
+                 high, since only the small ones are hidden.")
+    }
+  }
+}
+
 family_name <- function(fit) {
   fit$model$family %||% "poisson"
 }

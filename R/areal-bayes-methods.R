@@ -54,10 +54,10 @@ coef.areal_bayes <- function(object, ...) {
                      object$design$responses)
 }
 
-fitted_counts <- function(fit) {
-  encoded <- encode_counts(fit, NULL)
+fitted_means <- function(fit) {
+  encoded <- encode_map_rows(fit, NULL)
   do.call(cbind, lapply(seq_along(fit$design$responses), function(k) {
-    in_chunks(fit, rep(1, encoded$total_rows), function(rows) {
+    stack_summaries(fit, rep(1, encoded$total_rows), function(rows) {
       cbind(encoded$trials[rows] *
               colMeans(map_family(fit)$inverse(predictor_draws(fit, encoded, k, rows))))
     })
@@ -67,7 +67,7 @@ fitted_counts <- function(fit) {
 #' @export
 fitted.areal_bayes <- function(object, ...) {
   check_dots(...)
-  by_row(fitted_counts(object), object$design)
+  by_row(fitted_means(object), object$design)
 }
 
 #' @rdname areal_bayes_methods
@@ -75,7 +75,7 @@ fitted.areal_bayes <- function(object, ...) {
 residuals.areal_bayes <- function(object, type = "response", ...) {
   check_dots(...)
   is_scaled <- check_choice(type, c("response", "pearson")) == "pearson"
-  means <- fitted_counts(object)
+  means <- fitted_means(object)
   variances <- if (is_scaled) {
     trials <- object$model$trials %||% 1
     noises <- vapply(seq_len(ncol(means)), function(k) stats::median(noise_draws(object, k)), 1)
@@ -133,13 +133,13 @@ as_draws.areal_bayes <- function(x, ...) { # nolint: object_name_linter.
 }
 
 # A fit of format 1 gave separate groups no levels.
-count_notes <- function(fit) {
+saved_map_note <- function(fit) {
   if (is.null(fit$model$has_levels) && any(separate_groups(fit$model$weights) > 1)) {
     "This saved fit pulls the risk of each separate group to the overall one. Fit it again."
   }
 }
 
-describe_count_fit <- function(fit) {
+describe_map_fit <- function(fit) {
   design <- fit$design
   model <- fit$model
   counted <- function(count, noun) if (count > 1) paste(format_count(count), noun)
@@ -169,12 +169,12 @@ describe_count_fit <- function(fit) {
 #' @export
 summary.areal_bayes <- function(object, level = 0.95, ...) {
   check_dots(...)
-  new_summary(object, level, "Median", describe_count_fit(object),
-              c(count_notes(object), chain_notes(object)))
+  new_summary(object, level, "Median", describe_map_fit(object),
+              c(saved_map_note(object), chain_notes(object)))
 }
 
 #' @export
 print.areal_bayes <- function(x, digits = 4, ...) {
-  print_fit(x, describe_count_fit(x), "Posterior medians", c(count_notes(x), chain_notes(x)),
+  print_fit(x, describe_map_fit(x), "Posterior medians", c(saved_map_note(x), chain_notes(x)),
             digits)
 }

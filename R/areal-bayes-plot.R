@@ -12,6 +12,7 @@
 #' @param net `TRUE` for the risks net of the covariates, as in [areal_risk()], or `FALSE`.
 #' @param geometry `NULL` for the polygons that the data or the neighbours had. Otherwise an sf
 #'   object with the fit's `area` column, or with a row for each area in the fit's order.
+#' @param time `NULL` for every time, or the fit's times whose risks are to be drawn.
 #' @param ... Must be empty.
 #' @returns A ggplot.
 #' @examples
@@ -19,13 +20,17 @@
 #' plot(fit)
 #' plot(fit, "check")
 #' @export
-plot.areal_bayes <- function(x, which = "risk", ..., threshold = 1, geometry = NULL, net = FALSE) {
+plot.areal_bayes <- function(x, which = "risk", ..., threshold = 1, geometry = NULL, net = FALSE,
+                             time = NULL) {
   check_dots(...)
   check_choice(which, c("risk", "exceedance", "paths", "check"))
   if (!is.null(geometry)) x$design$geometry <- read_area_geometry(geometry, check_fit(x)$design)
   if (missing(threshold) && !has_log_link(check_fit(x))) threshold <- NULL
-  switch(which, paths = plot_paths(check_fit(x)), check = plot_count_check(check_fit(x)),
-         plot_risks(check_fit(x), which, threshold, check_flag(net)))
+  if (!is.null(time) && which %in% c("paths", "check")) {
+    abort("{.arg time} does not apply to {.code which = \"{which}\"}.", i = "Leave it out.")
+  }
+  switch(which, paths = plot_paths(check_fit(x)), check = plot_map_check(check_fit(x)),
+         plot_risks(check_fit(x), which, threshold, check_flag(net), time))
 }
 
 read_area_geometry <- function(geometry, design) {
@@ -33,10 +38,11 @@ read_area_geometry <- function(geometry, design) {
   check_polygons(order_polygons(geometry, ids), length(design$areas))
 }
 
-plot_risks <- function(fit, which, threshold, net) {
+plot_risks <- function(fit, which, threshold, net, time) {
   threshold <- risk_threshold(fit, threshold, net)
   if (which == "exceedance" && !net) report_rates(fit, threshold)
   table <- risk_table(fit, tails(0.95), threshold, net)
+  if (!is.null(time)) table <- table[table$time %in% choose_times(time, fit$design$times), ]
   if (!is.null(table$response)) table$response <- in_order(table$response)
   noun <- risk_noun(fit, net)
   label <- switch(which, risk = noun, paste(
@@ -55,6 +61,17 @@ plot_risks <- function(fit, which, threshold, net) {
     return(picture + ggplot2::facet_grid(time ~ response))
   }
   picture + if (length(panels) == 1) ggplot2::facet_wrap(panels, ncol = map_columns(table, panels))
+}
+
+choose_times <- function(time, times) {
+  if (is.null(times)) abort("The fit has no times.", i = "Leave {.arg time} out.")
+  if (!is.atomic(time) || length(time) == 0) refuse_argument(time, "time", "times of the fit")
+  at <- match_ids(time_text(time), time_text(times))
+  if (anyNA(at)) {
+    abort("The fit has no time {.val {time_text(time)[is.na(at)]}}.",
+          i = "It has {.val {time_text(times)}}.")
+  }
+  times[at]
 }
 
 risk_noun <- function(fit, net) {
@@ -83,6 +100,7 @@ risk_scale <- function(values, label, is_risk, is_relative) {
   ggplot2::scale_fill_gradientn(label, colours = c(ink$main, "white", ink$accent),
                                 trans = "log", limits = exp(c(-1, 1) * reach),
                                 breaks = signif(exp(c(-0.85, 0, 0.85) * reach), 2),
+                                labels = plain_numbers,
                                 oob = function(x, range) pmin(pmax(x, range[1]), range[2]))
 }
 
@@ -126,7 +144,7 @@ plot_paths <- function(fit) {
     theme_objspatial()
 }
 
-plot_count_check <- function(fit) {
+plot_map_check <- function(fit) {
   replicates <- simulate(fit, 100)
   responses <- fit$design$responses
   is_count <- family_name(fit) != "gaussian"
@@ -143,6 +161,7 @@ plot_count_check <- function(fit) {
   ggplot2::ggplot(table[table$set <= 100, ], ggplot2::aes(.data$count, .data$share)) +
     ggplot2::geom_step(ggplot2::aes(group = .data$set), colour = ink$band, alpha = 0.5) +
     ggplot2::geom_step(data = table[table$set > 100, ], colour = ink$main, linewidth = 0.8) +
+    (if (is_count) ggplot2::scale_x_sqrt()) +
     ggplot2::facet_wrap("response", scales = "free_x") +
     ggplot2::labs(x = if (is_count) "Count" else "Response",
                   y = paste("Share of", if (is_count) "counts" else "rows", "up to that size"),

@@ -56,18 +56,19 @@ prior_areal <- function(field = c(upper = 1, prob = 0.05), walk = c(upper = 0.5,
 }
 
 read_share_prior <- function(x, arg) {
-  if (!has_fields(x, c("upper", "prob")) || any(x < 0.01 | x > 0.99)) {
+  if (!is_named_pair(x, c("upper", "prob")) || any(x < 0.01 | x > 0.99)) {
     refuse_argument(x, arg, "c(upper = , prob = ), each from 0.01 to 0.99")
   }
   unname(x[c("upper", "prob")])
 }
 
-has_fields <- function(x, names) {
+is_named_pair <- function(x, names) {
   is.numeric(x) && length(x) == 2 && setequal(names(x), names) && all(is.finite(x) & x > 0)
 }
 
 read_scale_prior <- function(x, arg) {
-  if (!has_fields(x, c("shape", "rate")) && !(has_fields(x, c("upper", "prob")) && x["prob"] < 1)) {
+  is_tail <- is_named_pair(x, c("upper", "prob")) && x["prob"] < 1
+  if (!is_tail && !is_named_pair(x, c("shape", "rate"))) {
     refuse_argument(x, arg, "c(upper = , prob = ) or c(shape = , rate = ), with positive numbers")
   }
   as.list(x)
@@ -82,7 +83,7 @@ format_scale_prior <- function(prior) {
 }
 
 # A prior that was saved before it had some part takes the default.
-with_defaults <- function(prior) {
+with_default_parts <- function(prior) {
   prior$given <- prior$given %||% names(prior)
   lacking <- setdiff(names(prior_areal()), names(prior))
   replace(prior, lacking, prior_areal()[lacking])
@@ -101,7 +102,7 @@ complete_areal_prior <- function(prior, model) {
 }
 
 prior_statements <- function(prior) {
-  prior <- with_defaults(prior)
+  prior <- with_default_parts(prior)
   c(field = paste("field", format_scale_prior(prior$field)),
     mixing = sprintf("P(mixing > %.3g) = %.3g", prior$mixing[1], prior$mixing[2]),
     walk = paste("walk", format_scale_prior(prior$walk)),
@@ -124,11 +125,11 @@ print.areal_prior <- function(x, ...) {
 
 # The priors as the core takes them, in the response's unit. The first row of `means` and `sds` is
 # the intercepts'.
-count_priors <- function(design, model, prior, beta_sd) {
+core_map_priors <- function(design, model, prior, beta_sd) {
   is_slope <- design$assign != 0
   spreads <- apply(design$x, 2, column_spread)
   unit <- model$unit
-  for_core <- function(prior, spread = 1) {
+  scale_prior <- function(prior, spread = 1) {
     if (!is.null(prior$shape)) {
       return(list(shape = prior$shape, rate = prior$rate / unit^2))
     }
@@ -145,10 +146,11 @@ count_priors <- function(design, model, prior, beta_sd) {
     if (all(is_slope)) rbind(spare, values) else values
   }
   list(means = by_response(normal$means, 0), sds = by_response(normal$sds, 1),
-       centre = unname(normal$centre[is_slope]) * !all(is_slope), field = for_core(prior$field),
-       walks = lapply(unname(spreads[design$dynamic]), for_core, prior = prior$walk),
-       drift = for_core(prior$walk), noise = for_core(prior$noise), group = for_core(prior$random),
-       lkj = prior$correlation, level_sd = if (model$has_levels) prior$groups / unit,
+       centre = unname(normal$centre[is_slope]) * !all(is_slope), field = scale_prior(prior$field),
+       walks = lapply(unname(spreads[design$dynamic]), scale_prior, prior = prior$walk),
+       drift = scale_prior(prior$walk), noise = scale_prior(prior$noise),
+       group = scale_prior(prior$random), lkj = prior$correlation,
+       level_sd = if (model$has_levels) prior$groups / unit,
        mixing = if (model$field == "bym2") prior$mixing,
        persistence = if (model$persists) prior$rho)
 }

@@ -1,8 +1,8 @@
 # Rows of a disease map, old or new, and their predictors at each draw.
 
 # The `x`, `offset`, `trials`, `area`, `time`, `cell` and `groups` of the complete `rows` of new
-# data, or of the data. New rows need trials only if they are `counted`.
-encode_counts <- function(fit, newdata, is_counted = TRUE) {
+# data, or of the data. New rows need trials, or expected counts, only if they are `counted`.
+encode_map_rows <- function(fit, newdata, is_counted = TRUE) {
   design <- check_fit(fit, "areal_bayes")$design
   places <- read_places(newdata %||% design$variables, design$space)
   encoded <- if (is.null(newdata)) {
@@ -10,11 +10,25 @@ encode_counts <- function(fit, newdata, is_counted = TRUE) {
          time = design$time_of_row, groups = lapply(design$groups, `[[`, "of_row"),
          trials = fit$model$trials, rows = seq_along(design$rows), total_rows = length(design$rows))
   } else {
+    if (!is_counted && has_log_link(fit)) places$columns <- with_any_offset(places$columns, fit)
     locate_rows(read_newdata(design, places), fit, places$columns, is_counted)
   }
   encoded$trials <- encoded$trials %||% rep(1, length(encoded$rows))
   c(encoded, list(cell = encoded$area + length(design$areas) * (encoded$time - 1),
                   wrap = places$wrap))
+}
+
+# A risk does not depend on the offset, so columns that only it reads may be absent.
+with_any_offset <- function(table, fit) {
+  design <- fit$design
+  variables <- as.list(attr(design$terms, "variables"))[-1]
+  read <- function(at) unlist(lapply(variables[at], all.vars))
+  offsets <- attr(design$terms, "offset")
+  others <- c(read(-c(1, offsets)), unlist(design$keys), names(table))
+  absent <- setdiff(intersect(read(offsets), names(design$variables)), others)
+  row <- which.max(rowSums(fit$model$offset))
+  table[absent] <- design$variables[rep(row, nrow(table)), absent, drop = FALSE]
+  table
 }
 
 locate_rows <- function(encoded, fit, table, is_counted) {
@@ -90,16 +104,21 @@ predictor_draws <- function(fit, encoded, k, rows, draws = seq_len(nrow(fit$draw
   values
 }
 
-# Stacks the summaries of items that have these `sizes` in rows, a few million numbers at a time.
-in_chunks <- function(fit, sizes, summarise) {
-  chunks <- split(seq_along(sizes), ceiling(cumsum(sizes) * nrow(fit$draws) / 2e6))
+# Cuts `items`, which each take this many `numbers`, into runs of about 16 MB.
+memory_chunks <- function(items, numbers) {
+  split(items, ceiling(cumsum(rep_len(as.numeric(numbers), length(items))) / 2e6))
+}
+
+# Stacks the summaries of items that have these `sizes` in rows, a chunk at a time.
+stack_summaries <- function(fit, sizes, summarise) {
+  chunks <- memory_chunks(seq_along(sizes), sizes * nrow(fit$draws))
   tables <- lapply(cli::cli_progress_along(chunks, "Summarising"),
                    function(k) summarise(chunks[[k]]))
-  if (length(tables) == 0) summarise_draws(matrix(0, 1, 0)) else do.call(rbind, tables)
+  if (length(tables) == 0) summarise_columns(matrix(0, 1, 0)) else do.call(rbind, tables)
 }
 
 # With a `law`, it is new rows that are summarised, and the draws are their means.
-summarise_draws <- function(draws, levels = c(0, 1), thresholds = 0, law = NULL) {
+summarise_columns <- function(draws, levels = c(0, 1), thresholds = 0, law = NULL) {
   table <- run_rust(rust_disease_summary, draws = draws, levels = levels, law = law,
                     thresholds = rep_len(thresholds, ncol(draws)))
   names <- summary_columns[seq_len(if (nrow(table) > 0) ncol(table) else 6)]

@@ -15,13 +15,13 @@ map_log_likelihood <- function(fit, encoded, k, rows, eta, noise = noise_draws(f
 #' @export
 glance.areal_bayes <- function(x, ...) {
   check_dots(...)
-  encoded <- encode_counts(x, NULL)
+  encoded <- encode_map_rows(x, NULL)
   terms <- do.call(rbind, lapply(seq_along(x$design$responses), function(k) {
     seen <- counted_rows(x, k)
-    in_chunks(x, rep(1, length(seen)), function(chunk) {
+    stack_summaries(x, rep(1, length(seen)), function(chunk) {
       at <- function(...) map_log_likelihood(x, encoded, k, seen[chunk], ...)
       eta <- predictor_draws(x, encoded, k, seen[chunk])
-      cbind(summarise_draws(at(eta)),
+      cbind(summarise_columns(at(eta)),
             at_mean = at(colMeans(eta), exp(mean(log(noise_draws(x, k))))))
     })
   }))
@@ -33,7 +33,7 @@ glance.areal_bayes <- function(x, ...) {
 #' @rdname areal_bayes_methods
 #' @exportS3Method loo::loo
 loo.areal_bayes <- function(x, ...) { # nolint: object_name_linter.
-  encoded <- encode_counts(x, NULL)
+  encoded <- encode_map_rows(x, NULL)
   check_loo_size(x, sum(!is.na(x$model$y)))
   values <- lapply(seq_along(x$design$responses), function(k) {
     seen <- counted_rows(x, k)
@@ -61,7 +61,7 @@ loo.areal_bayes <- function(x, ...) { # nolint: object_name_linter.
 #' areal_check(fit)
 #' @export
 areal_check <- function(fit, nsim = 1000, level = 0.95) {
-  encoded <- encode_counts(fit, NULL)
+  encoded <- encode_map_rows(fit, NULL)
   levels <- tails(check_level(level))
   draws <- choose_draws(fit, check_count(nsim, min = 20, max = 1e6))
   responses <- fit$design$responses
@@ -81,7 +81,7 @@ areal_check <- function(fit, nsim = 1000, level = 0.95) {
     replicated <- values[5:8, ]
     data.frame(response = responses[k], statistic = rownames(observed),
                observed = rowMeans(observed),
-               summarise_draws(t(replicated), levels)[c("estimate", "lower", "upper")],
+               summarise_columns(t(replicated), levels)[c("estimate", "lower", "upper")],
                probability = rowMeans(1 + sign(replicated - observed)) / 2, row.names = NULL)
   }))
   if (length(responses) > 1) table else table[-1]

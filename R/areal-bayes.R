@@ -50,6 +50,7 @@
 #'   coefficients and `sigma2`, and their fields have a `correlation` for each pair.
 #' * A row whose count is `NA` stays, and is predicted. A row that lacks anything else is dropped,
 #'   but its area stays in the field. An area with no row at all is removed from the neighbours.
+#' * An area and time with no row counts as unknown, not as having no cases.
 #' * A row with no cases and none expected, as where nobody lives, stays too, and gets a risk.
 #'
 #' # Sampling
@@ -97,17 +98,22 @@ areal_bayes <- function(formula, data, neighbours = NULL, field = "icar", ..., a
                         chains = 4, warmup = 500, acceptance = 0.9, thin = 4, style = NULL,
                         subset = NULL, na.action = getOption("na.action", "na.omit"),
                         family = "poisson", temporal = "independent") {
+  if ("offset" %in% ...names()) {
+    abort("There is no argument {.arg offset}.",
+          i = "Put it in the formula, as in {.code cases ~ offset(log(expected))}.")
+  }
   check_dots(...)
   choices <- list(field = check_choice(field, c("icar", "bym2", "iid")),
                   family = read_map_family(family),
                   persists = check_choice(temporal, c("independent", "ar1")) == "ar1")
-  prior <- with_defaults(resolve_choice(prior, "areal_prior", list(pc = prior_areal)))
+  prior <- with_default_parts(resolve_choice(prior, "areal_prior", list(pc = prior_areal)))
   design <- read_count_design(formula, data, neighbours, choices, area, time, dynamic, style,
                               rlang::enquo(subset), na.action)
   check_count_trend(design, choices$persists)
   check_map_effects(design, choices)
+  report_lost_zeros(design, choices$family)
   cells <- length(design$areas) * max(1, length(design$times)) * length(design$responses)
-  schedule <- read_schedule(draws %||% count_draws(cells), chains, warmup, acceptance, thin)
+  schedule <- read_schedule(draws %||% default_draws(cells), chains, warmup, acceptance, thin)
   check_cells(schedule$draws * schedule$chains * cells, "The draws", "Lower {.arg draws}.")
 
   model <- c(choices, list(y = design$y, trials = design$trials, x = design$x,
@@ -117,7 +123,7 @@ areal_bayes <- function(formula, data, neighbours = NULL, field = "icar", ..., a
   model$has_levels <- prior$groups > 0 && needs_levels(design, model$weights)
   model$unit <- response_unit(design, model$family)
   prior <- complete_areal_prior(prior, model)
-  priors <- count_priors(design, model, prior, beta_sd)
+  priors <- core_map_priors(design, model, prior, beta_sd)
   model$centre <- priors$centre
   seed <- draw_seed()
   trace <- sample_map(design, model, priors, schedule, seed)
@@ -131,38 +137,19 @@ areal_bayes <- function(formula, data, neighbours = NULL, field = "icar", ..., a
   ))
 }
 
-# Each area's connected group, counted from 1, or 0 for an island.
-separate_groups <- function(weights) {
-  if (is.null(weights)) {
-    return(0)
+# A table that was tallied from a list of cases has no row where there was none.
+report_lost_zeros <- function(design, family) {
+  cells <- design$area_of_row + length(design$areas) * design$time_of_row
+  absent <- length(design$areas) * length(design$times) - length(unique(cells))
+  # Counts that never come near 0 would not have lost any.
+  if (family != "gaussian" && absent > 0 && min(rowSums(design$y), Inf, na.rm = TRUE) == 1) {
+    inform("No count is 0, and {format_count(absent)} {cli::qty(absent)}pair{?s} of an area and a
+            time ha{?s/ve} no row.",
+           i = "If those had no cases, add them with a count of 0, or the risks will be too high.")
   }
-  firsts <- run_rust(rust_areal_components, weights = weights)
-  match(firsts, which(tabulate(firsts) > 1), nomatch = 0)
 }
 
-# Separate groups need levels, unless the formula has given them theirs.
-needs_levels <- function(design, weights) {
-  group <- separate_groups(weights)[design$area_of_row]
-  if (length(unique(group[which(group > 0)])) < 2) {
-    return(FALSE)
-  }
-  x <- design$x[group > 0, , drop = FALSE]
-  group <- factor(group[group > 0])
-  if (length(design$times) < 2 && nlevels(group) <= ncol(x) + 1 &&
-        spans_columns(cbind(1, x), diag(nlevels(group))[group, ])) {
-    return(FALSE)
-  }
-  is_flat <- colSums(x != x[match(group, group), , drop = FALSE]) == 0
-  shared <- colnames(x)[is_flat & apply(x, 2, function(column) any(column != column[1]))]
-  inform("Each separate group of areas has a level of its own.",
-         i = if (length(shared) > 0) {
-           "{.field {shared}} {?is/are} constant within groups, and cannot be told from their
-            levels. For one common level, use {.code prior = prior_areal(groups = 0)}."
-         })
-  TRUE
-}
-
-count_draws <- function(cells) {
+default_draws <- function(cells) {
   draws <- 1000 * max(1, min(4, 3.2e4 %/% cells))
   if (draws < 4000) {
     inform("Keeping {format_count(draws)} draws, to save memory.", i = "Set {.arg draws} for more.")

@@ -81,7 +81,7 @@ sparse_inverse <- function(matrix, is_definite = TRUE) {
     b <- as_sparse(b)
     result <- numeric(ncol(b))
     used <- which(diff(b@p) > 0)
-    chunks <- split(used, ceiling(seq_along(used) * nrow(b) / 2e6))
+    chunks <- memory_chunks(used, nrow(b))
     for (k in cli::cli_progress_along(chunks, "Predicting")) {
       result[chunks[[k]]] <- dense_forms(as.matrix(b[, chunks[[k]], drop = FALSE]))
     }

@@ -4,8 +4,8 @@
 #' the stratum's cases, divided by the stratum's population. A relative risk is relative to these.
 #'
 #' Stratify by time to compare each area with the whole map at that time, and by age or sex to
-#' remove their effects. A row whose count is missing takes no part in the rate, and still gets an
-#' expected count.
+#' remove their effects. To see a trend, do not stratify by time. A row whose count is missing takes
+#' no part in the rate, and still gets an expected count.
 #'
 #' With `rates`, the stratum's rate is that of an outside standard, such as the nation's, and risks
 #' are relative to that. A rate is for one unit of `population`: divide one per 100,000 by 1e5.

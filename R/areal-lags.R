@@ -1,16 +1,17 @@
 # Lagged covariates, W X.
 
-# The numbers of the columns to lag.
+# The model matrix `x` with its lags, and the numbers of the columns that are `lagged`.
 read_durbin <- function(durbin, kind, design, w) {
   is_chosen <- rlang::is_formula(durbin, lhs = FALSE)
   if (!is_chosen && !rlang::is_bool(durbin)) {
     refuse_argument(durbin, "durbin", "TRUE, FALSE, or a formula with no response, such as ~ x")
   }
   if (isFALSE(durbin) && !kind %in% c("durbin", "slx")) {
-    return(integer())
+    return(list(x = design$x, lagged = integer()))
   }
   wanted <- if (is_chosen) durbin_columns(durbin, design) else seq_len(ncol(design$x))
-  lagged <- columns_to_lag(design$x, w, wanted)
+  trend <- add_useful_lags(design$x, wanted, w)
+  lagged <- trend$lagged
   lost <- setdiff(wanted[design$assign[wanted] > 0], lagged)
   if (is_chosen && length(lost) > 0) {
     inform("Left out the lag of {.field {colnames(design$x)[lost]}}, which the other columns
@@ -19,21 +20,22 @@ read_durbin <- function(durbin, kind, design, w) {
   if (kind == "slx" && length(lagged) == 0) {
     abort("An SLX model needs a covariate to lag.", i = "Add one, or use {.fn lm}.")
   }
-  lagged
+  trend
+}
+
+# For each label, a key that `a:b` and `b:a` share.
+term_keys <- function(terms) {
+  factors <- attr(terms, "factors")
+  vapply(attr(terms, "term.labels"), function(label) {
+    paste(sort(rownames(factors)[factors[, label] > 0]), collapse = ":")
+  }, "")
 }
 
 durbin_columns <- function(durbin, design) {
-  # `a:b` and `b:a` are one term.
-  keys <- function(terms) {
-    factors <- attr(terms, "factors")
-    vapply(attr(terms, "term.labels"), function(label) {
-      paste(sort(rownames(factors)[factors[, label] > 0]), collapse = ":")
-    }, "")
-  }
-  own <- keys(design$terms)
+  own <- term_keys(design$terms)
   everything <- str2lang(paste0("(", paste(c(1, names(own)), collapse = " + "), ")"))
   chosen <- read_terms(eval(do.call(substitute, list(durbin, list(. = everything)))), NULL, NULL)
-  found <- match(keys(chosen), own)
+  found <- match(term_keys(chosen), own)
   unknown <- attr(chosen, "term.labels")[is.na(found)]
   if (length(unknown) > 0) {
     abort("{.arg durbin} names {.field {unknown}}, which {?is/are} not among the formula's terms.",
@@ -45,13 +47,19 @@ durbin_columns <- function(durbin, design) {
   which(design$assign %in% c(if (attr(chosen, "intercept") == 1) 0, found))
 }
 
-columns_to_lag <- function(x, w, wanted) {
+# A lag that the other columns already hold is left out.
+add_useful_lags <- function(x, wanted, w) {
   sums <- Matrix::rowSums(w)
   is_level <- diff(range(sums[sums > 0])) < 1e-10
   columns <- if (is_level) intersect(wanted, varying_columns(x)) else wanted
-  both <- qr(add_lags(x, columns, w), tol = 1e-9)
-  if (both$rank < ncol(both$qr)) check_rank(x)
-  unname(columns[(ncol(x) + seq_along(columns)) %in% both$pivot[seq_len(both$rank)]])
+  both <- add_lags(x, columns, w)
+  parts <- qr(both, tol = 1e-9)
+  is_kept <- (ncol(x) + seq_along(columns)) %in% parts$pivot[seq_len(parts$rank)]
+  if (parts$rank < ncol(both)) {
+    check_rank(x)
+    both <- add_lags(x, columns[is_kept], w)
+  }
+  list(x = both, lagged = unname(columns[is_kept]))
 }
 
 add_lags <- function(x, columns, w) {

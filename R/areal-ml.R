@@ -44,8 +44,9 @@
 #' `vcov()`, `tidy()`, `summary()` and [areal_impacts()]. For least squares they are HC3 (MacKinnon
 #' and White 1985). Variances that depend on how an area is linked also bias `rho` and `lambda` (Lin
 #' and Lee 2010), so the square of the estimated bias is included, and the summary says when it is
-#' large. Above 1,000 areas the traces come from fixed random vectors, which moves a standard error
-#' by a percent or two. Likelihood ratios and predictions still take the variances as equal.
+#' large. The interval of a moving average's `lambda` is then still too short, and the fit warns.
+#' Above 1,000 areas the traces come from fixed random vectors, which moves a standard error by a
+#' percent or two. Likelihood ratios and predictions still take the variances as equal.
 #'
 #' @inheritParams geo_bayes
 #' @param formula A formula, as for [lm()].
@@ -87,13 +88,14 @@ areal_ml <- function(formula, data, neighbours = NULL, model = "error", ..., dur
   links <- design$weights
   if (kind == "car") check_symmetric(links, "A CAR model", may_be_standardised = TRUE)
   report_irregular(links, design$rows)
-  lagged <- read_durbin(durbin, kind, design, links$matrix)
-  design$x <- add_lags(design$x, lagged, links$matrix)
+  trend <- read_durbin(durbin, kind, design, links$matrix)
+  design$x <- trend$x
   design$weights <- NULL
   least_squares <- check_trend(design)
   model <- list(kind = kind, weights = for_core(links), y = design$y, x = design$x,
-                offset = design$offset, lagged = lagged, style = style, precisions = precisions,
-                has_lag = kind %in% c("lag", "durbin", "sac"), errors = areal_errors[[kind]])
+                offset = design$offset, lagged = trend$lagged, style = style,
+                precisions = precisions, has_lag = kind %in% c("lag", "durbin", "sac"),
+                errors = areal_errors[[kind]])
   estimate <- run_rust(rust_areal_ml, model = model, explain = explain_areal)
   fit <- new_areal_fit(match.call(), design, model, estimate,
                        independent = least_squares_height(model, model$x, least_squares))

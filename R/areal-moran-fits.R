@@ -6,7 +6,7 @@
 # `weights`, and another `observed` I than that of the values.
 
 moran_subject <- function(x, response) {
-  k <- read_response(response, if (inherits(x, "objspatial_fit")) x$design$responses)
+  k <- choose_response(response, if (inherits(x, "objspatial_fit")) x$design$responses)
   if (inherits(x, "lm") && !inherits(x, "mlm")) {
     return(regression_subject(x))
   }
@@ -20,7 +20,7 @@ moran_subject <- function(x, response) {
   switch(
     class(check_fit(x))[1],
     areal_ml = areal_subject(x),
-    areal_bayes = count_subject(x, k),
+    areal_bayes = map_subject(x, k),
     power_glm = power_subject(x),
     gw_t = list(values = in_data_rows(x$weights * x$residuals[, k], x$design),
                 methods = "simulation", law = local_law(x, k), geometry = x$design$geometry),
@@ -31,7 +31,7 @@ moran_subject <- function(x, response) {
   )
 }
 
-read_response <- function(response, responses) {
+choose_response <- function(response, responses) {
   if (is.null(response) && length(responses) < 2) {
     return(1)
   }
@@ -110,7 +110,7 @@ power_subject <- function(fit) {
   shares <- observed_share(fit$model)
   pearson <- function(draws) {
     draws <- fit$draws[draws, , drop = FALSE]
-    means <- pmin(pmax(read_rows(fit, fit$model, "response", draws), 1e-300), 1 - 1e-16)
+    means <- pmin(pmax(power_rows(fit, fit$model, "response", draws), 1e-300), 1 - 1e-16)
     sizes <- fit$model$trials %||% rep(1 + precision_of(fit, draws), each = length(shares))
     (shares - means) * sqrt(sizes / (means * (1 - means)))
   }
@@ -119,9 +119,9 @@ power_subject <- function(fit) {
 }
 
 # Each time has its own copy of W, among the areas that have a count then.
-count_subject <- function(fit, k) {
+map_subject <- function(fit, k) {
   design <- fit$design
-  encoded <- encode_counts(fit, NULL)
+  encoded <- encode_map_rows(fit, NULL)
   seen <- counted_rows(fit, k)
   first <- seen[!duplicated(encoded$cell[seen])]
   total <- function(values) rowsum(values, encoded$cell[seen], reorder = FALSE)
@@ -149,8 +149,7 @@ count_subject <- function(fit, k) {
 # Under the model, the residuals at one posterior draw are independent. So the posterior mean of
 # their I has mean 0, and the variance of independent values less its own posterior variance.
 posterior_law <- function(w, pearson, count) {
-  chunks <- split(seq_len(count), ceiling(seq_len(count) * nrow(w) / 2e6))
-  parts <- lapply(chunks, function(draws) {
+  parts <- lapply(memory_chunks(seq_len(count), nrow(w)), function(draws) {
     residuals <- pearson(draws)
     list(i = moran_i(w, residuals), total = rowSums(residuals))
   })

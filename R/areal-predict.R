@@ -37,7 +37,7 @@ predict.areal_ml <- function(object, newdata = NULL, level = 0.95, type = "respo
   check_dots(...)
   levels <- tails(check_level(level))
   is_given <- check_choice(type, c("response", "trend")) == "response"
-  map <- read_map(check_fit(object), newdata, neighbours, area, rlang::enquo(weights))
+  map <- read_whole_map(check_fit(object), newdata, neighbours, area, rlang::enquo(weights))
   threshold <- read_threshold(threshold, length(map$offset), object)
   if (is_given && !is.null(newdata)) {
     report_old_responses(object$model, map$x, map$offset, map$y,
@@ -47,89 +47,10 @@ predict.areal_ml <- function(object, newdata = NULL, level = 0.95, type = "respo
   map$wrap(normal_law(law$estimate, law$sd, levels, threshold))
 }
 
-# A what-if question: the covariates have changed, but the responses are those of the fit.
-report_old_responses <- function(model, x, offset, y, cure) {
-  seen <- which(!is.na(y))
-  old <- cbind(model$y, own_columns(model), model$offset)
-  if (length(y) == nrow(old) && length(seen) > 0 && all(y[seen] == model$y[seen])) {
-    new <- cbind(model$y, own_columns(model, x), offset)
-  } else if (identical(sort(as.numeric(y)), sort(as.numeric(model$y)))) {
-    # The same areas in another order, or with those that had no response put back.
-    new <- cbind(y, own_columns(model, x), offset)[seen, , drop = FALSE]
-    sorted <- function(rows) rows[do.call(order, asplit(signif(rows, 10), 2)), , drop = FALSE]
-    old <- sorted(old)
-    new <- sorted(new)
-  } else {
-    return(invisible())
-  }
-  if (any(apply(abs(new - old), 2, max) > 1e-9 * apply(abs(old), 2, max))) {
-    inform("The covariates in {.arg newdata} have changed, but the responses have not. Each area is
-            predicted given the others' old responses, so this is not the effect of the change.",
-           i = cure)
-  }
-}
-
 normal_law <- function(mean, sd, levels, threshold) {
   c(list(estimate = mean, sd = sd, lower = mean + stats::qnorm(levels[1]) * sd,
          upper = mean + stats::qnorm(levels[2]) * sd),
     if (!is.null(threshold)) list(exceedance = stats::pnorm(threshold, mean, sd, FALSE)))
-}
-
-# The `x`, `offset`, `y`, `weights` and any `precisions` of a whole map.
-read_map <- function(fit, newdata, neighbours, area, precisions = rlang::quo(NULL)) {
-  design <- fit$design
-  own <- from_core(fit$model$weights)
-  places <- read_places(newdata %||% design$variables, design$space)
-  if (is.null(newdata)) {
-    given <- c(if (!is.null(neighbours)) "neighbours",
-               if (!rlang::quo_is_null(precisions)) "weights")
-    if (length(given) > 0) abort("{.arg {given[1]}} needs {.arg newdata}.", i = "Give both.")
-    return(c(fit$model[c("x", "offset", "y")],
-             list(weights = own, precisions = fit$model[["precisions"]], wrap = places$wrap)))
-  }
-  encoded <- read_newdata(design, places)
-  count <- encoded$total_rows
-  if (length(encoded$rows) < count) {
-    abort("Covariates are missing in {name_rows(seq_len(count)[-encoded$rows])} of {.arg newdata}.",
-          i = "Every area affects the others, so fill them in or remove those areas.")
-  }
-  order <- if (is.null(neighbours)) own_areas(design, places, area)
-  weights <- if (is.null(order)) {
-    new_weights(fit, places, neighbours, area)
-  } else {
-    list(matrix = own$matrix[order, order, drop = FALSE], row_factors = own$row_factors[order])
-  }
-  list(x = add_lags(encoded$x, fit$model$lagged, weights$matrix), offset = encoded$offset,
-       y = observed_response(design, places), weights = weights, wrap = places$wrap,
-       precisions = new_precisions(fit, places$columns, precisions, order))
-}
-
-new_weights <- function(fit, places, neighbours, area) {
-  if (is.null(neighbours) && is.null(places$geometry)) {
-    abort("{.arg newdata} does not have the fit's {nobs(fit)} areas in their order.",
-          i = "Give its {.arg neighbours}, or fit with ids, as in {.code area = ~ id}.")
-  }
-  standardised <- startsWith(describe_weights(fit$model$weights), "row")
-  graph <- read_graph(neighbours, fit$model$style, if (standardised) "W" else "B", places$geometry)
-  area <- area %||% if (!isTRUE(fit$design$ids$is_optional)) own_id_column(fit$design, places)
-  count <- nrow(places$columns)
-  ids <- if (!is.null(neighbours)) read_ids(area, places)
-  weights <- select_weights(graph, match_areas(ids, graph, count)$areas)
-  if (inherits(fit, "areal_auto")) {
-    check_symmetric(weights, "An auto-model")
-    return(weights)
-  }
-  if (fit$model$kind == "car") check_symmetric(weights, "A CAR model", may_be_standardised = TRUE)
-  check_dependence(operator_values(fit), weights)
-  weights
-}
-
-observed_response <- function(design, places) {
-  if (all(intersect(all.vars(design$terms[[2]]),
-                    names(design$variables)) %in% names(places$columns))) {
-    encoded <- read_newdata(design, places, with_response = TRUE)
-    encoded$y[match(seq_len(encoded$total_rows), encoded$rows)]
-  }
 }
 
 areal_law <- function(fit, map) {
@@ -162,7 +83,7 @@ simulate.areal_ml <- function(object, nsim = 1, seed = NULL, ...) {
   check_dots(...)
   seed <- local_seed(seed)
   check_replicates(nsim, nobs(object))
-  map <- read_map(object, NULL, NULL, NULL)
+  map <- read_whole_map(object, NULL, NULL, NULL)
   law <- areal_law(object, map)
   map$wrap(replicate_columns(law$mean + law$draw(nsim), seq_len(nobs(object)), nobs(object))) |>
     with_seed_record(seed)

@@ -83,7 +83,7 @@ exponential_start <- function(model, weights) {
 }
 
 # Newton's method, with a log barrier that fades. `NULL` means that there is no finite maximum.
-climb <- function(at, limits, theta, barrier) {
+climb_with_barrier <- function(at, limits, theta, barrier) {
   slack <- function(theta) drop(limits$matrix %*% theta) + limits$shift
   height <- function(theta) at(theta)$value + barrier * sum(log(pmax(slack(theta), 0)))
   for (iteration in 1:100) {
@@ -110,7 +110,7 @@ maximise_pseudo_likelihood <- function(model, weights) {
   path <- list(limits$start)
   first <- likelihood$at(limits$start)
   for (barrier in 10^-c(2, 5, 8, 11) * max(1, abs(first$value) / length(model$y))) {
-    theta <- climb(likelihood$at, limits, path[[1]], barrier)
+    theta <- climb_with_barrier(likelihood$at, limits, path[[1]], barrier)
     if (is.null(theta)) refuse_no_maximum()
     path <- c(list(theta), path)
   }

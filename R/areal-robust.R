@@ -28,7 +28,25 @@ with_robust_errors <- function(fit) {
   fit$joint[free, free] <- back %*% tcrossprod(robust$noise + robust$bias, back)
   fit$covariance <- fit$joint[seq_len(p), seq_len(p), drop = FALSE]
   fit$is_biased <- any((diag(robust$bias) > diag(robust$noise))[p + 1 + used])
+  if (understates_bias(fit)) warn(bias_note(fit))
   fit
+}
+
+# A moving average's standard error shrinks fast as lambda grows, so at a biased estimate it is not
+# that of the true value.
+understates_bias <- function(fit) {
+  isTRUE(fit$is_biased) && any(is_moving_average(fit))
+}
+
+bias_note <- function(fit) {
+  if (understates_bias(fit)) {
+    paste("The unequal variances bias the dependence by more than its noise. With a moving",
+          "average, even the robust interval of lambda then misses about twice as often as it",
+          "should. Give `weights` to remove the bias.")
+  } else if (isTRUE(fit$is_biased)) {
+    paste("The unequal variances bias the dependence by more than its noise. The standard errors",
+          "include that bias, and `weights` could remove it.")
+  }
 }
 
 # The two parts of the mean squared error of: the coefficients of the orthonormal `basis` in units
@@ -58,7 +76,8 @@ robust_sandwich <- function(e, basis, linear, spillovers) {
 }
 
 # For errors with these `variances`: the mean `diagonal` of each G, the expected `curvature` from
-# the scores' quadratic parts, the covariance of their parts `off_diagonal`, and the squared `drift`.
+# the scores' quadratic parts, the covariance of their parts `off_diagonal`, and the squared
+# `drift`.
 variance_traces <- function(spillovers, variances) {
   n <- length(variances)
   if (length(spillovers) == 0) {

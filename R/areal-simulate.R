@@ -40,7 +40,7 @@ areal_simulate <- function(neighbours, model, ..., rho = 0, lambda = 0, mean = 0
   check_choice(model, c(names(reads), auto_families))
   is_auto <- model %in% auto_families
   wanted <- if (is_auto) c("field", "interaction", "sweeps") else c(reads[[model]], "mean")
-  check_read(names(match.call()), c(wanted, if (!is_auto || model == "gaussian") "sigma2"), model)
+  refuse_unread(names(match.call()), c(wanted, if (!is_auto || model == "gaussian") "sigma2"), model)
   graph <- read_graph(neighbours, style, if (is_auto || model == "car") "B" else "W")
   size <- nrow(graph$raw)
   weights <- select_weights(graph, seq_len(size))
@@ -56,7 +56,7 @@ areal_simulate <- function(neighbours, model, ..., rho = 0, lambda = 0, mean = 0
   if (is.null(graph$geometry)) table else sf::st_set_geometry(table, graph$geometry)
 }
 
-check_read <- function(given, wanted, model) {
+refuse_unread <- function(given, wanted, model) {
   unread <- setdiff(given, c("", "neighbours", "model", "nsim", "style", wanted))
   if (length(unread) > 0) {
     abort("The model {.val {model}} has no {.arg {unread}}.", i = "It reads {.arg {wanted}}.")

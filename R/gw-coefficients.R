@@ -9,13 +9,13 @@ encode_places <- function(design, places) {
 }
 
 # Each of the `columns` of `coefficient_table()`, as a matrix with a row for every place.
-tables_at <- function(fit, encoded, columns, level = 0.95, debias = FALSE) {
+coefficient_tables_at <- function(fit, encoded, columns, level = 0.95, debias = FALSE) {
   blank <- matrix(NA_real_, encoded$total_rows, length(t_terms(fit)))
   tables <- stats::setNames(rep(list(blank), length(columns)), columns)
   for (rows in split_evenly(length(encoded$rows), most = 1e5)) {
     locals <- locals_at(fit, encoded, rows, with_errors = !identical(columns, "estimate"))
     if (ncol(locals$scales) == 0) next
-    if (debias) locals <- debiased(fit, locals, encoded$sites[rows, , drop = FALSE])
+    if (debias) locals <- debiased_locals(fit, locals, encoded$sites[rows, , drop = FALSE])
     table <- coefficient_table(replace(fit, "locals", list(locals)), level)
     for (name in columns) tables[[name]][encoded$rows[rows], ] <- table[[name]]
   }
@@ -26,7 +26,7 @@ tables_at <- function(fit, encoded, columns, level = 0.95, debias = FALSE) {
 
 coefficients_at <- function(fit, newdata) {
   places <- read_places(newdata, fit$design$space)
-  values <- tables_at(fit, encode_places(fit$design, places), "estimate")$estimate
+  values <- coefficient_tables_at(fit, encode_places(fit$design, places), "estimate")$estimate
   structure(values, dimnames = list(row.names(places$columns), t_terms(fit)))
 }
 
@@ -38,7 +38,7 @@ predict_coefficients <- function(fit, newdata, level, debias) {
     encode_places(fit$design, places)
   }
   columns <- c(estimate = "estimate", sd = "std.error", lower = "conf.low", upper = "conf.high")
-  tables <- tables_at(fit, encoded, columns, level, debias)
+  tables <- coefficient_tables_at(fit, encoded, columns, level, debias)
   terms <- t_terms(fit)
   places$wrap(do.call(c, lapply(seq_along(terms), function(j) {
     stats::setNames(lapply(tables, function(values) values[, j]),

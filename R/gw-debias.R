@@ -4,7 +4,7 @@
 # At the edge of a map that leaves half, which is enough to cost coverage, so there is a third pass.
 
 # `locals` are at the `places`, or with NULL at the sites.
-debiased <- function(fit, locals = fit$locals, places = NULL) {
+debiased_locals <- function(fit, locals = fit$locals, places = NULL) {
   errors <- working_errors(fit)
   left <- smooth_linearly(fit, errors, NULL)$residuals
   locals$coefficients <- locals$coefficients +
@@ -33,8 +33,7 @@ smooth_linearly <- function(fit, values, places) {
   model <- utils::modifyList(fit$model, list(y = values, offset = 0, df = Inf))
   model$smoother$scale <- "pooled"
   if (!is.null(places) && !is_multiscale(fit)) {
-    return(run_local(rust_gw_at, model, bandwidth = fit$bandwidth, filters = fit$locals$filters,
-                     places = places))
+    return(fit_at(model, fit$bandwidth, fit$locals$filters, places))
   }
   found <- fit_again(fit, model)
   if (!is.null(found$flaws)) refuse_exact()
@@ -42,10 +41,10 @@ smooth_linearly <- function(fit, values, places) {
   if (is.null(places)) {
     return(list(coefficients = coefficients, residuals = found$rows$residuals))
   }
-  list(coefficients = terms_at(model, fit$bandwidth, coefficients, found$filters, places))
+  list(coefficients = term_fits_at(model, fit$bandwidth, coefficients, found$filters, places))
 }
 
 with_bias_removed <- function(fit, debias) {
-  if (check_flag(debias)) fit$locals <- debiased(fit)
+  if (check_flag(debias)) fit$locals <- debiased_locals(fit)
   fit
 }

@@ -101,8 +101,7 @@ locals_at <- function(fit, encoded, rows, with_errors = TRUE) {
   locals <- if (is_multiscale(fit)) {
     multiscale_at(fit, places, with_errors)
   } else {
-    run_local(rust_gw_at, fit$model, bandwidth = fit$bandwidth, filters = fit$locals$filters,
-              places = places)
+    fit_at(fit$model, fit$bandwidth, fit$locals$filters, places)
   }
   with_scale(locals, fit$pooled, nobs(fit) - fit$trace)
 }

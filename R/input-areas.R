@@ -13,7 +13,8 @@ select_weights <- function(graph, areas) {
   }
   sums <- Matrix::rowSums(raw)
   factors <- if (graph$standardise) replace(sums, sums == 0, 1) else rep(1, length(sums))
-  list(matrix = scale_rows(raw, 1 / factors), row_factors = if (is_symmetric(raw)) factors)
+  list(matrix = scale_rows(raw, 1 / factors),
+       row_factors = if (isTRUE(graph$is_symmetric) || is_symmetric(raw)) factors)
 }
 
 for_core <- function(weights) {

@@ -15,6 +15,7 @@ read_count_design <- function(formula, data, neighbours, choices, area, time, dy
     abort("{.code temporal = \"ar1\"} needs {.arg time}.",
           i = "Name its column, as in {.code time = ~ year}.")
   }
+  refuse_suppressed(formula, source$columns)
   moving <- read_dynamic(dynamic, time)
   parts <- split_groups(formula, source$columns)
   formula <- parts$formula
@@ -46,13 +47,8 @@ read_dynamic <- function(dynamic, time) {
   terms
 }
 
-# A term is the set of its variables, in any order.
 dynamic_columns <- function(design, moving) {
-  sets <- function(terms) {
-    factors <- attr(terms, "factors")
-    lapply(colnames(factors), function(term) sort(rownames(factors)[factors[, term] > 0]))
-  }
-  which(design$assign %in% match(sets(moving), sets(design$terms)))
+  which(design$assign %in% match(term_keys(moving), term_keys(design$terms)))
 }
 
 # The field covers the areas of the `chosen` rows, also where a row was then dropped. It gives
@@ -152,7 +148,8 @@ check_count_trend <- function(design, persists) {
     aliased <- colnames(x)[colSums(within^2) <= alias_tolerance^2 * colSums(x^2)]
     if (length(aliased) > 0) {
       abort("{.field {aliased}} {?is/are} aliased with the intercept that each time has.",
-            i = "Remove {cli::qty(aliased)}{?it/them} from the formula.")
+            i = "Remove {cli::qty(aliased)}{?it/them} from the formula.",
+            i = "To keep a trend in time, set {.code temporal = \"ar1\"}.")
     }
     check_rank(within)
   }

@@ -46,7 +46,7 @@
 NULL
 
 # A graph has the weights `raw`, whether to `standardise` them, and any `ids`, `columns` and
-# `geometry`.
+# `geometry`. It may already know that `raw` `is_symmetric`.
 read_graph <- function(neighbours, style, default_style, geometry = NULL) {
   if (!is.null(style)) check_choice(style, c("W", "B"))
   if (is.null(neighbours) && is.null(geometry)) {
@@ -116,13 +116,19 @@ as_sparse <- function(matrix) {
 matrix_of_lists <- function(lists, values = NULL) {
   lists <- unclass(lists)
   to <- unlist(lists, use.names = FALSE)
-  from <- rep(seq_along(lists), lengths(lists))[to != 0]
-  to <- to[to != 0]
-  if (anyNA(to) || any(to < 1 | to > length(lists)) || length(values %||% to) != length(to)) {
+  from <- rep(seq_along(lists), lengths(lists))
+  # An island lists the area 0.
+  if (!anyNA(to) && min(to, 1) == 0) {
+    from <- from[to != 0]
+    to <- to[to != 0]
+  }
+  if (anyNA(to) || min(to, 1) < 1 || max(to, 0) > length(lists) ||
+        length(values %||% to) != length(to)) {
     abort("{.arg neighbours} is damaged: it lists areas or weights that do not exist.",
           i = "Build it again with spdep.")
   }
-  Matrix::drop0(Matrix::sparseMatrix(from, to, x = values %||% 1, dims = rep(length(lists), 2)))
+  links <- Matrix::sparseMatrix(from, to, x = values %||% 1, dims = rep(length(lists), 2))
+  if (isTRUE(min(links@x, 1) > 0)) links else Matrix::drop0(links)
 }
 
 graph_of_polygons <- function(polygons) {
@@ -138,28 +144,30 @@ weighted_graph <- function(weights, ids, former_sums = NULL) {
   graph <- list(raw = weights, ids = ids, is_bare = FALSE,
                 standardise = all(abs(sums[sums > 0] - 1) < 1e-10))
   if (graph$standardise) {
-    counts <- tabulate(weights@i + 1, nrow(weights))
-    graph$raw <- scale_rows(weights,
-                            if (length(former_sums) == length(sums)) former_sums else counts)
-    if (!is_symmetric(graph$raw)) graph$raw <- weights
+    if (length(former_sums) != length(sums)) former_sums <- tabulate(weights@i + 1L, nrow(weights))
+    former <- scale_rows(weights, former_sums)
+    graph$is_symmetric <- is_symmetric(former)
+    if (graph$is_symmetric) graph$raw <- former
   }
   graph
 }
 
 check_weights <- function(weights) {
-  rows <- weights@i + 1
   refuse <- function(bad, problem) {
     if (length(bad) > 0) {
       abort("The weights of {name_rows(sort(unique(bad)))} {problem}.",
             i = "Weights must be finite and at least 0, with zeros on the diagonal.")
     }
   }
-  refuse(rows[!is.finite(weights@x) | weights@x < 0], "are missing, infinite or negative")
+  if (!isTRUE(min(weights@x, 0) == 0 && max(weights@x, 0) < Inf)) {
+    refuse(weights@i[!is.finite(weights@x) | weights@x < 0] + 1,
+           "are missing, infinite or negative")
+  }
   refuse(which(Matrix::diag(weights) != 0), "make an area its own neighbour")
 }
 
 scale_rows <- function(matrix, factors) {
-  matrix@x <- matrix@x * factors[matrix@i + 1]
+  matrix@x <- matrix@x * factors[matrix@i + 1L]
   matrix
 }
 

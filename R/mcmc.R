@@ -45,8 +45,9 @@ chain_columns <- function(fit) {
 }
 
 describe_chains <- function(fit) {
-  sprintf("%s draws in %d chains, R-hat at most %.3f, effective size at least %.0f",
-          format_count(nrow(fit$draws)), fit$chains, fit$diagnostics$rhat, fit$diagnostics$ess)
+  sprintf("%s draws in %s, R-hat at most %.3f, effective size at least %.0f",
+          format_count(nrow(fit$draws)), cli::pluralize("{fit$chains} chain{?s}"),
+          fit$diagnostics$rhat, fit$diagnostics$ess)
 }
 
 draws_table <- function(draws, level, method) {

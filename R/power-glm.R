@@ -109,7 +109,7 @@ design_notes <- function(model, has_alpha) {
 }
 
 # A row for each row of `model`: its value at each draw or, with `levels`, a summary.
-read_rows <- function(fit, model, quantity, draws = fit$draws, levels = NULL, thresholds = NULL) {
+power_rows <- function(fit, model, quantity, draws = fit$draws, levels = NULL, thresholds = NULL) {
   p <- ncol(fit$model$x)
   alpha <- if (fit$prior$name == "fixed") rep(fit$prior$value, nrow(draws)) else draws[, p + 1]
   table <- run_rust(

@@ -49,8 +49,8 @@ predict.power_glm <- function(object, newdata = NULL, level = 0.95, type = "resp
     inform("{.arg threshold} is outside 0 to 1, but is read as a probability.",
            i = "Divide a percentage by 100, or set {.code type = \"link\"}.")
   }
-  table <- read_rows(object, encoded$model, type, levels = tails(check_level(level)),
-                     thresholds = threshold[encoded$rows])
+  table <- power_rows(object, encoded$model, type, levels = tails(check_level(level)),
+                      thresholds = threshold[encoded$rows])
   encoded$wrap(lapply(table[seq_len(4 + !is.null(threshold))], pad_rows, encoded))
 }
 
@@ -113,7 +113,7 @@ simulate.power_glm <- function(object, nsim = 1, seed = NULL, newdata = NULL, ..
   encoded <- encode_power(object, newdata, with_response = object$model$family == "binomial")
   check_replicates(nsim, encoded$total_rows)
   draws <- object$draws[choose_draws(object, nsim), , drop = FALSE]
-  mean <- read_rows(object, encoded$model, "response", draws)
+  mean <- power_rows(object, encoded$model, "response", draws)
   size <- rep(precision_of(object, draws), each = length(encoded$rows))
   values <- if (object$model$family == "beta") {
     stats::rbeta(length(mean), mean * size, (1 - mean) * size)

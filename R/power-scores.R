@@ -2,9 +2,9 @@
 #' @export
 glance.power_glm <- function(x, ...) {
   check_dots(...)
-  rows <- read_rows(check_fit(x), x$model, "log_likelihood", levels = c(0, 1))
+  rows <- power_rows(check_fit(x), x$model, "log_likelihood", levels = c(0, 1))
   deviance <- -2 * sum(rows$estimate)
-  at_mean <- -2 * sum(read_rows(x, x$model, "log_likelihood", t(colMeans(x$draws))))
+  at_mean <- -2 * sum(power_rows(x, x$model, "log_likelihood", t(colMeans(x$draws))))
   data.frame(nobs = nobs(x), DIC = 2 * deviance - at_mean, EAIC = deviance + 2 * ncol(x$draws),
              EBIC = deviance + ncol(x$draws) * log(nobs(x)),
              WAIC = -2 * sum(rows$log_mean - rows$sd^2), chain_columns(x))
@@ -12,7 +12,7 @@ glance.power_glm <- function(x, ...) {
 
 log_likelihoods <- function(fit) {
   check_loo_size(fit, nobs(fit))
-  t(read_rows(fit, fit$model, "log_likelihood"))
+  t(power_rows(fit, fit$model, "log_likelihood"))
 }
 
 #' @rdname power_methods
@@ -61,7 +61,7 @@ power_classify <- function(fit, newdata = NULL, threshold = NULL) {
   if (length(encoded$rows) < encoded$total_rows) {
     inform("Left out {name_rows(seq_len(encoded$total_rows)[-encoded$rows])}, for missing values.")
   }
-  probability <- read_rows(fit, encoded$model, "response", levels = c(0, 1))$estimate
+  probability <- power_rows(fit, encoded$model, "response", levels = c(0, 1))$estimate
   counts <- cbind(encoded$model$y, encoded$model$trials - encoded$model$y)
   tp <- sum(counts[probability > threshold, 1])
   fp <- sum(counts[probability > threshold, 2])

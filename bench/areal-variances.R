@@ -28,16 +28,26 @@ level_row <- function(model, variance) {
   set.seed(2)
   shares <- rowMeans(replicate(400, {
     data$y <- drop(responses[[model]](deviations * rnorm(n)))
-    fit <- suppressMessages(areal_ml(y ~ x, data, neighbours, model, se = "robust"))
+    has_warned <- FALSE
+    fit <- withCallingHandlers(
+      suppressMessages(areal_ml(y ~ x, data, neighbours, model, se = "robust")),
+      objspatial_warning = function(condition) {
+        has_warned <<- TRUE
+        invokeRestart("muffleWarning")
+      }
+    )
     at <- c(2, if (model == "slx") 3 else 4)
     gaps <- abs(tidy(fit)$estimate[at] - c(1, 0.5))
     total <- if (model == "lag") areal_impacts(fit)[3, ] else list(conf.low = NA, conf.high = NA)
-    c(gaps > qnorm(0.975) * sqrt(c(diag(fit$model_joint)[at], diag(fit$joint)[at])),
-      total$conf.low > 2 | total$conf.high < 2, breusch_pagan_test(fit, ~ I(x^2))$p.value < 0.05)
+    misses <- gaps > qnorm(0.975) * sqrt(c(diag(fit$model_joint)[at], diag(fit$joint)[at]))
+    c(misses, total$conf.low > 2 | total$conf.high < 2,
+      breusch_pagan_test(fit, ~ I(x^2))$p.value < 0.05, has_warned,
+      if (has_warned) NA else misses[4])
   }), na.rm = TRUE)
   shares <- ifelse(is.na(shares), NA, sprintf("%.1f", 100 * shares))
   data.frame(model, variance, slope = shares[1], `slope, robust` = shares[3], spatial = shares[2],
-             `spatial, robust` = shares[4], `total impact, robust` = shares[5],
+             `spatial, robust` = shares[4], warned = shares[7],
+             `spatial, robust, if no warning` = shares[8], `total impact, robust` = shares[5],
              `Breusch-Pagan` = shares[6], check.names = FALSE)
 }
 cases <- data.frame(model = rep(names(responses), c(3, 2, 1, 1, 1)),
@@ -52,5 +62,8 @@ write_page(
              The slope is 1. The spatial parameter is 0.5: `rho` or `lambda`, `rho` where there are
              both, or the lagged covariate's coefficient. The last column tests the variance against
              the square of the covariate."),
+  paragraph("Variances that follow the number of neighbours bias a moving average's `lambda`, and
+             its standard error is too small at the biased estimate. The fit warns when the
+             estimated bias is larger than the noise."),
   markdown_table(do.call(rbind, Map(level_row, cases$model, cases$variance)))
 )

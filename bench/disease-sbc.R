@@ -94,7 +94,7 @@ sbc_ranks <- function(seed, model) {
 sbc_table <- function(replicates) {
   do.call(rbind, Map(function(name, model) {
     ranks <- parallel::mclapply(seq_len(replicates), sbc_ranks, model,
-                                mc.cores = parallel::detectCores())
+                                mc.cores = getOption("mc.cores", parallel::detectCores()))
     for (result in ranks) if (!is.numeric(result)) stop(result)
     ranks <- do.call(rbind, ranks)
     diverged <- sum(ranks[, "diverged"])

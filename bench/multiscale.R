@@ -15,7 +15,7 @@ speed_table <- do.call(rbind, lapply(c(Inf, 4), function(df) {
   cbind(speed_row(paste("df =", df), run, paste("mgwr", peer$version), peer),
         bandwidths = toString(run$bandwidths))
 }))
-large <- ours(20000, Inf, c(1000, 800, Inf))
+large <- ours(20000, Inf)
 
 write_page(
   "docs/multiscale.md", "# Multiscale local regression: speed and memory", "",
@@ -26,11 +26,9 @@ write_page(
              always Gaussian."),
   "## Against mgwr, at 2,000 rows", "",
   markdown_table(speed_table),
-  paragraph("mgwr's bandwidths are", paste0(peer$law$bandwidths[1], "."),
-            "About half of our time goes to the standard errors."),
+  paragraph("mgwr's bandwidths are", paste0(peer$law$bandwidths[1], ".")),
   "## 20,000 rows", "",
-  paragraph("At given bandwidths. The standard errors set the peak of memory, and a search adds only
-             time."),
+  paragraph("The same search, and the fit with its standard errors."),
   markdown_table(data.frame(work = "df = Inf", seconds = figure(large$seconds),
                             MB = round(large$megabytes), bandwidths = toString(large$bandwidths)))
 )

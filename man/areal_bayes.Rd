@@ -135,6 +135,7 @@ times has the variance \code{walk}, and a longer one proportionally more.
 coefficients and \code{sigma2}, and their fields have a \code{correlation} for each pair.
 \item A row whose count is \code{NA} stays, and is predicted. A row that lacks anything else is dropped,
 but its area stays in the field. An area with no row at all is removed from the neighbours.
+\item An area and time with no row counts as unknown, not as having no cases.
 \item A row with no cases and none expected, as where nobody lives, stays too, and gets a risk.
 }
 }

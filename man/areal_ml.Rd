@@ -85,7 +85,8 @@ map often has no peak. The fit then warns.
 
 A lagged covariate is named \code{lag.x}. One that adds nothing, such as the intercept's under
 row-standardised weights, is left out. Under other weights the intercept's lag is the row sums,
-and \code{durbin = ~ 0 + x} leaves it out too.
+and \code{durbin = ~ 0 + x} leaves it out too. A lagged term must be in the formula, so \code{\link[=drop1]{drop1()}} and
+\code{\link[=step]{step()}} need a \code{scope} that keeps those that \code{durbin} names.
 }
 \section{Unequal variances}{
 \code{\link[=breusch_pagan_test]{breusch_pagan_test()}} looks for them. If they are known up to a factor, give \code{weights}: an
@@ -98,8 +99,9 @@ If they are unknown, \code{se = "robust"} keeps the estimates and gives sandwich
 \code{vcov()}, \code{tidy()}, \code{summary()} and \code{\link[=areal_impacts]{areal_impacts()}}. For least squares they are HC3 (MacKinnon
 and White 1985). Variances that depend on how an area is linked also bias \code{rho} and \code{lambda} (Lin
 and Lee 2010), so the square of the estimated bias is included, and the summary says when it is
-large. Above 1,000 areas the traces come from fixed random vectors, which moves a standard error
-by a percent or two. Likelihood ratios and predictions still take the variances as equal.
+large. The interval of a moving average's \code{lambda} is then still too short, and the fit warns.
+Above 1,000 areas the traces come from fixed random vectors, which moves a standard error by a
+percent or two. Likelihood ratios and predictions still take the variances as equal.
 }
 
 \examples{

@@ -26,6 +26,9 @@ If the coefficient is constant, the scores have no pattern, and their signs can 
 random (Hemerik, Goeman and Finos 2020). That allows unequal variances. The pattern is looked for
 at up to four fixed scales, so the search for a bandwidth does not bias the test.
 
+A covariate that is itself smooth in space can trade its pattern with the intercept's. Then the
+test has little power, and neither may be found to vary, though one of them must.
+
 The intercept is the level where every covariate is 0. If that is far from the data, it varies
 whenever a slope does, so centre the covariates to test the level among them.
 }

@@ -4,7 +4,15 @@
 \alias{plot.areal_bayes}
 \title{Pictures of a disease map}
 \usage{
-\method{plot}{areal_bayes}(x, which = "risk", ..., threshold = 1, geometry = NULL, net = FALSE)
+\method{plot}{areal_bayes}(
+  x,
+  which = "risk",
+  ...,
+  threshold = 1,
+  geometry = NULL,
+  net = FALSE,
+  time = NULL
+)
 }
 \arguments{
 \item{x}{A fit from \code{\link[=areal_bayes]{areal_bayes()}}.}
@@ -19,6 +27,8 @@
 object with the fit's \code{area} column, or with a row for each area in the fit's order.}
 
 \item{net}{\code{TRUE} for the risks net of the covariates, as in \code{\link[=areal_risk]{areal_risk()}}, or \code{FALSE}.}
+
+\item{time}{\code{NULL} for every time, or the fit's times whose risks are to be drawn.}
 }
 \value{
 A ggplot.

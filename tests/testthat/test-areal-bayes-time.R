@@ -94,3 +94,30 @@ test_that("times that an autoregression cannot use are refused", {
   expect_refusal(predict(fit, transform(future, year = Inf)))
   expect_refusal(prior_areal(rho = c(upper = 1, prob = 0.5)))
 })
+
+test_that("a risk is forecast without expected counts, and chosen times are drawn", {
+  withr::local_seed(1)
+  panel <- carolina_panel(0.8, 3)
+  fit <- suppressWarnings(areal_bayes(y ~ x + offset(log(e)), panel, carolina()$nb, area = ~ id,
+                                      time = ~ year, temporal = "ar1", draws = 40, warmup = 100))
+  later <- transform(panel[1:3, ], year = 5)
+  expect_equal(predict(fit, later[c("id", "year", "x")], type = "risk"),
+               predict(fit, later, type = "risk"))
+  expect_error(predict(fit, later[c("id", "year", "x")]), "no column e", class = "objspatial_error")
+  expect_error(predict(fit, later[c("id", "year")], type = "risk"), "no column x")
+  expect_equal(plot(fit, time = "2")$data$value, areal_risk(fit)$estimate[101:200])
+  expect_refusal(plot(fit, time = 2:4))
+  expect_refusal(plot(fit, "paths", time = 2))
+})
+
+test_that("tables as registries give them get advice", {
+  withr::local_seed(1)
+  panel <- carolina_panel(0.8, 3)
+  map <- function(data, ...) {
+    suppressWarnings(areal_bayes(y ~ offset(log(e)), data, field = "iid", area = ~ id,
+                                 time = ~ year, draws = 40, warmup = 100, ...))
+  }
+  expect_message(map(panel[panel$y > 0, ]), "No count is 0")
+  expect_silent(map(panel[-1, ]))
+  expect_refusal(map(panel, offset = log(e)))
+})

@@ -220,6 +220,22 @@ test_that("robust errors include the bias from variances that follow the links",
   expect_output(print(fit), "bias the dependence")
 })
 
+test_that("a moving average warns when unequal variances bias it, and not otherwise", {
+  withr::local_seed(1)
+  gaps <- abs(outer(1:300, 1:300, `-`))
+  counts <- rep(c(1, 6), each = 150)
+  links <- (gaps > 0 & gaps <= outer(counts, counts, pmin)) * 1
+  fit_with <- function(variances, ...) {
+    e <- sqrt(variances) * rnorm(300)
+    data <- data.frame(y = e + 0.4 * drop(links %*% e) / rowSums(links))
+    areal_ml(y ~ 1, data, links, "ma", style = "W", se = "robust", ...)
+  }
+  expect_warning(fit <- fit_with(counts), "robust interval of lambda", class = "objspatial_warning")
+  expect_match(summary(fit)$notes, "robust interval of lambda")
+  expect_silent(fit_with(1))
+  expect_silent(fit_with(counts, weights = 1 / counts))
+})
+
 test_that("a summary has tests, a pseudo R-squared and the test of variances", {
   expect_snapshot_output(summary(areal_ml(formula, columbus, w, "lag", durbin = ~ INC)))
   table <- areal_impacts(fit_map("lag"))

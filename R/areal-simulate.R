@@ -40,7 +40,8 @@ areal_simulate <- function(neighbours, model, ..., rho = 0, lambda = 0, mean = 0
   check_choice(model, c(names(reads), auto_families))
   is_auto <- model %in% auto_families
   wanted <- if (is_auto) c("field", "interaction", "sweeps") else c(reads[[model]], "mean")
-  refuse_unread(names(match.call()), c(wanted, if (!is_auto || model == "gaussian") "sigma2"), model)
+  if (!is_auto || model == "gaussian") wanted <- c(wanted, "sigma2")
+  refuse_unread(names(match.call()), wanted, model)
   graph <- read_graph(neighbours, style, if (is_auto || model == "car") "B" else "W")
   size <- nrow(graph$raw)
   weights <- select_weights(graph, seq_len(size))

@@ -64,7 +64,8 @@ write_page(
              others the defaults.
              Coefficients have sd 0.5. A true value's rank among 99 thinned draws should
              be uniform, and the test is a chi-square on ten bins. Of", nrow(calibration_table),
-            "such tests, about one falls below 0.05 by chance. A coverage has a Monte Carlo error of",
+            "such tests, about one falls below 0.05 by chance. A coverage has a Monte Carlo error
+             of",
             sprintf("%.1f points.", 100 * sqrt(0.9 * 0.1 / replicates))),
   markdown_table(calibration_table),
   "## Mixing at the defaults", "",

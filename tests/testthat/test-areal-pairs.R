@@ -13,7 +13,8 @@ fit_regression_case <- function(case) {
   map <- pair_map(case$links == "broken")
   links <- map$links
   if (case$links == "one_sided") links[cbind(c(1, 7, 13), c(2, 12, 14))] <- 0
-  data <- transform(map$data, y = x + z + c(solve(diag(25) - 0.15 * links, rnorm(25))))
+  data <- map$data
+  data$y <- data$x + data$z + c(solve(diag(25) - 0.15 * links, rnorm(25)))
   if (case$rows == "gap") data$y[9] <- NA
   if (case$rows == "shuffled") data <- data[sample(25), ]
   fit <- do.call(areal_ml, list(

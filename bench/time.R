@@ -133,7 +133,8 @@ write_page(
   paragraph("gstat's `DE_RB_2005` has 23,230 daily readings at 69 stations. `geo_bayes()` learns a
              power, and `geo_cv()` keeps the covariance parameters. MAE is that of the median. With
              no covariate and each station left out, the best model of Graeler, Pebesma and
-             Heuvelink (2016) has an RMSE of 6.05 and an MAE of 4.04."),
+             Heuvelink (2016) has an RMSE of 6.05 and an MAE of 4.04. Much of a new station's
+             error is its own lasting level, which only a covariate can foretell."),
   markdown_table(data.frame(trend = rep(c("constant", "altitude"), each = 2),
                             `left out` = c("each station", "each station's week"),
                             RMSE = decimals(pm10$scores[, "rmse"], 2),

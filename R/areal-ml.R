@@ -83,8 +83,7 @@ areal_ml <- function(formula, data, neighbours = NULL, model = "error", ..., dur
   by_row <- list(weights = rlang::enquo(weights))
   design <- read_areal_design(formula, data, neighbours, style, if (kind == "car") "B" else "W",
                               area, rlang::enquo(subset), na.action, by_row = by_row)
-  precisions <- if (!is.null(design$by_row)) check_row_weights(design$by_row$weights, design$rows)
-  design$by_row <- if (!is.null(precisions)) lapply(by_row, held_out_code)
+  precisions <- read_precisions(design$row_values, design$rows)$weights
   links <- design$weights
   if (kind == "car") check_symmetric(links, "A CAR model", may_be_standardised = TRUE)
   report_irregular(links, design$rows)

@@ -33,7 +33,8 @@ recover_predictors <- function(object, data = NULL, ...) {
   # From the call emmeans reads only a transformation of the response. On top of the model's own it
   # would undo that wrongly, and take `y > 0` for one.
   shown <- formula(design$terms)
-  if (length(inverse_link(object)) > 0) shown[[2]] <- quote(response)
+  shown[[2]] <- if (length(inverse_link(object)) > 0) quote(response) else
+    without_censoring(shown[[2]])
   call <- call("fit", formula = shown)
   constants <- setdiff(all.vars(terms), names(design$variables))
   emmeans::recover_data(call, terms, NULL, data = data %||% design$variables,
@@ -99,7 +100,7 @@ total_coefficients <- function(fit) {
 # How emmeans goes from the linear predictor to the response.
 inverse_link <- function(fit) {
   if (inherits(fit, "areal_bayes")) {
-    return(list(tran = "log", inv.lbl = "rate"))
+    return(named_link(map_family(fit)$link))
   }
   if (inherits(fit, "geo_glm")) {
     return(count_link(fit))
@@ -111,8 +112,15 @@ inverse_link <- function(fit) {
   if (transform$name %in% c("log", "sqrt") && transform$shift == 0) {
     return(list(tran = transform$name, inv.lbl = "response"))
   }
-  list(tran = box_cox_link(fit$model[c("y", "transform")], fitted_lambda(fit)),
+  list(tran = box_cox_link(transform_fields(fit$model), fitted_lambda(fit)),
        inv.lbl = "response")
+}
+
+named_link <- function(link) {
+  if (link == "identity") {
+    return(list())
+  }
+  list(tran = link, inv.lbl = if (link == "log") "rate" else "prob")
 }
 
 box_cox_link <- function(model, lambda) {
@@ -124,7 +132,7 @@ box_cox_link <- function(model, lambda) {
 count_link <- function(fit) {
   law <- fit$model$law
   if (law$name != "binomial_power") {
-    return(list(tran = law$link, inv.lbl = if (law$name == "poisson") "rate" else "prob"))
+    return(named_link(law$link))
   }
   alpha <- law$value %||% point_estimate(fit, "alpha")
   inverse <- function(eta) observe(list(law = law), eta, alpha, with_nugget = FALSE)

@@ -11,6 +11,8 @@
 #'   rows that were dropped.
 #' * `extractAIC()`, and so [drop1()], [add1()] and [step()], take fits by maximum likelihood. Each
 #'   candidate is a full new fit, from the data that the call names. Those must still give the fit.
+#'   The candidates of a [Vecchia][approx_vecchia] fit take its approximation. The fits that
+#'   `step()` moves to choose their own, which can end it early: call it again on its result.
 #' * [update()] finds a variable that is not in the data where the formula found it. If that was in
 #'   a function that has returned, it uses the fit's own copy.
 #'
@@ -133,6 +135,8 @@ formula.objspatial_fit <- function(x, ...) {
 #' @export
 getCall.objspatial_fit <- function(x, ...) {
   call <- x$call
+  # `step()` writes the terms over the formula, and they lack its groups.
+  if (inherits(call$formula, "terms")) call$formula <- formula(x)
   if (isTRUE(x$design$has_bound_formula)) {
     call$formula <- structure(call$formula, class = "formula",
                               .Environment = refit_environment(x$design))
@@ -144,14 +148,22 @@ getCall.objspatial_fit <- function(x, ...) {
 #' @export
 drop1.objspatial_fit <- function(object, scope, ...) {
   check_refit(object, ...)
-  NextMethod()
+  utils::getS3method("drop1", "default")(with_own_approximation(object), scope, ...)
 }
 
 #' @rdname model_functions
 #' @export
 add1.objspatial_fit <- function(object, scope, ...) {
   check_refit(object, ...)
-  NextMethod()
+  if (!missing(scope) && inherits(object, "geo_fit")) scope <- terms_to_add(object, scope)
+  utils::getS3method("add1", "default")(with_own_approximation(object), scope, ...)
+}
+
+# R writes a group's label without its brackets, and does not know that the fit has it already.
+terms_to_add <- function(fit, scope) {
+  if (rlang::is_formula(scope)) scope <- stats::add.scope(fit, stats::update.formula(fit, scope))
+  new <- setdiff(scope, labels(terms(formula(fit))))
+  sub("^(1 \\| .*)", "(\\1)", if (length(new) > 0) new else scope)
 }
 
 # A fit does not keep the frame of its call, so the names in that call may now mean other things.

@@ -1,7 +1,7 @@
 # What the fits of every family share.
 
 new_fit <- function(class, call, design, model, ...) {
-  design[c("x", "sites", "tags")] <- NULL
+  design[c("x", "sites", "tags", "row_values")] <- NULL
   if (length(design$outside) > 0) design$has_bound_formula <- inherits(call$formula, "formula")
   structure(list(format_version = format_version, call = portable_call(call, class[1]),
                  design = design, model = model, ...), class = c(class, "objspatial_fit"))

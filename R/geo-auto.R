@@ -33,7 +33,7 @@
 #' @param ... Other arguments of [geo_bayes()], for every candidate. One of those in the table is
 #'   then fixed, and not searched.
 #' @param newdata The places to predict, as in [predict.geo_fit()]. Only their coordinates are read.
-#'   `NULL` spreads places evenly over the convex hull of the sites.
+#'   `NULL` spreads places evenly over the convex hull of the sites, or takes the gaps of a grid.
 #' @returns A [geo_bayes()] fit. Its field `search`, which `plot(fit, "search")` draws, has a row
 #'   for each candidate:
 #'
@@ -65,7 +65,7 @@ geo_auto <- function(formula, data, coords = NULL, ..., newdata = NULL) {
   }
   default <- try_choices(list())
   if (is.null(default$fit)) default <- attempt(fit_with(list()), may_fail = FALSE)
-  folds <- distance_folds(default$fit, newdata)
+  folds <- distance_folds(default$fit, newdata %||% if (is_raster(data)) data)
   search <- run_search(default, open_choices(names(call), default$fit), try_choices, folds)
 
   winner <- search$leader
@@ -93,6 +93,7 @@ search_limits <- list(
 quick_search <- list(approx = quote(approx_vecchia(12)), draws = 1)
 
 count_rows <- function(data) {
+  if (is_raster(data)) data <- stats::na.omit(read_table(data, "data")$centres)
   if (is.list(data) || is.matrix(data) || isS4(data)) NROW(data) else 0
 }
 

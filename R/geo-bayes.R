@@ -13,7 +13,8 @@
 #'
 #' @param formula A formula or its text, as for [lm()]. A `.` leaves out the coordinates and the
 #'   geometry. `NaN` and the missing codes that an SPSS column declares count as `NA`.
-#' @param data A data frame or an sf object. Polygons stand for their centroids.
+#' @param data A data frame or an sf object. Polygons stand for their centroids. A stars grid or a
+#'   terra raster has a row for each cell, and [predict()][predict.geo_fit] on it fills its gaps.
 #' @param coords A formula such as `~ east + north`, or column names, for one to three coordinates.
 #'   `NULL` takes the geometry of an sf object, without a height that is constant. Columns that
 #'   copy a geometry's coordinates, here or in the trend, keep its reference system.
@@ -64,6 +65,7 @@ geo_bayes <- function(formula, data, coords = NULL, correlation = "exponential",
                       na.action = getOption("na.action", "na.omit"), tolerance = 1e-3,
                       anisotropy = FALSE, transform = "none", weights = NULL, error_sd = NULL,
                       time = NULL) {
+  refuse_family(...names())
   check_dots(...)
   correlation <- resolve_correlation(correlation)
   anisotropy <- resolve_anisotropy(anisotropy)
@@ -75,15 +77,17 @@ geo_bayes <- function(formula, data, coords = NULL, correlation = "exponential",
   prior$tolerance <- check_number(tolerance, above = 1e-6, max = 0.1, closed = TRUE)
   by_row <- list(weights = rlang::enquo(weights), error_sd = rlang::enquo(error_sd))
   design <- read_point_design(formula, data, coords, lonlat, rlang::enquo(subset), na.action,
-                              time, by_row, errors)
+                              time, check_censored_column, by_row = by_row)
+  if (errors$law == "robust") design$law <- list(name = "robust", value = errors$df)
   model <- new_model(design, correlation, nugget_ratio, approx, prior$name == "proper", anisotropy,
                      transform)
-  fit_posterior("geo_bayes", match.call(), design, model, errors, prior, approx, draws)
+  prior <- complete_prior(prior, errors, model, design$space$unit)
+  fit_posterior("geo_bayes", match.call(), design, model, prior, approx, draws, errors = errors)
 }
 
-fit_posterior <- function(class, call, design, model, errors, prior, approx, draws) {
+# The `...` are further fields of the fit.
+fit_posterior <- function(class, call, design, model, prior, approx, draws, ...) {
   check_cells(draws * (ncol(design$x) + 4), "The draws", "Lower {.arg draws}.")
-  prior <- complete_prior(prior, errors, model, design$space$unit)
   seed <- draw_seed()
   posterior <- fit_and_refine(model, approx, function(model) {
     integrate_posterior(model, prior, draws, seed)
@@ -97,7 +101,7 @@ fit_posterior <- function(class, call, design, model, errors, prior, approx, dra
   colnames(posterior$draws) <- c(colnames(model$x), names(posterior$parameters))
   if (is_unsettled(posterior)) warn("{unsettled_note(posterior)}")
   fit <- new_geo_fit(
-    class, call, design, posterior$model, errors, approx,
+    class, call, design, posterior$model, approx, ...,
     prior = prior,
     draws = posterior$draws,
     integration_error = posterior$error,

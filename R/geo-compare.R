@@ -111,10 +111,6 @@ check_same_scale <- function(fits) {
   check_same_response(fits, function(fit) fit$design$y)
 }
 
-all_agree <- function(fits, part) {
-  all(vapply(fits, function(fit) identical(part(fit), part(fits[[1]])), TRUE))
-}
-
 trend_of <- function(fit) {
   x <- fit$model$x
   list(unname(x[, order(colnames(x) %||% character()), drop = FALSE]), fit$design$offset)
@@ -135,9 +131,9 @@ encode_held_out <- function(fits, newdata) {
   Map(function(fit, encoded) {
     at <- match(rows, encoded$rows)
     read <- held_out_readings(fit, encoded, places)
-    list(sites = encoded$sites[at, , drop = FALSE], x = encoded$x[at, , drop = FALSE],
-         offset = encoded$offset[at], y = read$y[at], rows = seq_along(at),
-         readings = take_readings(read$readings, at))
+    c(lapply(encoded[c("sites", "tags", "x")], function(values) values[at, , drop = FALSE]),
+      list(offset = encoded$offset[at], y = read$y[at], rows = seq_along(at),
+           readings = take_readings(read$readings, at)))
   }, fits, encodings)
 }
 
@@ -150,14 +146,14 @@ find_obstacle <- function(fits) {
     "a proper prior cannot be compared with an improper one."
   } else if (!all_agree(fits, function(fit) fit$model$transform)) {
     "the transformations differ, so the priors on the coefficients and variances do too."
-  } else if (!all_agree(fits, function(fit) list(fit$model$readings$errors, fit$prior$is_flat))) {
-    "the priors on the variance or the coefficients differ, so their constants do not cancel."
   } else if (!all_agree(fits, function(fit) if (is_of_counts(fit$model)) fit$model$law$link)) {
     "the links differ, so the constants of the flat priors on the coefficients do not cancel."
   } else if (is_proper(fits[[1]])) {
     NULL
   } else if (!all_agree(fits, trend_of)) {
     "the trends differ, so the constants of the flat priors on the coefficients do not cancel."
+  } else if (!all_agree(fits, function(fit) list(fit$model$readings$errors, fit$prior$is_flat))) {
+    "the priors on the variance or the coefficients differ, so their constants do not cancel."
   } else if (!all_agree(fits, function(fit) fit$prior$a)) {
     "the priors differ in their power of sigma2, so their constants do not cancel."
   }

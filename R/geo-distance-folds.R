@@ -41,6 +41,9 @@ new_sites <- function(newdata, design) {
   places <- locate_table(read_places(newdata, space), space)
   coordinates <- read_coordinates(places, space, "newdata")
   rows <- which(stats::complete.cases(coordinates))
+  # What is to be predicted of an image is its gaps.
+  is_gap <- rowSums(is.na(places$columns[intersect(space$gap_layers, names(places$columns))])) > 0
+  if (any(is_gap[rows])) rows <- rows[is_gap[rows]]
   if (length(rows) == 0) abort("{.arg newdata} has no place with coordinates.", i = "Check it.")
   sites <- as_sites(coordinates[rows, , drop = FALSE], space, rows)
   report_far_sites(sites, design, rows)
@@ -175,8 +178,4 @@ describe_distances <- function(distances, unit) {
   paste0("Held-out rows lie ", words[1], " from the rest",
          if (length(words) > 1) paste(", and the places to predict", words[2], "from the data"),
          ": median, and 10% to 90%.")
-}
-
-format_amount <- function(value) {
-  format(signif(value, 3), big.mark = ",", scientific = 6)
 }

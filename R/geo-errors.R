@@ -75,7 +75,7 @@ nu_bounds <- function(errors, prior) {
     return(NULL)
   }
   if (prior$name == "proper") {
-    abort("{.fn prior_proper} is a model with Gaussian errors.",
+    abort("{.fn prior_proper} is a model with Gaussian errors, not Student-t ones.",
           i = "Use {.code errors = \"gaussian\"}, or another prior.")
   }
   pole <- 2 * (prior$a - 1)

@@ -13,7 +13,7 @@ read_folds <- function(folds, blocks, fit, newdata = NULL) {
   if (identical(folds, "loo")) {
     list(fold = seq_len(count), description = "each row on its own")
   } else if (identical(folds, "block")) {
-    list(fold = split_into_blocks(fit$model$sites, check_count(blocks, min = 2, max = count)),
+    list(fold = block_folds(fit$model$sites, check_count(blocks, min = 2, max = count)),
          description = "compact spatial blocks")
   } else if (length(folds) == 1) {
     list(fold = sample(rep_len(seq_len(check_count(folds, min = 2, max = count)), count)),
@@ -82,6 +82,16 @@ table_of_call <- function(fit, folds) {
     if (!exists(name, environment(folds))) refuse_missing_column(name, table, "data")
   }
   table[design$rows, , drop = FALSE]
+}
+
+# The rows of one site stay together, or some would be predicted from their own twins.
+block_folds <- function(sites, blocks) {
+  numbers <- site_numbers(sites)
+  first <- which(!duplicated(numbers))
+  if (length(first) < blocks) {
+    return(split_into_blocks(sites, blocks))
+  }
+  split_into_blocks(sites[first, , drop = FALSE], blocks)[match(numbers, numbers[first])]
 }
 
 # Cuts across the widest axis, again and again.

@@ -34,7 +34,13 @@ check_tail <- function(x, arg) {
   c(as.numeric(x), 0.05)[1:2]
 }
 
+refuse_field_prior <- function() {
+  abort("{.fn prior_field} is the prior of {.fn geo_glm}, and the only one that it takes.",
+        i = "Leave {.arg prior} out.")
+}
+
 complete_field_prior <- function(prior, model, unit) {
+  prior[c("a", "by_row")] <- list(1, TRUE)
   if (!is.null(prior$measured_range)) prior$range[1] <- in_unit(prior$measured_range, unit, "range")
   prior$measured_range <- NULL
   prior$range <- prior[["range"]] %||% c(model$extent[2] / 50, 0.05)

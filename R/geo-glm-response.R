@@ -13,7 +13,7 @@ read_glm_response <- function(design, law, trials, labels = NULL) {
           i = "Leave them out. For exposure, add {.code offset(log(population))} to the formula.")
   }
   if (law$name == "poisson") {
-    design$y <- check_whole_counts(as.numeric(design$y), name, design$rows)
+    design$y <- read_poisson_counts(as.numeric(design$y), name, design$rows)
     return(design)
   }
   y <- design$y
@@ -36,12 +36,10 @@ check_binary <- function(y, name, rows) {
   }
 }
 
-check_whole_counts <- function(y, name, rows) {
-  is_bad <- y < 0 | abs(y - round(y)) > 1e-8
-  if (any(is_bad)) {
-    abort("{.field {name}} has negative or fractional counts in {name_rows(rows[is_bad])}.",
-          i = "Give whole counts. For a rate, add {.code offset(log(population))} to the formula.")
-  }
+read_poisson_counts <- function(y, name, rows) {
+  check_whole_counts(y, name, rows,
+                     "Give whole counts. For a rate, add {.code offset(log(population))} to the
+                      formula.")
   # The log-likelihood of larger ones is lost in rounding.
   if (any(y > 1e10)) {
     abort("{.field {name}} is above 1e10 in {name_rows(rows[y > 1e10])}.",

@@ -49,26 +49,22 @@ geo_glm <- function(formula, data, coords = NULL, family = stats::binomial(),
   correlation <- resolve_correlation(correlation)
   anisotropy <- resolve_anisotropy(anisotropy)
   prior <- resolve_choice(prior, "geo_prior", list(field = prior_field))
+  if (prior$name != "field") refuse_field_prior()
   draws <- check_count(draws, max = 1e7)
   prior$tolerance <- check_number(tolerance, above = 1e-6, max = 0.1, closed = TRUE)
-  by_row <- list(weights = rlang::enquo(weights))
   check_response <- if (law$name == "poisson") check_count_type else check_power_type
   design <- read_tagged_design(formula, data, coords, lonlat, rlang::enquo(subset), na.action, time,
-                               check_response, by_row = by_row)
-  design <- read_glm_response(design, law, design$by_row$weights)
-  design$by_row <- if (!is.null(design$by_row)) lapply(by_row, held_out_code)
+                               check_response, by_row = list(weights = rlang::enquo(weights)))
+  design <- read_glm_response(design, law, design$row_values$weights)
   check_row_count(design$x)
   check_rank(design$x)
   check_counts_vary(design)
   model <- new_model(design, correlation, resolve_glm_nugget(nugget, design), approx,
                      anisotropy = anisotropy)
-  errors <- resolve_errors("gaussian")
-  check_prior_suits_law(prior, errors, model)
   prior <- complete_field_prior(prior, model, design$space$unit)
   check_separation(model, prior)
   design$y <- design$y / (design$readings$trials %||% 1)
-  fit_posterior(c("geo_glm", "geo_bayes"), match.call(), design, model, errors, prior, approx,
-                draws)
+  fit_posterior(c("geo_glm", "geo_bayes"), match.call(), design, model, prior, approx, draws)
 }
 
 refuse_gaussian_options <- function(names) {
@@ -80,6 +76,13 @@ refuse_gaussian_options <- function(names) {
   if (length(given) > 0) {
     abort("{.arg {given}} cannot be combined with counts, whose law is the {.arg family}.",
           i = "Leave {cli::qty(given)}{?it/them} out. The nugget carries extra variation.")
+  }
+}
+
+refuse_family <- function(names) {
+  if ("family" %in% names) {
+    abort("This is a model of measurements, so it has no {.arg family}.",
+          i = "For counts and yes-or-no data, use {.fn geo_glm}.")
   }
 }
 

@@ -2,7 +2,8 @@
 #'
 #' In [geo_bayes()] the field is always Gaussian, but each row may have its own law given the field.
 #' The four options below combine with each other and with a [learned shape][learned_shape]. The one
-#' exception is `error_sd` with a `transform`. For counts and yes-or-no data see [geo_glm()].
+#' exception is `error_sd` with a `transform`. `vignette("choosing", "objspatial")` has the whole
+#' table. For counts and yes-or-no data see [geo_glm()].
 #'
 #' * `errors = "robust"`, or [errors_robust()]: each row's noise is an independent Student-t, so a
 #'   few wild values do not bend the map.
@@ -14,7 +15,8 @@
 #' `predict()` and `simulate()` at new sites give one reading of weight 1, without a known error and
 #' before any censoring. Cross-validation scores each row with its own weight and error. For a
 #' censored row, its log density is the log probability of its interval. That row counts as covered
-#' if the two intervals meet, and is left out of the other scores.
+#' if the two intervals meet, and is left out of the other scores. Its residual is that of its
+#' limit, and simulated data sets are not censored.
 #'
 #' @section Computation:
 #' `weights` alone keep the default model's quadrature. The others use expectation propagation at
@@ -30,61 +32,6 @@
 #' fit
 #' plot(fit, "outliers")
 NULL
-
-# A design with its `readings`, which hold weights, known variances and bounds, and its `law`.
-read_point_design <- function(formula, data, coords, lonlat, subset, na_action, time, by_row,
-                              errors, check_response = check_censored_column) {
-  design <- read_tagged_design(formula, data, coords, lonlat, subset, na_action, time,
-                               check_response, by_row = by_row) |>
-    split_censoring()
-  design$readings <- c(design$readings, read_precisions(design$by_row, design$rows))
-  design$by_row <- if (!is.null(design$by_row)) lapply(by_row[names(design$by_row)], held_out_code)
-  if (errors$law == "robust") design$law <- list(name = "robust", value = errors$df)
-  if (is.null(design$readings$lower) && setequal(design$y, 0:1)) {
-    inform("{.field {design$response}} is always 0 or 1, so this model's predictions are not
-            probabilities.", i = "For yes-or-no data, use {.fn geo_glm}.")
-  }
-  design
-}
-
-read_precisions <- function(columns, rows) {
-  weights <- if (!is.null(columns$weights)) check_row_weights(columns$weights, rows)
-  readings <- list(weights = weights, errors = check_error_sd(columns$error_sd, rows))
-  if (length(unlist(readings, use.names = FALSE)) > 0) Filter(Negate(is.null), readings)
-}
-
-# What gives held-out rows their own values. A fit keeps no environment.
-held_out_code <- function(quosure) {
-  code <- rlang::quo_get_expr(quosure)
-  if (rlang::is_formula(code)) code[[length(code)]] else code
-}
-
-# The response and the `readings` of held-out rows, as the model has its own.
-held_out_readings <- function(fit, encoded, places) {
-  design <- fit$design
-  for (name in setdiff(unlist(lapply(design$by_row, all.vars)), names(places$columns))) {
-    refuse_missing_column(name, places$columns, "newdata")
-  }
-  quosures <- lapply(design$by_row, rlang::new_quosure, globalenv())
-  columns <- read_row_arguments(quosures, places$columns,
-                                list(error_sd = design$units[[design$response]]))
-  columns <- lapply(columns, `[`, encoded$rows)
-  for (arg in names(Filter(anyNA, columns))) {
-    abort("{.arg {arg}} is missing in {name_rows(encoded$rows[is.na(columns[[arg]])])} of
-           {.arg newdata}.", i = "Fill it in, or leave those rows out.")
-  }
-  new <- list(y = encoded$y, terms = design$terms, response = design$response, rows = encoded$rows)
-  if (is_of_counts(fit$model)) {
-    return(read_glm_response(new, design$law, columns$weights, design$labels)[c("y", "readings")])
-  }
-  new$y <- check_censored_column(new$y, design$response)
-  new <- split_censoring(new)
-  list(y = new$y, readings = c(new$readings, read_precisions(columns, encoded$rows)))
-}
-
-take_readings <- function(readings, rows) {
-  if (!is.null(readings)) lapply(readings, `[`, rows)
-}
 
 # Whether the rows of a design or a model have a law of their own, so that sigma2 is a coordinate.
 has_own_law <- function(x) {
@@ -151,12 +98,14 @@ uncensored_design <- function(design) {
   if (nrow(x) < ncol(x) + 3) {
     abort("Only {nrow(x)} row{?s} of {.field {design$response}} {cli::qty(nrow(x))}{?is/are} not
            censored, and {ncol(x)} coefficient{?s} and a covariance need {ncol(x) + 3}.",
+          i = if (nrow(x) == 0 && !is.null(design$na_action)) {
+            "A blank flag is missing. To count it as measured, test the flags with {.code %in%}."
+          },
           i = "To map the chance of passing the limit, use {.fn geo_glm}.")
   }
   check_rank(design$x)
-  fit <- stats::.lm.fit(x, numeric(nrow(x)), tol = alias_tolerance)
-  if (fit$rank < ncol(x)) {
-    terms <- colnames(x)[fit$pivot[-seq_len(fit$rank)]] # nolint: object_usage_linter.
+  terms <- aliased_columns(x)
+  if (length(terms) > 0) {
     abort("Only censored rows bear on {.field {terms}}, so nothing bounds {?its/their}
            coefficient{?s}.", i = "Merge the levels that are wholly censored, or leave them out.")
   }
@@ -180,10 +129,7 @@ check_zero_limits <- function(limits, values) {
 }
 
 check_prior_suits_law <- function(prior, errors, model) {
-  if (is_of_counts(model) != (prior$name == "field")) {
-    abort("{.fn prior_field} is the prior of {.fn geo_glm}, and the only one that it takes.",
-          i = "Leave {.arg prior} out.")
-  }
+  if (prior$name == "field") refuse_field_prior()
   laws <- name_own_law(model) # nolint: object_usage_linter.
   if (length(laws) > 0 && prior$name != "reference") {
     abort("The {prior_label(prior)} prior is not defined for {laws}.",

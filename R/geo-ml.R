@@ -33,6 +33,7 @@ geo_ml <- function(formula, data, coords = NULL, correlation = "exponential", er
                    nugget_ratio = NULL, subset = NULL,
                    na.action = getOption("na.action", "na.omit"), anisotropy = FALSE,
                    transform = "none", weights = NULL, error_sd = NULL, time = NULL) {
+  refuse_family(...names())
   check_dots(...)
   correlation <- resolve_correlation(correlation)
   anisotropy <- resolve_anisotropy(anisotropy)
@@ -46,14 +47,14 @@ geo_ml <- function(formula, data, coords = NULL, correlation = "exponential", er
   nugget_ratio <- resolve_nugget(nugget, nugget_ratio)
   by_row <- list(weights = rlang::enquo(weights), error_sd = rlang::enquo(error_sd))
   design <- read_point_design(formula, data, coords, lonlat, rlang::enquo(subset), na.action,
-                              time, by_row, errors, check_numeric_column)
+                              time, check_measurements, by_row = by_row)
   check_errors_suit_law(errors, design)
   model <- new_model(design, correlation, nugget_ratio, approx, FALSE, anisotropy, transform)
   estimate <- fit_and_refine(model, approx, function(model) {
     maximise_likelihood(model, method, errors$df)
   })
   new_geo_fit(
-    "geo_ml", match.call(), design, estimate$model, errors, approx, method = method,
+    "geo_ml", match.call(), design, estimate$model, approx, errors = errors, method = method,
     estimate = c(estimate[c("coefficients", "log_errors", "edges", "shape", "ranges")],
                  estimate$node),
     log_likelihood = estimate$log_likelihood, covariance = estimate$covariance,
@@ -109,7 +110,7 @@ drop_undefined_errors <- function(estimate, model) {
 
 # At an infinite range the field's own level is confounded with the constant.
 without_level <- function(covariance, x) {
-  shares <- stats::.lm.fit(x, rep(1, nrow(x)), tol = alias_tolerance)$coefficients
+  shares <- least_squares(x, rep(1, nrow(x)))$coefficients
   holds_constant <- abs(shares) * sqrt(colMeans(x^2)) > 1e-6
   covariance[holds_constant, ] <- covariance[, holds_constant] <- NA
   covariance

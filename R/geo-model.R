@@ -28,6 +28,7 @@ new_model <- function(design, correlation, nugget_ratio, approx, is_proper = FAL
                 correlation = correlation, nugget_ratio = nugget_ratio, neighbours = neighbours)
   model$learned <- learned
   model <- with_tagged_neighbours(c(model, tag_fields(design, learned)), approx)
+  model <- with_kept_approximation(model, approx)
   model$predictors <- choose_predictors(model)
   model$law <- design[["law"]]
   model$readings <- design$readings
@@ -96,6 +97,15 @@ subset_model <- function(model, rows, columns) {
   model
 }
 
+# The rule for a model of these rows alone. All of a node's pseudo-observations but `eta` is by row.
+subset_rule <- function(rule, rows) {
+  for (k in seq_along(rule$pseudo)) {
+    fields <- setdiff(names(rule$pseudo[[k]]), "eta")
+    rule$pseudo[[k]][fields] <- lapply(rule$pseudo[[k]][fields], `[`, rows)
+  }
+  rule
+}
+
 run_on_model <- function(task, model, ..., explain = explain_failure(model, list(...)$spec)) {
   run_rust(task, model = model, ..., explain = explain, most_threads = threads_that_fit(model))
 }
@@ -125,10 +135,9 @@ explain_failure <- function(model, prior = NULL) {
   }
 }
 
-new_geo_fit <- function(class, call, design, model, errors, approx, ...) {
+new_geo_fit <- function(class, call, design, model, approx, ...) {
   design$readings <- NULL
-  new_fit(c(class, "geo_fit"), call, design, model, errors = errors,
-          is_automatic = identical(approx, "auto"), ...)
+  new_fit(c(class, "geo_fit"), call, design, model, is_automatic = identical(approx, "auto"), ...)
 }
 
 is_bayesian <- function(fit) {

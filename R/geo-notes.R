@@ -139,7 +139,7 @@ edge_notes <- function(fit) {
 summary_notes <- function(fit, parameters) {
   ends <- if (is_learned(fit$model, "anisotropy")) utils::tail(parameters["angle", ], 2)
   c(if (isTRUE(ends[1] > ends[2])) "The interval of the angle passes through north: 180 is 0.",
-    if (fit$errors$law == "student") {
+    if (identical(fit$errors$law, "student")) {
       "These Student-t errors do not resist outliers. For that, use errors = \"robust\"."
     },
     scale_note(fit))

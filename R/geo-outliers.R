@@ -11,14 +11,10 @@ set_aside <- function(fit) {
 # The leave-one-out errors of these rows alone at one typical node, as normal scores.
 typical_scores <- function(fit, rows) {
   rule <- current_rule(fit$rule)
-  k <- which.max(rule$nodes$weight)
-  rule$nodes <- replace(lapply(rule$nodes, `[`, k), "weight", 1)
-  rule$pseudo <- if (!is.null(rule$pseudo)) {
-    list(c(take_readings(rule$pseudo[[k]][c("values", "noise")], rows), rule$pseudo[[k]]["eta"]))
-  }
+  rule <- subset_rule(keep_nodes(rule, which.max(rule$nodes$weight)), rows)
   model <- subset_model(fit$model, rows, seq_len(ncol(fit$model$x)))
   table <- run_on_model(rust_geo_leave_out, model, rule = rule, quantiles = list())
-  replace(stats::qnorm(pmin(pmax(table[, "pit"], 1e-15), 1 - 1e-15)), censored_rows(model), NA)
+  replace(normal_scores(table[, "pit"]), censored_rows(model), NA)
 }
 
 # The worst first. Outliers inflate the variance, so the scores are measured against their own bulk.
@@ -47,8 +43,9 @@ gross_outliers <- function(fit) {
 
 outlier_note <- function(fit, rows) {
   named <- function(rows) name_rows(fit$design$rows[rows])
-  if (length(set_aside(fit)) > 0) {
-    return(paste0("The fit sets aside ", named(set_aside(fit)), ", with less than ", least_weight,
+  aside <- set_aside(fit)
+  if (length(aside) > 0) {
+    return(paste0("The fit sets aside ", named(aside), ", with less than ", least_weight,
                   " of the usual weight. See plot(fit, \"outliers\")."))
   }
   if (length(rows) > 0) {

@@ -223,7 +223,7 @@ time_range <- function(parameters) {
 
 print_shares <- function(shares) {
   if (!is.null(shares)) {
-    cat("\nShares of the variance:\n")
+    cat("\nShares of the variance (?time_and_groups describes each):\n")
     print(stats::setNames(sprintf("%.1f%%", 100 * shares), names(shares)), quote = FALSE)
   }
 }

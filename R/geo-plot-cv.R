@@ -36,6 +36,7 @@ plot.geo_cv <- function(x, ...) {
     facet_with_titles("panel", c("Observed", "Normal score", "Normal score", "Density")) +
     ggplot2::labs(caption = wrap_caption(c(
       paste0(x$method, " cross-validation."), "Grey: 95% bands.",
+      if (any(rows$censored)) "Censored rows are drawn at their limits.",
       if (length(worst) > 0) "Numbers: outlying rows."
     )))
 }

@@ -154,7 +154,9 @@ plot_maps <- function(table, which, axes, map, shapes, sites) {
   }
   ggplot2::ggplot() +
     list(layers, marks, facets) +
-    map_frame(table$y, map$is_lonlat) +
+    # The panels of slices are about as narrow as a legend.
+    map_frame(table$y, map$is_lonlat,
+              breaks = if (is.null(table$slice)) inner_breaks else legend_breaks) +
     ggplot2::labs(x = axes[1], y = axes[2]) +
     ggplot2::theme(legend.key.width = ggplot2::unit(min(0.45, 0.58 / length(layers)), "in"),
                    legend.key.height = ggplot2::unit(0.12, "in"), legend.margin = ggplot2::margin(),
@@ -204,18 +206,6 @@ map_shapes <- function(x, table) {
     list(geom = ggplot2::GeomTile, paints = "fill", table = table,
          params = list(width = cell[1], height = cell[2]))
   }
-}
-
-# The sides of a cell if the sites fill much of a regular grid, or else NULL.
-cell_size <- function(x, y) {
-  steps <- lapply(list(x, y), function(values) diff(sort(unique(values))))
-  if (any(lengths(steps) < 2)) {
-    return(NULL)
-  }
-  size <- vapply(steps, min, 1)
-  ratios <- c(steps[[1]] / size[1], steps[[2]] / size[2])
-  cells <- prod(vapply(steps, sum, 1) / size + 1)
-  if (all(abs(ratios - round(ratios)) < 1e-4) && cells < 20 * length(x)) size
 }
 
 # A plot has one scale for each aesthetic. So each panel maps its values to an aesthetic of its

@@ -77,10 +77,6 @@ with_time_slices <- function(table) {
   table[!is.na(table$slice), ]
 }
 
-evenly <- function(values, most) {
-  values[round(seq(1, length(values), length.out = min(length(values), most)))]
-}
-
 refuse_solid_times <- function() {
   abort("Maps of three coordinates at several times are not built.", i = "Predict one time.")
 }

@@ -20,7 +20,10 @@ plot.geo_variogram <- function(x, fit = NULL, level = 0.95, ...) {
   caption <- c(
     if (!is.null(table$lower)) "Grey: the envelope without spatial correlation.",
     if (is_bayesian(fit)) paste0("Blue: the posterior median and ", 100 * level, "% band."),
-    if (inherits(fit, "geo_ml")) paste0("Blue: the ", fit$method, " fit.")
+    if (inherits(fit, "geo_ml")) paste0("Blue: the ", fit$method, " fit."),
+    if (!is.null(fit$model$readings$lower)) {
+      "Censored rows stand at their limits, which lowers the points."
+    }
   )
   ggplot2::ggplot(table) +
     list(
@@ -51,7 +54,7 @@ plot.geo_variogram <- function(x, fit = NULL, level = 0.95, ...) {
                   y = variogram_title(x),
                   caption = wrap_caption(caption)) +
     theme_objspatial() +
-    ggplot2::theme(legend.position = "right")
+    ggplot2::theme(legend.position = "right", panel.spacing.x = ggplot2::unit(1.5, "lines"))
 }
 
 variogram_title <- function(variogram) {
@@ -107,6 +110,9 @@ variogram_bands <- function(fit, table, level) {
 # Between rows at two sites and in different groups, from the spatial `gamma` of each draw.
 whole_semivariance <- function(fit, draws, gamma, lag) {
   parts <- fit$model[["parts"]]
+  readings <- fit$model$readings
+  # The points have the mean noise of the rows, and not that of one reading.
+  draws$tau2 <- draws$tau2 * mean(1 / (readings$weights %||% 1)) + mean(readings$errors %||% 0)
   if (!is_learned(fit$model, "time")) {
     return(rowSums(draws[c("tau2", parts)]) + draws$sigma2 * gamma)
   }
@@ -120,9 +126,9 @@ whole_semivariance <- function(fit, draws, gamma, lag) {
 residual_variogram <- function(fit) {
   model <- fit$model
   has_time <- is_learned(model, "time")
-  rows <- unique(round(seq(1, nobs(fit), length.out = min(nobs(fit), 3e4 * (1 + 4 * has_time)))))
+  rows <- evenly(seq_len(nobs(fit)), 3e4 * (1 + 4 * has_time))
   response <- working_response(model, fitted_lambda(fit))
-  residuals <- stats::.lm.fit(model$x, response, tol = alias_tolerance)$residuals
+  residuals <- least_squares(model$x, response)$residuals
   pairs <- c(variogram_layout(fit, rows), list(values = residuals[rows]))
   if (has_time) {
     pairs$directions <- numeric()

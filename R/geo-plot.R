@@ -11,6 +11,7 @@
 #' * `"loo"`: leave-one-out diagnostics. Honest predictions have normal scores near the line, and
 #'   a flat PIT histogram. Grey bands hold 95% of what chance gives, and the worst outliers carry
 #'   their row numbers. The result of [geo_cv()] is drawn in the same way.
+#' * `"outliers"`: for [robust errors][errors_robust], a map of the rows' weights.
 #' * `"search"`: the scores of the candidates that [geo_auto()] tried.
 #' * `"series"`: for a fit with [time][time_and_groups], the readings of a few stations, with the
 #'   prediction and its 95% band through their gaps.

@@ -27,16 +27,18 @@
 #' `filename` with an ending `.part`, which is deleted after an error or an interrupt. A
 #' [future plan][future::plan] shares each batch of rows among its workers.
 #'
-#' @param object A fit from [geo_bayes()] or [geo_ml()].
+#' @param object A fit from [geo_bayes()], [geo_glm()] or [geo_ml()].
 #' @param newdata A data frame, an sf or sfc object, a stars grid or a terra raster, with the
 #'   coordinates and covariates. Another reference system is transformed. A grid cell that is
-#'   missing in every layer is skipped. One with a class that the fit has not seen, or with a term
-#'   such as `log(0)`, is `NA`, with a message. Units and time differences are converted to those of
-#'   the data. `NULL` predicts at the data's own sites. `terra::interpolate()` takes a fit too.
+#'   missing in every layer is skipped, but a fit to a grid fills the gaps in its own response. A
+#'   cell with a class that the fit has not seen, or with a term such as `log(0)`, is `NA`, with a
+#'   message. Units and time differences are converted to those of the data. `NULL` predicts at the
+#'   data's own sites. `terra::interpolate()` takes a fit too.
 #'   After a fit to a geometry, a data frame needs one column for each axis, in the data's reference
 #'   system: `x` and `y`, `east` and `north`, `lon` and `lat`, or the names of an sp object's axes.
 #' @param level A probability, the level of the equal-tailed intervals.
-#' @param type `"response"` for a new observation, or `"signal"` to leave the nugget out.
+#' @param type `"response"` for a new observation, or `"signal"` to leave the nugget out. Counts
+#'   also have `"link"`: see [geo_glm()].
 #' @param threshold `NULL`, or up to 20 numbers, or one for each row, whose probability of being
 #'   exceeded is wanted. A list of numbers is never read as one for each row. Like every result a
 #'   threshold is on the scale of the response in the formula, such as `log(y)`.
@@ -77,10 +79,7 @@ predict.geo_fit <- function(object, newdata = NULL, level = 0.95, type = "respon
   result <- predict_average(list(object), 1, newdata, level, type, threshold,
                             read_support(support, covariates, draws),
                             read_filename(filename, overwrite))
-  if (!is.null(times) && is.data.frame(result)) {
-    result[[design$space$time]] <- newdata[[design$space$time]]
-  }
-  result
+  if (is.null(times)) result else with_times(result, newdata, design)
 }
 
 # `blocks` and `file` are NULL for points, and for a result in memory.
@@ -110,6 +109,7 @@ predict_average <- function(fits, weights, newdata, level, type, threshold, bloc
     return(predict_to_file(newdata, file, shown, threshold, predict_columns))
   }
   places <- read_places(newdata %||% design$variables, design$space)
+  report_skipped_gaps(places, fits[[1]]$design)
   thresholds <- read_threshold_set(threshold, nrow(places$columns), shown)
   result <- predict_columns(places, thresholds)
   new_prediction(places$wrap(result$columns), result$coordinates, design, thresholds,
@@ -214,12 +214,4 @@ predict_tile <- function(tile) {
            thresholds = if (length(tile$thresholds) > 0) tile$thresholds,
            shortest = tile$shortest, explain = explain_failure(models[[1]]),
            most_threads = min(vapply(models, threads_that_fit, 1)))
-}
-
-response_label <- function(design) {
-  with_unit(design$response, design$units[[design$response]])
-}
-
-with_unit <- function(label, unit) {
-  if (is.null(unit)) label else paste0(label, " (", unit, ")")
 }

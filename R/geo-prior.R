@@ -94,7 +94,7 @@ complete_prior <- function(prior, errors, model, unit = NULL) {
   prior$measured_phi <- NULL
   prior$a <- prior[["a"]] %||% if (prior$name == "jeffreys") 1 + ncol(model$x) / 2 else 1
   check_prior_suits_law(prior, errors, model)
-  if (has_parts(model) && !is_of_counts(model)) prior <- prior_of_parts(prior)
+  if (has_parts(model)) prior <- prior_of_parts(prior)
   check_prior_suits_shape(prior, model)
   prior$by_row <- if (has_own_law(model)) TRUE
   prior$phi <- prior$phi %||% default_phi_bounds(model)
@@ -120,7 +120,7 @@ check_prior_suits_shape <- function(prior, model) {
   if (is.null(model$learned)) {
     return()
   }
-  if (!prior$name %in% c("reference", "proper", "field", "shares")) {
+  if (!prior$name %in% c("reference", "proper", "shares")) {
     abort("The {prior_label(prior)} prior is not defined for a learned kappa, anisotropy or power.",
           i = "Use {.fn prior_reference} or {.fn prior_proper}, or fix them.")
   }

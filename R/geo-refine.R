@@ -110,3 +110,25 @@ on_one_approximation <- function(fits) {
   })
   fits
 }
+
+# A fit whose call, with any other trend, takes this fit's approximation and does not refine it.
+with_own_approximation <- function(fit) {
+  model <- fit$model
+  if (!inherits(fit, "geo_ml") || is.null(asked_neighbours(model))) {
+    return(fit)
+  }
+  fit$call$approx <- "exact"
+  if (!is.null(model$neighbours)) {
+    fit$call$approx <- approx_vecchia(model$neighbours)
+    # An environment does not fill an error message that shows the call.
+    fit$call$approx$kept <- list2env(model[intersect(c("sites", "groups", "guide"), names(model))])
+  }
+  fit
+}
+
+with_kept_approximation <- function(model, approx) {
+  if (is.list(approx) && identical(approx$kept$sites, model$sites)) {
+    model[names(approx$kept)] <- mget(names(approx$kept), approx$kept)
+  }
+  model
+}

@@ -89,3 +89,22 @@ glance.geo_fit <- function(x, ...) {
   cbind(shared, method = x$method, logLik = x$log_likelihood, AIC = stats::AIC(x),
         BIC = stats::BIC(x))
 }
+
+# The posterior draws, or the one estimate. The parameters that are fixed have columns too, and the
+# coefficients are the matrix `beta`.
+parameter_draws <- function(fit) {
+  model <- fit$model
+  table <- fit$draws
+  if (!is_bayesian(fit)) {
+    estimates <- tidy(fit)
+    table <- t(stats::setNames(estimates$estimate, estimates$term))
+  }
+  is_coefficient <- seq_len(ncol(table)) <= ncol(model$x)
+  draws <- as.data.frame(table[, !is_coefficient, drop = FALSE])
+  fixed <- c(unlist(model$anisotropy), angle = 0, ratio = 1, ratio_vertical = 1, tau2 = 0,
+             kappa = model$correlation$kappa, lambda = model$transform$lambda)
+  for (name in setdiff(names(fixed), names(draws))) draws[[name]] <- fixed[[name]]
+  draws$df <- if (has_own_law(model)) Inf else draws[["nu"]] %||% fit$errors$df
+  draws$beta <- unname(table[, is_coefficient, drop = FALSE])
+  draws
+}

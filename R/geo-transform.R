@@ -112,9 +112,13 @@ apply_transform <- function(model, values, lambda, is_inverse = FALSE) {
   if (is.null(model$transform)) {
     return(values)
   }
-  run_rust(rust_geo_transform,
-           model = model[intersect(c("y", "transform", "readings"), names(model))],
-           values = as.numeric(values), lambda = lambda, is_inverse = is_inverse)
+  run_rust(rust_geo_transform, model = transform_fields(model), values = as.numeric(values),
+           lambda = lambda, is_inverse = is_inverse)
+}
+
+# A learned power is centred on the rows that are not censored.
+transform_fields <- function(model) {
+  model[intersect(c("y", "transform", "readings"), names(model))]
 }
 
 fitted_lambda <- function(fit) {

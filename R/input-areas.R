@@ -117,7 +117,7 @@ unlabelled_rows <- function(old, table, is_fresh = is_numbering(row.names(table)
     same_column <- function(a, b) agree(a[rows], b[new_rows])
     !anyNA(rows) && all(mapply(same_column, values[[1]], values[[2]]))
   }
-  orders <- lapply(values, function(columns) do.call(order, c(columns, method = "radix")))
+  orders <- lapply(values, order_anywhere)
   # New values of a few kinds, such as 0 and 1, can be a shuffle of the old by chance.
   is_shuffled <- !is_same(candidates[[1]]) && is_same(orders[[1]], orders[[2]]) &&
     mean(duplicated(old[names])) < 0.5

@@ -71,3 +71,15 @@ terra_frame <- function() {
     }
   }
 }
+
+# The sides of a cell if the sites fill much of a regular grid, or else NULL.
+cell_size <- function(x, y) {
+  steps <- lapply(list(x, y), function(values) diff(sort(unique(values))))
+  if (any(lengths(steps) < 2)) {
+    return(NULL)
+  }
+  size <- vapply(steps, min, 1)
+  ratios <- c(steps[[1]] / size[1], steps[[2]] / size[2])
+  cells <- prod(vapply(steps, sum, 1) / size + 1)
+  if (all(abs(ratios - round(ratios)) < 1e-4) && cells < 20 * length(x)) size
+}

@@ -105,7 +105,8 @@ read_times <- function(design, column, has_walk, persists) {
   }
   values <- design$variables[[column]]
   check_finite(values, column, design$rows)
-  times <- sort(unique(values), method = "radix")
+  times <- unique(values[!is.na(values)])
+  times <- times[order_anywhere(list(times))]
   if (persists) check_ordered_times(times, column, "an autoregression", "temporal")
   if (has_walk) check_ordered_times(times, column, "a random walk", "dynamic")
   gaps <- diff(if (is.character(values)) seq_along(times) else as.numeric(times))

@@ -3,7 +3,8 @@
 # `subset` is a quosure. A model without places passes `no_space` for `coords`. One whose response
 # need not be a number passes its own `check_response()`, and gets `y` as it came. `keys` name
 # columns that every row needs, such as ids, and `keeps_gaps` keeps rows that lack only a response,
-# or whose offset is log(0). `by_row` has the quosures of arguments with a number for each row.
+# or whose offset is log(0). `by_row` has the quosures of arguments with a number for each row. The
+# design has their numbers as `row_values`, and as `by_row` the code that gives those of new rows.
 read_design <- function(formula, data, coords, lonlat, subset, na_action,
                         check_response = check_numeric_column, keys = NULL, keeps_gaps = FALSE,
                         by_row = list()) {
@@ -25,17 +26,19 @@ read_design <- function(formula, data, coords, lonlat, subset, na_action,
   check_bound_columns(terms[[2]], table)
   coordinates <- read_coordinates(source, space, "data")
   space$dimensions <- ncol(coordinates)
+  space$gap_layers <- if (is_raster(data)) all.vars(terms[[2]])
   if (is.null(space$axes)) space <- add_copies(space, source, found$names, coordinates)
 
   frame <- read_frame(terms, table)
   rows <- read_subset(subset, source$columns)
   response <- .subset2(frame, 1)
   if (inherits(response, "units")) units[[names(frame)[1]]] <- unit_of(response)
+  if (!identical(check_response, check_censored_column)) refuse_censored(response, names(frame)[1])
   checked <- check_response(response, names(frame)[1])
   if (!identical(checked, response)) frame[[1]] <- checked
   check_frame(if (keeps_gaps) excuse_empty_rows(frame, terms) else frame, rows)
-  by_row <- read_row_arguments(by_row, source$columns, list(error_sd = units[[names(frame)[1]]]))
-  needed <- c(unclass(frame)[seq_along(frame) > keeps_gaps], unclass(table)[keys], by_row)
+  values <- read_row_arguments(by_row, source$columns, list(error_sd = units[[names(frame)[1]]]))
+  needed <- c(unclass(frame)[seq_along(frame) > keeps_gaps], unclass(table)[keys], values)
   is_complete <- (stats::complete.cases(c(needed, list(logical(nrow(table))))) &
                     !has_gap(coordinates))[rows]
   omitted <- report_missing(rows, is_complete, table, na_action)
@@ -52,7 +55,7 @@ read_design <- function(formula, data, coords, lonlat, subset, na_action,
          sites = as_sites(coordinates, space, rows), rows = rows, total_rows = nrow(table),
          na_action = omitted, variables = take_rows(table, rows),
          units = units, outside = found$outside),
-    if (length(by_row) > 0) list(by_row = lapply(by_row, `[`, rows))
+    keep_row_arguments(values, by_row, rows)
   )
 }
 
@@ -103,12 +106,7 @@ read_subset <- function(subset, table) {
   if (rlang::quo_is_null(subset)) {
     return(all_rows)
   }
-  columns <- unclass(table)[!duplicated(names(table)) & nzchar(names(table))]
-  is_declared <- vapply(columns, inherits, TRUE, "haven_labelled_spss")
-  columns[is_declared] <- lapply(columns[is_declared], blank_declared)
-  chosen <- withCallingHandlers(rlang::eval_tidy(subset, columns), error = function(error) {
-    abort("{.arg subset} cannot be evaluated.", parent = error)
-  })
+  chosen <- evaluate_in_table(subset, "subset", table)
   if (is.null(chosen)) {
     return(all_rows)
   }
@@ -219,60 +217,4 @@ read_offset <- function(frame, responses = 1) {
       if (is_wide) unname(frame[[k]]) else check_numeric_column(frame[[k]], names(frame)[k])
   }
   offset
-}
-
-# Far below `lm()`'s, so that a quadratic trend in UTM coordinates is not taken for aliased.
-alias_tolerance <- 1e-11
-
-# Checks that the trend can be estimated and leaves something over. Gives its residuals.
-check_trend <- function(design, spare_rows = 3) {
-  x <- design$x
-  check_row_count(x, spare_rows)
-  y <- design$y - design$offset
-  fit <- check_rank(x, y)
-  check_variation(y, design$response)
-  if (max(abs(fit$residuals)) <= max(1e-12 * abs(y), 1e-50)) {
-    abort("The trend fits {.field {design$response}} exactly, so there is no variation to model.",
-          i = "Check the formula. If the response is below 1e-50, rescale it.")
-  }
-  fit$residuals
-}
-
-check_row_count <- function(x, spare_rows = 3) {
-  if (nrow(x) < ncol(x) + spare_rows) {
-    abort("There {cli::qty(nrow(x))}{?is/are} {nrow(x)} row{?s}, too few for {ncol(x)}
-           coefficient{?s} and a covariance.",
-          i = "Use at least {ncol(x) + spare_rows} rows, or a simpler trend.")
-  }
-}
-
-check_variation <- function(y, name) {
-  if (all(y == y[1])) {
-    abort("{.field {name}} is constant, so there is no variation to model.",
-          i = "Check the response and the formula.")
-  }
-}
-
-# Gives the least squares fit.
-check_rank <- function(x, y = numeric(nrow(x))) {
-  fit <- stats::.lm.fit(x, y, tol = alias_tolerance)
-  if (fit$rank < ncol(x)) {
-    aliased <- colnames(x)[fit$pivot[seq_len(ncol(x)) > fit$rank]] # nolint: object_usage_linter.
-    abort("{.field {aliased}} {?is/are} aliased: a combination of other columns of the trend.",
-          i = "Remove {cli::qty(aliased)}{?it/them} from the formula. For high powers of large
-               numbers, use {.fn poly}.")
-  }
-  if (any(colSums(abs(x)) < 1e-50)) {
-    abort("A column of the trend is smaller than 1e-50.", i = "Rescale it.")
-  }
-  fit
-}
-
-spans_columns <- function(x, columns) {
-  left <- stats::.lm.fit(x, columns, tol = alias_tolerance)$residuals
-  all(colSums(as.matrix(left)^2) <= 1e-16 * colSums(columns^2))
-}
-
-spans_constant <- function(x) {
-  spans_columns(x, matrix(1, nrow(x)))
 }

@@ -98,10 +98,11 @@ read_groups <- function(groups, design, has_noise = TRUE) {
     text <- lapply(table, group_text)
     codes <- level_codes(text, text)
     first <- which(!duplicated(codes))
-    first <- first[do.call(order, c(unname(table[first, , drop = FALSE]), method = "radix"))]
+    first <- first[order_anywhere(table[first, , drop = FALSE])]
     values <- lapply(text, `[`, first)
     group <- list(columns = columns, levels = do.call(paste, c(unname(values), sep = ":")),
                   values = values, of_row = match(codes, codes[first]))
+    for (column in columns) report_look_alikes(text[[column]], column)
     check_group_levels(group, name, has_noise)
   }, groups, names(groups))
   partitions <- lapply(read, function(group) match(group$of_row, group$of_row))
@@ -133,6 +134,18 @@ check_group_levels <- function(group, name, has_noise) {
   group
 }
 
+# Labels that differ only in case or spaces are nearly always one group, typed twice.
+report_look_alikes <- function(text, name, known = character()) {
+  labels <- unique(enc2utf8(c(known, text[!is.na(text)])))
+  plain <- tolower(gsub("[[:space:]\u00a0]", "", labels))
+  twin <- which(duplicated(plain) & !labels %in% enc2utf8(known))[1]
+  if (!is.na(twin)) {
+    inform("{.field {name}} has both {.val {labels[match(plain[twin], plain)]}} and
+            {.val {labels[twin]}}, which count as different groups.",
+           i = "If they are one, write them alike, as with {.fn trimws} and {.fn tolower}.")
+  }
+}
+
 group_text <- function(column) {
   text <- if (is.object(column)) as.character(column) else id_text(column)
   # A factor may have NA as a level.
@@ -155,6 +168,7 @@ locate_groups <- function(groups, table) {
     text <- lapply(columns, group_text)
     level <- match(level_codes(text, group$values), level_codes(group$values, group$values))
     is_new <- is.na(level) & stats::complete.cases(columns)
+    for (name in group$columns) report_look_alikes(text[[name]][is_new], name, group$values[[name]])
     fresh <- level_codes(text, text)[is_new]
     replace(level, is_new, length(group$levels) + match(fresh, unique(fresh)))
   })

@@ -75,7 +75,7 @@ read_trials <- function(design, table) {
   }
   values <- eval(code, conform_columns(table, names, design), environment(design$terms))
   trials <- rep_len(rowSums(as.matrix(values)), nrow(table))
-  bad <- which(trials < 0 | is.infinite(trials) | abs(trials - round(trials)) > 1e-8)
+  bad <- which(is.infinite(trials) | !is_count(trials))
   if (length(bad) > 0) {
     abort("The number of trials is not a count in {name_rows(bad)}: it is {trials[bad[1]]}.",
           i = "Give whole numbers from 0.")
@@ -92,7 +92,7 @@ check_counts <- function(design) {
   for (k in seq_along(design$responses)) {
     y <- design$y[, k]
     name <- design$responses[k] # nolint: object_usage_linter.
-    bad <- which(y < 0 | abs(y - round(y)) > 1e-8 | y > 1e12)
+    bad <- which(!is_count(y) | y > 1e12)
     if (length(bad) > 0) {
       abort("{.field {name}} is not a count in {name_rows(design$rows[bad])}: it is {y[bad[1]]}.",
             i = "Give whole numbers from 0 to 1e12, not rates, and NA for a count that is unknown.")

@@ -31,8 +31,12 @@ coords_names <- function(coords) {
 }
 
 read_space <- function(source, coords, lonlat, arg = "data") {
-  if (is.null(coords) && !is.null(source$geometry)) {
-    return(space_of_geometry(source$geometry, lonlat))
+  if (is.null(coords) && is_located(source)) {
+    return(space_of_geometry(source$geometry %||% source$crs, lonlat))
+  }
+  if (!is.null(source$centres)) {
+    abort("{.arg {arg}} is a grid, whose cells have their own coordinates.",
+          i = "Leave {.arg coords} out.")
   }
   check_lonlat(lonlat)
   axes <- read_coords(coords)

@@ -1,7 +1,14 @@
 # Tables and their columns, and the usual ways in which reading a file spoils them.
 
-# A plain data frame, and the geometry if there is one.
+# A plain data frame, and the geometry if there is one. A grid has a row for each cell.
 read_table <- function(data, arg) {
+  if (is_raster(data)) {
+    return(read_cells(data, arg))
+  }
+  if (inherits(data, "ST")) {
+    abort("{.arg {arg}} is an object of the spacetime package.",
+          i = "Convert it with {.fn as.data.frame}, and name its {.arg coords} and {.arg time}.")
+  }
   if (inherits(data, c("Spatial", "SpatVector", "sf", "sfc"))) {
     need_package("sf", "to read spatial objects")
     if (inherits(data, "sfc")) {
@@ -26,6 +33,16 @@ new_table <- function(columns, rows, class = NULL, row_names = .set_row_names(ro
 
 plain_table <- function(data, row_names = .row_names_info(data, 0L)) {
   new_table(lapply(data, identity), row_names = row_names)
+}
+
+# An argument that may name columns, as `subset` does.
+evaluate_in_table <- function(quosure, arg, table) {
+  columns <- unclass(table)[!duplicated(names(table)) & nzchar(names(table))]
+  is_declared <- vapply(columns, inherits, TRUE, "haven_labelled_spss")
+  columns[is_declared] <- lapply(columns[is_declared], blank_declared)
+  withCallingHandlers(rlang::eval_tidy(quosure, columns), error = function(error) {
+    abort("{.arg {arg}} cannot be evaluated.", parent = error)
+  })
 }
 
 # The named columns, cleaned. Those that `units` names are converted.
@@ -121,87 +138,14 @@ is_text <- function(column) {
   is.character(column) || is.factor(column)
 }
 
-looks_numeric <- function(text) {
-  grepl("^[<>=~ ]*[-+]?[.,]?[0-9]([0-9.,' ]|[^ -~])*([eE][-+]?[0-9]+)? *%?$", text, useBytes = TRUE)
+# At most so many of the values, evenly spaced.
+evenly <- function(values, most) {
+  values[round(seq(1, length(values), length.out = min(length(values), most)))]
 }
 
-# Whether text holds measurements. A few whole numbers are taken for the codes of categories, and
-# a factor is trusted further than plain text.
-holds_numbers <- function(column) {
-  values <- unique(as.character(column[!is.na(column)]))
-  numbers <- values[looks_numeric(values)]
-  if (2 * length(numbers) < max(1, length(values))) {
-    return(FALSE)
-  }
-  are_codes <- all(grepl("^ *[0-9]+ *$", numbers, useBytes = TRUE))
-  if (is.character(column)) {
-    return(length(numbers) > 10 || !are_codes)
-  }
-  length(numbers) > 10 && (!are_codes || 2 * length(numbers) > length(column))
-}
-
-refuse_text <- function(column, name, is_covariate = FALSE) {
-  values <- as.character(column[!is.na(column)])
-  unreadable <- values[!grepl("^ *[-+]?[0-9]*\\.?[0-9]*([eE][-+]?[0-9]+)? *$", values,
-                              useBytes = TRUE)]
-  example <- c(unreadable, values)[1]
-  abort("{.field {name}} holds text such as {.val {example}}, where numbers are needed.",
-        i = text_cure(trimws(c(unreadable[looks_numeric(unreadable)], example)), example),
-        i = if (is_covariate) "If it names categories, wrap it in {.fn factor} in the formula.")
-}
-
-# "1,200" can be read both ways, so the advice rests on all the `values`.
-text_cure <- function(values, example) {
-  has <- function(pattern, text = values) grepl(pattern, text, useBytes = TRUE)
-  grouped <- "^[-+]?[1-9][0-9]{0,2}(([,' ]|[^ -~]+)[0-9]{3})+(\\.[0-9]+)?$"
-  decimal <- "^[-+]?[0-9. ]*,[0-9]+$"
-  if (any(has("^[<>]"))) {
-    "For values beyond a detection limit, wrap the response in {.fn censored} and fit it with
-     {.fn geo_bayes}. Elsewhere, set them to NA or to numbers."
-  } else if (has(grouped, trimws(example)) && !any(has(decimal) & !has(grouped))) {
-    paste("If the marks separate thousands, remove them with {.fn gsub}, and convert the column to
-           numbers.", if (all(has(decimal))) "If they are decimal commas, use {.fn read.csv2}.")
-  } else if (has(decimal, trimws(example))) {
-    paste("For decimal commas, read the file with {.code dec = \",\"} or {.fn read.csv2}.",
-          if (any(has("[. ].*,"))) "Remove the marks that separate thousands first.")
-  } else {
-    "Correct such values, or set them to NA, and convert the column to numbers."
-  }
-}
-
-check_numeric_column <- function(column, name) {
-  if (is_censored(column)) {
-    abort("{.field {name}} is censored, which only {.fn geo_bayes} can fit.",
-          i = "Use it as the response there.")
-  }
-  column <- without_unit(column)
-  if (is_text(column) && !all(is.na(column))) refuse_text(column, name)
-  if (!(is.numeric(column) || all(is.na(column))) || NCOL(column) != 1) {
-    abort("{.field {name}} must be one column of numbers, not {.obj_type_friendly {column}}.",
-          i = "Convert it, or choose another column.")
-  }
-  as.numeric(column)
-}
-
-# Whether numbers are all present and within 1e50. This copies nothing, so it goes first.
-is_moderate <- function(values) {
-  !anyNA(values) && max(values, 0) <= 1e50 && min(values, 0) >= -1e50
-}
-
-# `rows` are the numbers that messages give to the rows of `values`.
-check_finite <- function(values, name, rows) {
-  values <- without_unit(values)
-  if (!is.numeric(values) || is_moderate(values)) {
-    return(invisible())
-  }
-  is_bad <- is.infinite(values) | is.nan(values)
-  if (any(is_bad)) {
-    rows <- rows[rowSums(as.matrix(is_bad)) > 0]
-    abort("{.field {name}} is infinite or NaN in {name_rows(rows)}.",
-          i = if (grepl("^offset\\(.*log\\(", name)) "An expected count must be above 0.",
-          i = "Correct those values, change the transformation, or leave the rows out.")
-  }
-  if (any(abs(values) > 1e50, na.rm = TRUE)) {
-    abort("{.field {name}} has values beyond 1e50.", i = "Rescale it, or set fill values to NA.")
-  }
+# The order of rows by these columns, in every locale. A radix sort refuses text as `read.csv()`
+# leaves it, with no declared encoding.
+order_anywhere <- function(columns) {
+  keys <- lapply(unname(columns), function(key) if (is.character(key)) enc2utf8(key) else key)
+  do.call(order, c(keys, method = "radix"))
 }

@@ -76,7 +76,8 @@ check_threshold_scale <- function(threshold, observed, name, design) {
   }
   raw <- Filter(is.numeric, design$variables[intersect(all.vars(design$terms[[2]]),
                                                        names(design$variables))])
-  is_raw <- !name %in% names(raw) && length(raw) == 1 && is_among(threshold, raw[[1]])
+  is_raw <- !name %in% names(raw) && length(raw) == 1 &&
+    is_among(threshold, as.matrix(raw[[1]])[, 1])
   is_log <- threshold != 0 && 2 * threshold < min(observed, na.rm = TRUE) &&
     is_among(exp(threshold), observed)
   if (any(is_raw, is_log, !is_among(threshold, observed, margin = 1))) {

@@ -78,6 +78,12 @@ at_times <- function(newdata, times, design) {
   `row.names<-`(result, NULL)
 }
 
+# A table of results at repeated places says which time each row has.
+with_times <- function(result, newdata, design) {
+  if (is.data.frame(result)) result[[design$space$time]] <- newdata[[design$space$time]]
+  result
+}
+
 check_new_times <- function(times) {
   check_time_column(times, "times")
   if (length(times) == 0 || anyNA(times) || anyDuplicated(times)) {

@@ -10,13 +10,13 @@ read_tagged_design <- function(formula, data, coords, lonlat, subset, na_action,
   table <- read_table(data, "data")$columns
   split <- split_groups(formula, table)
   name <- read_key(time, "time", table)
-  if (!is.null(name)) {
+  if (!is.null(name) && nrow(table) > 0) {
     check_time_column(table[[name]], name)
     check_times_given(table, name, all.vars(split$formula), read_subset(subset, table))
   }
   design <- read_design(split$formula, data, coords, lonlat, subset, na_action, ...,
                         keys = union(name, split$columns))
-  if (is.null(name)) suggest_time(table, design) else design$time <- read_time(design, name)
+  if (is.null(name)) suggest_time(table, design) else design$time <- read_clock(design, name)
   design$space$time <- name
   design$groups <- read_point_groups(split$groups, design)
   if (!is.null(name) || !is.null(design$groups)) {
@@ -36,33 +36,6 @@ on_clock <- function(times, clock) {
   (as.numeric(times) - clock$origin) / clock$scale
 }
 
-check_time_column <- function(column, name) {
-  if (is_text(column)) {
-    shown <- as.character(column[!is.na(column)][1]) # nolint: object_usage_linter.
-    abort("{.field {name}} is text, such as {.val {shown}}, so it has no lags.",
-          i = "Convert it, as with {.code {conversion_of(shown, name)}}.")
-  }
-  if (!typeof(column) %in% c("double", "integer") || !is.null(dim(column))) {
-    abort("{.field {name}} must be a Date, a POSIXct or a number, not
-           {.obj_type_friendly {column}}.",
-          i = "Convert it with {.fn as.Date} or {.fn as.POSIXct}.")
-  }
-}
-
-conversion_of <- function(text, name) {
-  if (!is.na(suppressWarnings(as.numeric(text))) && nchar(text) != 8) {
-    return(sprintf("as.numeric(as.character(%s))", name))
-  }
-  mark <- if (grepl("[-/.]", text)) sub("^[^-/.]*([-/.]).*", "\\1", text) else ""
-  fields <- if (grepl("^[0-9]{4}", text)) c("%Y", "%m", "%d") else c("%d", "%m", "%Y")
-  day <- paste(fields, collapse = mark)
-  if (!grepl(":", text)) {
-    return(sprintf("as.Date(%s, format = \"%s\")", name, day))
-  }
-  sprintf("as.POSIXct(%s, format = \"%s%s%%H:%%M%s\", tz = \"UTC\")", name, day,
-          if (grepl("[0-9]T[0-9]", text)) "T" else " ", if (grepl(":.*:", text)) ":%S" else "")
-}
-
 # A reading with no time is most often a date that failed to convert, so it is not just dropped.
 check_times_given <- function(table, name, variables, rows) {
   rows <- rows[is.na(table[[name]][rows])]
@@ -77,7 +50,7 @@ check_times_given <- function(table, name, variables, rows) {
 
 # The clock: the `column`, and the `origin`, `scale` and `unit` of the core's times. A POSIXct is an
 # instant, so neither its zone nor daylight saving enters a lag.
-read_time <- function(design, name) {
+read_clock <- function(design, name) {
   column <- design$variables[[name]]
   check_finite(as.numeric(column), name, design$rows)
   times <- sort(unique(as.numeric(column)))
@@ -89,19 +62,9 @@ read_time <- function(design, name) {
   seconds <- c(seconds = 1, minutes = 60, hours = 3600, days = 86400)
   # A day that loses an hour is still a day.
   scale <- if (inherits(column, "POSIXct")) seconds[max(1, which(seconds <= 1.05 * step))]
-  if (!is.object(column)) warn_of_coded_dates(times, name)
+  if (is.object(column)) warn_of_early_dates(column, name) else warn_of_coded_dates(times, name)
   list(column = name, origin = times[1], scale = unname(scale) %||% 1,
        unit = names(scale) %||% if (inherits(column, "Date")) "days" else design$units[[name]])
-}
-
-warn_of_coded_dates <- function(times, name) {
-  are_dates <- all(times %% 1 == 0, times > 1.8e7, times < 2.2e7) &&
-    !anyNA(as.Date(sprintf("%.0f", times), "%Y%m%d"))
-  if (are_dates) {
-    warn("{.field {name}} looks like dates written as numbers, such as {sprintf('%.0f', times[1])},
-          whose differences are not lags.",
-         i = "Convert it with {.code as.Date(as.character({name}), format = \"%Y%m%d\")}.")
-  }
 }
 
 # Whether some site has rows at two of these times.

@@ -4,9 +4,8 @@
 # given as text or as a one-sided formula. `units` are those to convert to.
 read_row_arguments <- function(quosures, table, units = list()) {
   quosures <- Filter(Negate(rlang::quo_is_null), quosures)
-  columns <- unclass(table)[!duplicated(names(table)) & nzchar(names(table))]
   read <- function(quosure, arg) {
-    values <- evaluate_row_argument(quosure, arg, columns, table)
+    values <- evaluate_row_argument(quosure, arg, table)
     if (is.null(values)) {
       return(NULL)
     }
@@ -19,22 +18,32 @@ read_row_arguments <- function(quosures, table, units = list()) {
   Filter(Negate(is.null), Map(read, quosures, names(quosures)))
 }
 
-evaluate_row_argument <- function(quosure, arg, columns, table) {
+evaluate_row_argument <- function(quosure, arg, table) {
   code <- rlang::quo_get_expr(quosure)
-  if (is.symbol(code) && !as.character(code) %in% names(columns)) {
+  if (is.symbol(code) && !as.character(code) %in% names(table)) {
     outside <- get0(as.character(code), rlang::quo_get_env(quosure), ifnotfound = stats::weights)
     if (is.function(outside)) refuse_missing_column(as.character(code), table, "data")
   }
-  values <- withCallingHandlers(rlang::eval_tidy(quosure, columns), error = function(error) {
-    abort("{.arg {arg}} cannot be evaluated.", parent = error)
-  })
+  values <- evaluate_in_table(quosure, arg, table)
   if (rlang::is_string(values)) {
-    return(columns[[values]] %||% refuse_missing_column(values, table, "data"))
+    return(table[[values]] %||% refuse_missing_column(values, table, "data"))
   }
   if (!rlang::is_formula(values, lhs = FALSE)) {
     return(values)
   }
-  evaluate_row_argument(rlang::as_quosure(values), arg, columns, table)
+  evaluate_row_argument(rlang::as_quosure(values), arg, table)
+}
+
+# The `values` in the rows that a design uses, and their code. A fit keeps no environment.
+keep_row_arguments <- function(values, quosures, rows) {
+  if (length(values) == 0) {
+    return(NULL)
+  }
+  code <- lapply(quosures[names(values)], function(quosure) {
+    code <- rlang::quo_get_expr(quosure)
+    if (rlang::is_formula(code)) code[[length(code)]] else code
+  })
+  list(row_values = lapply(values, `[`, rows), by_row = code)
 }
 
 check_row_weights <- function(weights, rows) {

@@ -71,3 +71,7 @@ check_same_response <- function(fits, response) {
                dropped for missing values count too.")
   }
 }
+
+all_agree <- function(fits, part) {
+  all(vapply(fits, function(fit) identical(part(fit), part(fits[[1]])), TRUE))
+}

@@ -1,5 +1,6 @@
 #' @details
-#' Start with [geo_bayes()], and `vignette("objspatial")`.
+#' Start with [geo_auto()] or [geo_bayes()], and `vignette("objspatial")`. To find the model for
+#' other data, see `vignette("choosing", "objspatial")`.
 #'
 #' # Threads, workers and random numbers
 #'

@@ -27,11 +27,11 @@ legend_breaks <- function(limits) {
 }
 
 # Equal scales for points whose second coordinates are `north`, or no such axis if they have none.
-map_frame <- function(north, is_lonlat, is_flat = FALSE) {
+map_frame <- function(north, is_lonlat, is_flat = FALSE, breaks = inner_breaks) {
   ratio <- if (is_lonlat) 1 / max(cospi(mean(range(north)) / 180), 0.1) else 1
   guide <- ggplot2::guide_axis(check.overlap = TRUE)
   list(if (!is_flat) ggplot2::coord_fixed(ratio),
-       ggplot2::scale_x_continuous(breaks = inner_breaks, labels = plain_numbers, guide = guide),
+       ggplot2::scale_x_continuous(breaks = breaks, labels = plain_numbers, guide = guide),
        ggplot2::scale_y_continuous(breaks = if (!is_flat) inner_breaks, labels = plain_numbers,
                                    guide = guide),
        theme_objspatial(),

@@ -55,8 +55,7 @@ read_counts <- function(y, name, rows) {
   }
   refuse(y[, 2] < 0 & y[, 1] >= 0, "more successes than trials",
          "The second column is the failures, and cannot be negative.")
-  refuse(y[, 1] < 0 | rowSums(abs(y - round(y))) > 1e-8, "negative or fractional counts",
-         "Give whole numbers of successes and of failures.")
+  check_whole_counts(y, name, rows, "Give whole numbers of successes and of failures.")
   refuse(rowSums(y) == 0, "no trials", "Leave those rows out, as with {.arg subset}.")
   list(family = "binomial", y = unname(round(y[, 1])) + 0, trials = unname(rowSums(round(y))))
 }

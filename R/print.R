@@ -65,3 +65,15 @@ print.summary.objspatial_fit <- function(x, digits = 4, ...) {
   print_notes(x$notes)
   invisible(x)
 }
+
+response_label <- function(design) {
+  with_unit(design$response, design$units[[design$response]])
+}
+
+with_unit <- function(label, unit) {
+  if (is.null(unit)) label else paste0(label, " (", unit, ")")
+}
+
+format_amount <- function(value) {
+  format(signif(value, 3), big.mark = ",", scientific = 6)
+}

@@ -10,8 +10,9 @@ censored(x, below = NULL, above = NULL)
 \item{x}{Numbers, in which a censored row holds its limit. Or a laboratory's text, such as
 \code{c("1.2", "<0.4", ">100")}. Rows may have different limits.}
 
-\item{below, above}{\code{NULL}, or \code{TRUE} or \code{FALSE} (or 1 or 0) for each row: whether its true value
-lies below, or above, \code{x}. A row with \code{NA} is missing.}
+\item{below, above}{\code{NULL}, or \code{TRUE} or \code{FALSE} (or 1 or 0, or yes or no) for each row: whether
+its true value lies below, or above, \code{x}. A row with \code{NA} is missing. A laboratory's column of
+\code{"<"}, \code{">"}, \code{"="} and blanks will do too.}
 }
 \value{
 A matrix of class \code{censored}, with the columns \code{value} and \code{side} (-1, 0 or 1).

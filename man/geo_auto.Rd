@@ -10,7 +10,8 @@ geo_auto(formula, data, coords = NULL, ..., newdata = NULL)
 \item{formula}{A formula or its text, as for \code{\link[=lm]{lm()}}. A \code{.} leaves out the coordinates and the
 geometry. \code{NaN} and the missing codes that an SPSS column declares count as \code{NA}.}
 
-\item{data}{A data frame or an sf object. Polygons stand for their centroids.}
+\item{data}{A data frame or an sf object. Polygons stand for their centroids. A stars grid or a
+terra raster has a row for each cell, and \link[=predict.geo_fit]{predict()} on it fills its gaps.}
 
 \item{coords}{A formula such as \code{~ east + north}, or column names, for one to three coordinates.
 \code{NULL} takes the geometry of an sf object, without a height that is constant. Columns that
@@ -20,7 +21,7 @@ copy a geometry's coordinates, here or in the trend, keep its reference system.}
 then fixed, and not searched.}
 
 \item{newdata}{The places to predict, as in \code{\link[=predict.geo_fit]{predict.geo_fit()}}. Only their coordinates are read.
-\code{NULL} spreads places evenly over the convex hull of the sites.}
+\code{NULL} spreads places evenly over the convex hull of the sites, or takes the gaps of a grid.}
 }
 \value{
 A \code{\link[=geo_bayes]{geo_bayes()}} fit. Its field \code{search}, which \code{plot(fit, "search")} draws, has a row

@@ -33,7 +33,8 @@ as in \code{\link[=predict.geo_fit]{predict.geo_fit()}}.}
 
 \item{level}{A probability, the level of the equal-tailed intervals.}
 
-\item{type}{\code{"response"} for a new observation, or \code{"signal"} to leave the nugget out.}
+\item{type}{\code{"response"} for a new observation, or \code{"signal"} to leave the nugget out. Counts
+also have \code{"link"}: see \code{\link[=geo_glm]{geo_glm()}}.}
 
 \item{threshold}{\code{NULL}, or up to 20 numbers, or one for each row, whose probability of being
 exceeded is wanted. A list of numbers is never read as one for each row. Like every result a

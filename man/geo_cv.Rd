@@ -21,9 +21,10 @@ loo.geo_bayes(x, ...)
 \item{fit, x}{A fit from \code{\link[=geo_bayes]{geo_bayes()}} or \code{\link[=geo_ml]{geo_ml()}}. \code{loo()} takes the first kind.}
 
 \item{folds}{\code{"loo"}; or a whole number of random folds; or \code{"block"} for compact spatial blocks
-of equal size; or \code{"distance"}, the default with \code{newdata}; or a vector that gives the fold of
-each row; or a formula such as \code{~ station} or \code{~ station + week}, whose columns' combinations
-are the folds. Columns that the fit did not use are read from the \code{data} of its call.}
+with equally many sites; or \code{"distance"}, the default with \code{newdata}; or a vector that gives
+the fold of each row; or a formula such as \code{~ station} or \code{~ station + week}. The folds are
+then the combinations of its columns. Those that the fit did not use are read from the \code{data}
+of its call.}
 
 \item{...}{Must be empty.}
 

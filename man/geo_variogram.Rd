@@ -28,7 +28,8 @@ geo_variogram(
 \item{formula}{A formula or its text, as for \code{\link[=lm]{lm()}}. A \code{.} leaves out the coordinates and the
 geometry. \code{NaN} and the missing codes that an SPSS column declares count as \code{NA}.}
 
-\item{data}{A data frame or an sf object. Polygons stand for their centroids.}
+\item{data}{A data frame or an sf object. Polygons stand for their centroids. A stars grid or a
+terra raster has a row for each cell, and \link[=predict.geo_fit]{predict()} on it fills its gaps.}
 
 \item{coords}{A formula such as \code{~ east + north}, or column names, for one to three coordinates.
 \code{NULL} takes the geometry of an sf object, without a height that is constant. Columns that

@@ -50,6 +50,8 @@ so has \code{\link[=gw_t]{gw_t()}} with a pooled scale. Models of counts and of 
 rows that were dropped.
 \item \code{extractAIC()}, and so \code{\link[=drop1]{drop1()}}, \code{\link[=add1]{add1()}} and \code{\link[=step]{step()}}, take fits by maximum likelihood. Each
 candidate is a full new fit, from the data that the call names. Those must still give the fit.
+The candidates of a \link[=approx_vecchia]{Vecchia} fit take its approximation. The fits that
+\code{step()} moves to choose their own, which can end it early: call it again on its result.
 \item \code{\link[=update]{update()}} finds a variable that is not in the data where the formula found it. If that was in
 a function that has returned, it uses the fit's own copy.
 }

@@ -9,7 +9,8 @@
 Bayesian kriging and spatial regression that need no tuning. Posteriors under reference and other objective priors are integrated by adaptive quadrature, so there are no starting values or Markov chains. Includes maximum likelihood, variograms, cross-validation, model comparison, conditional simulation, and a Vecchia approximation for large data. Also fits simultaneous and conditional autoregressions and Markov random fields to areas and grids, Poisson models for disease mapping, geographically weighted multivariate t regressions, and binary, binomial and bounded responses with skewed power links.
 }
 \details{
-Start with \code{\link[=geo_bayes]{geo_bayes()}}, and \code{vignette("objspatial")}.
+Start with \code{\link[=geo_auto]{geo_auto()}} or \code{\link[=geo_bayes]{geo_bayes()}}, and \code{vignette("objspatial")}. To find the model for
+other data, see \code{vignette("choosing", "objspatial")}.
 }
 \section{Threads, workers and random numbers}{
 \code{options(objspatial.threads = )} takes a whole number and sets the threads. The default is every

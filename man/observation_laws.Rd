@@ -6,7 +6,8 @@
 \description{
 In \code{\link[=geo_bayes]{geo_bayes()}} the field is always Gaussian, but each row may have its own law given the field.
 The four options below combine with each other and with a \link[=learned_shape]{learned shape}. The one
-exception is \code{error_sd} with a \code{transform}. For counts and yes-or-no data see \code{\link[=geo_glm]{geo_glm()}}.
+exception is \code{error_sd} with a \code{transform}. \code{vignette("choosing", "objspatial")} has the whole
+table. For counts and yes-or-no data see \code{\link[=geo_glm]{geo_glm()}}.
 }
 \details{
 \itemize{
@@ -21,7 +22,8 @@ mean, and \code{tau2} is then the variance of one reading.
 \code{predict()} and \code{simulate()} at new sites give one reading of weight 1, without a known error and
 before any censoring. Cross-validation scores each row with its own weight and error. For a
 censored row, its log density is the log probability of its interval. That row counts as covered
-if the two intervals meet, and is left out of the other scores.
+if the two intervals meet, and is left out of the other scores. Its residual is that of its
+limit, and simulated data sets are not censored.
 }
 \section{Computation}{
 

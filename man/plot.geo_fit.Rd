@@ -35,6 +35,7 @@ curve. With an anisotropy it is drawn along both axes. The default for a likelih
 \item \code{"loo"}: leave-one-out diagnostics. Honest predictions have normal scores near the line, and
 a flat PIT histogram. Grey bands hold 95\% of what chance gives, and the worst outliers carry
 their row numbers. The result of \code{\link[=geo_cv]{geo_cv()}} is drawn in the same way.
+\item \code{"outliers"}: for \link[=errors_robust]{robust errors}, a map of the rows' weights.
 \item \code{"search"}: the scores of the candidates that \code{\link[=geo_auto]{geo_auto()}} tried.
 \item \code{"series"}: for a fit with \link[=time_and_groups]{time}, the readings of a few stations, with the
 prediction and its 95\% band through their gaps.

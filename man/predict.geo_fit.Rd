@@ -20,19 +20,21 @@
 )
 }
 \arguments{
-\item{object}{A fit from \code{\link[=geo_bayes]{geo_bayes()}} or \code{\link[=geo_ml]{geo_ml()}}.}
+\item{object}{A fit from \code{\link[=geo_bayes]{geo_bayes()}}, \code{\link[=geo_glm]{geo_glm()}} or \code{\link[=geo_ml]{geo_ml()}}.}
 
 \item{newdata}{A data frame, an sf or sfc object, a stars grid or a terra raster, with the
 coordinates and covariates. Another reference system is transformed. A grid cell that is
-missing in every layer is skipped. One with a class that the fit has not seen, or with a term
-such as \code{log(0)}, is \code{NA}, with a message. Units and time differences are converted to those of
-the data. \code{NULL} predicts at the data's own sites. \code{terra::interpolate()} takes a fit too.
+missing in every layer is skipped, but a fit to a grid fills the gaps in its own response. A
+cell with a class that the fit has not seen, or with a term such as \code{log(0)}, is \code{NA}, with a
+message. Units and time differences are converted to those of the data. \code{NULL} predicts at the
+data's own sites. \code{terra::interpolate()} takes a fit too.
 After a fit to a geometry, a data frame needs one column for each axis, in the data's reference
 system: \code{x} and \code{y}, \code{east} and \code{north}, \code{lon} and \code{lat}, or the names of an sp object's axes.}
 
 \item{level}{A probability, the level of the equal-tailed intervals.}
 
-\item{type}{\code{"response"} for a new observation, or \code{"signal"} to leave the nugget out.}
+\item{type}{\code{"response"} for a new observation, or \code{"signal"} to leave the nugget out. Counts
+also have \code{"link"}: see \code{\link[=geo_glm]{geo_glm()}}.}
 
 \item{threshold}{\code{NULL}, or up to 20 numbers, or one for each row, whose probability of being
 exceeded is wanted. A list of numbers is never read as one for each row. Like every result a

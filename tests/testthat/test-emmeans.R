@@ -41,6 +41,17 @@ test_that("the contrasts of an areal fit are its total impacts", {
                                          draws = 100, chains = 1, warmup = 100))
   intercepts <- posterior::as_draws_matrix(counts)[, "(Intercept)"]
   expect_close(means(counts, type = "response", offset = 0)$rate[1], median(exp(intercepts)), 1e-3)
+  inverses <- list(binomial = plogis, gaussian = identity)
+  formulas <- list(binomial = cbind(calcium, 100 - calcium) ~ area, gaussian = calcium ~ area)
+  for (family in names(inverses)) {
+    map <- suppressWarnings(suppressMessages(
+      areal_bayes(formulas[[family]], rows, line, draws = 100, chains = 1, warmup = 100,
+                  family = family)
+    ))
+    intercepts <- posterior::as_draws_matrix(map)[, "(Intercept)"]
+    expect_close(means(map, type = "response")[[2]][1], median(inverses[[family]](intercepts)),
+                 1e-3)
+  }
   states <- areal_auto(calcium %% 2 == 0 ~ area, rows, line, "logistic")
   expect_refusal(means(states))
 })

@@ -83,3 +83,22 @@ test_that("loo's helpers take exact leave-one-out scores", {
   expect_silent(loo::loo_compare(scores[1:2]))
   expect_warning(loo::loo_compare(scores[-2]), "y variable")
 })
+
+test_that("drop1() and add1() compare Vecchia fits on one approximation, and step() keeps groups", {
+  withr::local_seed(1)
+  rows <- option_rows(TRUE)
+  rows$junk <- rnorm(48)
+  rows$day <- as.numeric(rows$date)
+  rows$date <- NULL
+  large <- geo_ml(z ~ w + junk + (1 | lab), rows, ~ x + y, time = ~ day,
+                  approx = approx_vecchia(3))
+  small <- update(large, . ~ . - w)
+  expect_message(wanted <- anova(large, small)$Chisq[2], "compared on one")
+  expect_gt(abs(2 * (large$log_likelihood - small$log_likelihood) - wanted), 0.01)
+  expect_equal(drop1(large, ~ w, test = "Chisq")$LRT[2], wanted)
+  added <- add1(small, ~ . + w, test = "Chisq")
+  expect_equal(rownames(added), c("<none>", "w"))
+  expect_equal(added$LRT[2], suppressMessages(anova(small, large))$Chisq[2])
+  kept <- step(geo_ml(z ~ w + (1 | lab), rows, ~ x + y), list(upper = ~ .), trace = 0)
+  expect_true("sigma2_lab" %in% tidy(update(kept, method = "REML"))$term)
+})

@@ -148,3 +148,19 @@ test_that("saved fits with times and groups predict the same", {
     expect_output(print(summary(saved$fits[[k]])), "Shares of the variance")
   }
 })
+
+test_that("the search can take robust errors for readings over time", {
+  rows <- option_rows(TRUE)
+  rows$z[c(5, 30)] <- 30
+  withr::local_seed(1)
+  fit <- suppressMessages(geo_auto(z ~ w, rows, ~ x + y, correlation = "exponential", time = ~ date,
+                                   anisotropy = FALSE, transform = "none", tolerance = 0.05))
+  expect_equal(fit$search$model[fit$search$chosen], "robust errors")
+  expect_setequal(order(augment(fit)$.weight)[1:2], c(5, 30))
+
+  fold <- geo_cv(fit, "block", blocks = 5)$predictions$fold
+  expect_equal(fold, rep(fold[1:12], 4))
+  days <- unique(rows$date)
+  expect_equal(simulate(fit, 2, 1, rows[1:12, c("x", "y", "w")], times = days)[1:2],
+               simulate(fit, 2, 1, transform(rows, w = w[1:12]))[1:2])
+})

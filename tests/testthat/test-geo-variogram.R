@@ -46,3 +46,10 @@ test_that("bad variograms are refused", {
   expect_refusal(geo_variogram(calcium ~ 1, few, ~east, directions = 0))
   expect_refusal(geo_variogram(calcium ~ 1, transform(few, east = 1), ~east))
 })
+
+test_that("a fitted variogram starts at the mean noise of the rows", {
+  rows <- option_rows(FALSE)
+  fit <- geo_ml(z ~ w, rows, ~ x + y, weights = size, error_sd = se, nugget_ratio = 2)
+  start <- variogram_bands(fit, data.frame(distance = 1e-3), 0.95)$gamma[1]
+  expect_close(start, mean(estimates_of(fit)[["tau2"]] / rows$size + rows$se^2), 1e-4)
+})

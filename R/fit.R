@@ -31,6 +31,10 @@ named_draws <- function(fit) {
 vcov.objspatial_fit <- function(object, ..., complete = TRUE) {
   check_dots(...)
   terms <- colnames(check_fit(object)$covariance) %||% colnames(object$model$x)
+  if (inherits(object, "geo_glm") && is_learned(object$model, "law")) {
+    inform("This covariance holds {.field alpha} fixed, and so can be many times too small.",
+           i = "Use {.fn confint}, or the draws of {.fn posterior::as_draws}.")
+  }
   structure(object$covariance, dimnames = list(terms, terms))
 }
 

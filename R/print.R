@@ -37,7 +37,7 @@ split_estimates <- function(fit, level, labels) {
   table <- tidy(fit, check_level(level))
   values <- as.matrix(table[-1])
   dimnames(values) <- list(table$term, append(labels, percent(tails(level)), 2))
-  is_coefficient <- seq_len(nrow(values)) <= nrow(vcov(fit))
+  is_coefficient <- seq_len(nrow(values)) <= nrow(suppressMessages(vcov(fit)))
   list(coefficients = values[is_coefficient, , drop = FALSE],
        parameters = values[!is_coefficient, , drop = FALSE])
 }

@@ -118,3 +118,10 @@ test_that("responses and options that counts cannot have are refused", {
   expect_refusal(fit_counts(count ~ w, poisson, prior = prior_field(beta_sd = c(v = 1))))
   expect_refusal(prior_field(sigma = c(1, 2)))
 })
+
+test_that("a covariance that holds alpha fixed says so", {
+  saved <- readRDS(test_path("fixtures", "saved-fits-2-latent.rds"))
+  fit <- Find(function(entry) entry$fit$model$law$name == "binomial_power", saved)$fit
+  expect_message(vcov(fit), "holds alpha fixed")
+  expect_no_message(utils::capture.output(print(fit)))
+})

@@ -294,14 +294,18 @@ fn supports(fields: &Fields, name: &str) -> Read<Vec<Support>> {
 }
 
 pub fn weighted_fit(fields: &Fields) -> Read<WeightedFit> {
-    let model = model(fields)?;
+    let (model, sites, tags) = (model(fields)?, fields.sites("sites")?, tags(fields)?);
+    // Rows without their times and groups would be predicted from the wrong covariance.
+    if !model.data.tags.is_empty() && tags.len() != sites.len() {
+        return Err(Malformed);
+    }
     Ok(WeightedFit {
         rule: rule(fields, &model)?,
         model,
         weight: fields.number("weight")?,
-        sites: fields.sites("sites")?,
+        sites,
         supports: fields.optional("supports", supports)?.unwrap_or_default(),
-        tags: tags(fields)?,
+        tags,
         x: fields.matrix("x")?,
         offset: fields.numbers("offset")?,
         readings: readings(fields)?,

@@ -1,5 +1,5 @@
 # The time of the observation laws on large data. `Rscript bench/law-speed.R` remakes
-# docs/law-speed.md, in about 15 minutes of one core. It needs the peers that `bench/run` installs.
+# docs/law-speed.md, in about 20 minutes of one core. It needs the peers that `bench/run` installs.
 
 library(objspatial)
 for (name in c("report", "law-designs", "measure")) source(file.path("bench", paste0(name, ".R")))
@@ -20,13 +20,13 @@ largest <- function(name) {
              as.list(stats::setNames(intervals, shown$term)))
 }
 
-# The mean log probability of the counts, where the link has these normal laws.
-log_score <- function(law, z, name) {
+# The log probability of each count, where the link has these normal laws.
+log_scores <- function(law, z, name) {
   scores <- stats::qnorm(stats::ppoints(400))
   link <- law$estimate + law$sd %o% scores
   mass <- switch(name, binary = stats::dbinom(z, 1, stats::plogis(link)),
                  Poisson = stats::dpois(z, exp(link)))
-  mean(log(rowMeans(mass)))
+  log(rowMeans(mass))
 }
 
 # gpboost's model has no nugget, so neither have these counts.
@@ -42,12 +42,13 @@ against_gpboost <- function(name) {
   ours <- cpu_time(fit <- observation_laws[[name]]$fit(problem$train, nugget = FALSE))
   peer <- kept(paste("gpboost", name),
                measure(paste0("gpboost_", tolower(name)), problem, threads = 1))
-  scores <- vapply(list(predict_signal(fit, problem$test), peer$law), log_score, 1, problem$test$z,
-                   name)
+  laws <- list(predict_signal(fit, problem$test), peer$law)
+  rows <- sapply(laws, log_scores, problem$test$z, name)
+  scores <- c(colMeans(rows), stats::sd(rows[, 1] - rows[, 2]) / sqrt(nrow(rows)))
   data.frame(law = name, `ours (s)` = figure(ours), `gpboost (s)` = figure(peer$seconds),
              `share of its time` = figure(ours / peer$seconds, 2),
              `log score, ours` = sprintf("%.4f", scores[1]), gpboost = sprintf("%.4f", scores[2]),
-             check.names = FALSE)
+             `standard error of the gap` = sprintf("%.4f", scores[3]), check.names = FALSE)
 }
 
 counts <- do.call(rbind, lapply(c("binary", "Poisson"), against_gpboost))
@@ -65,5 +66,6 @@ write_page(
   paragraph("On 100,000 rows, with the peak memory of the whole process, and medians with their 95%
              intervals. The truth is sigma2 = 1, phi = 0.1 and tau2 = 0.25."),
   markdown_table(cbind(transform(large, seconds = figure(seconds))[1:2],
-                       `times Gaussian` = figure(large$seconds / large$seconds[1], 2), large[-1:-2]))
+                       `times Gaussian` = figure(large$seconds / large$seconds[1], 2),
+                       large[-(1:2)]))
 )

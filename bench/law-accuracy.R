@@ -24,10 +24,10 @@ over_seeds <- function(count, study) {
   }))
 }
 
-# A field from the default prior of counts.
-prior_field_truth <- function(sites) {
+# From the default prior of counts, but with normal coefficients, since a flat law cannot be drawn.
+prior_truth <- function(sites) {
   far <- max(stats::dist(sites[c("x", "y")]))
-  c(sigma2 = stats::rexp(1, -log(0.05) / 2)^2, phi = far / 50 / stats::rexp(1))
+  c(stats::rnorm(2), stats::rexp(1, -log(0.05) / 2)^2, far / 50 / stats::rexp(1))
 }
 
 coverage_row <- function(name, rows = 60, is_from_prior = FALSE) {
@@ -35,9 +35,13 @@ coverage_row <- function(name, rows = 60, is_from_prior = FALSE) {
   truth <- c(`(Intercept)` = 0, w = 0.5, sigma2 = 1, phi = 0.15, law$truth)
   results <- over_seeds(500, function() {
     sites <- covariate_sites(rows + 30)
-    if (is_from_prior) truth[c("sigma2", "phi")] <- prior_field_truth(sites[seq_len(rows), ])
-    case <- law_case(law, sites, rows, truth[["phi"]], truth[["sigma2"]])
-    fit <- law$fit(case$old, draws = 1)
+    if (is_from_prior) truth[1:4] <- prior_truth(sites[seq_len(rows), ])
+    case <- law_case(law, sites, rows, truth[["phi"]], truth[["sigma2"]], truth[1:2])
+    fit <- if (is_from_prior) {
+      law$fit(case$old, draws = 1, prior = prior_field(beta_sd = 1))
+    } else {
+      law$fit(case$old, draws = 1)
+    }
     ends <- confint(fit, names(truth))
     c(signal = holds(predict_signal(fit, case$new), case$new$signal),
       truth >= ends[, 1] & truth <= ends[, 2])
@@ -133,7 +137,7 @@ paths <- rbind(
 coverage <- rbind(
   row_of(coverage_row, "binary", 200),
   do.call(rbind, lapply(names(observation_laws), function(name) row_of(coverage_row, name))),
-  row_of(coverage_row, "binary", 60, TRUE)
+  row_of(coverage_row, "binary", 60, is_from_prior = TRUE)
 )
 
 write_page(
@@ -146,9 +150,10 @@ write_page(
              that hold the truth: for the signal at 30 new sites, with the standard error of that
              figure, and for each parameter. The last two columns count fits."),
   markdown_table(coverage[order(coverage$rows), ]),
-  paragraph("Sixty rows say little of nu, of alpha or of a binary field, whose intervals then
+  paragraph("So few rows say little of nu, of alpha or of a binary field, whose intervals then
              mostly reflect their priors. The prior of nu has 2% of its mass below 4. In the line
-             `from the prior` each data set draws its own sigma2 and phi from the prior."),
+             `from the prior`, the coefficients have a standard normal prior, and each data set
+             draws all its parameters from the prior. A right posterior then covers 95%."),
   "## Outliers", "",
   paragraph("Over 60 Gaussian data sets of 100 rows, the robust fit's held-out CRPS is",
             sprintf("%.3f", outliers[["crps1"]] / outliers[["crps2"]]), "times the Gaussian fit's.

@@ -51,15 +51,15 @@ covariate_sites <- function(n) {
   data.frame(x = stats::runif(n), y = stats::runif(n), w = stats::rnorm(n))
 }
 
-# Adds the `signal`: a slope of one half and an exponential field.
-with_signal <- function(data, phi = 0.15, sigma2 = 1) {
+# Adds the `signal`: a trend in `w` and an exponential field.
+with_signal <- function(data, phi = 0.15, sigma2 = 1, beta = c(0, 0.5)) {
   field <- if (nrow(data) > 3000) {
     geo_simulate(data[c("x", "y")], phi = phi)$sim_1
   } else {
     correlation <- exp(-as.matrix(stats::dist(data[c("x", "y")])) / phi)
     drop(stats::rnorm(nrow(data)) %*% chol(correlation + diag(1e-10, nrow(data))))
   }
-  cbind(data, signal = 0.5 * data$w + sqrt(sigma2) * field)
+  cbind(data, signal = beta[1] + beta[2] * data$w + sqrt(sigma2) * field)
 }
 
 # `old` rows to fit, and `new` ones to predict.

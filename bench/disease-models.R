@@ -62,7 +62,7 @@ panel_table <- do.call(rbind, lapply(c(1, 0), function(rho) {
 write_page(
   "docs/disease-models.md", "# Disease mapping: families and persistence", "",
   paragraph("`Rscript bench/disease-models.R` writes this page.", describe_machine(),
-            "It is shared, so every time is CPU time on one thread."),
+            "Every time is CPU time on one thread."),
   "## Against Stan", "",
   paragraph("An intrinsic CAR and one covariate on North Carolina, with the default priors. The
              groups are ten sets of counties, and the autoregression has four simulated years. Each
